@@ -1,0 +1,64 @@
+"""How evenly a kernel spreads the information over the rows. No event's own covariates enter."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from klr.core.form import Distinct, Gram
+from klr.core.jit import Array
+from klr.core.risksets import RiskSets
+from klr.core.workers import Workers, slices
+
+_ANCHORS = 64
+_VALUES_A_TASK = 1 << 18
+
+
+class Balance(NamedTuple):
+    # (sum e h)^2 / sum e h^2, for expected events e and squared distances h from the centre in the kernel's
+    # feature space. It is the number of events for two equal groups, and about a small group's own.
+    effective_events: float
+    effective_rows: float  # the same with e = 1
+    # A row's summed squared correlation with the other rows. Near 0, the effective dimension is n.
+    neighbours: float
+
+
+def balance(risk: RiskSets, kernel: Gram, stratum: Array | None, discrete: bool, workers: Workers) -> Balance:
+    distinct = kernel.distinct(_ANCHORS) if discrete else None
+    if distinct is not None:
+        return _balance_of_kinds(risk, kernel, distinct, stratum)
+    # The centre is the mean of rows spread evenly over the expected events.
+    expected, diagonal = risk.expected, kernel.diagonal
+    anchors = expected.cumsum().searchsorted((np.arange(_ANCHORS) + 0.5) * (risk.n_events / _ANCHORS))
+    inverse = 1 / np.maximum(diagonal, 1e-300)
+
+    def summarise(part: slice) -> tuple[Array, float]:
+        block = kernel.block(anchors, part)
+        means = block.sum(axis=0) / _ANCHORS
+        block *= block
+        own = np.flatnonzero((anchors >= part.start) & (anchors < part.stop))
+        block[own, anchors[own] - part.start] = 0.0
+        return means, float(inverse[anchors] @ block @ inverse[part])
+
+    means, squares = zip(*workers.map(summarise, slices(risk.n_rows, _VALUES_A_TASK // _ANCHORS)), strict=True)
+    leverage = diagonal - 2 * np.concatenate(means) + kernel.block(anchors, anchors).sum() / _ANCHORS**2
+    events, n_rows = _effective(expected, leverage), _effective(expected > 0, leverage)
+    return Balance(events, n_rows, sum(squares) / _ANCHORS)
+
+
+def _balance_of_kinds(risk: RiskSets, kernel: Gram, distinct: Distinct, stratum: Array | None) -> Balance:
+    """With few kinds of row the centre is exact, and is taken within each stratum."""
+    n_kinds, matrix = len(distinct.representatives), kernel.block(distinct.representatives, distinct.representatives)
+    n_strata = 1 if stratum is None or stratum[-1] * n_kinds > 1 << 23 else stratum[-1] + 1
+    cell = distinct.kind if stratum is None or n_strata == 1 else stratum * n_kinds + distinct.kind
+    expected = np.bincount(cell, risk.expected, n_strata * n_kinds).reshape(n_strata, n_kinds)
+    shares = expected / np.maximum(expected.sum(axis=1, keepdims=True), 1e-300)
+    means = shares @ matrix
+    leverage = (matrix.diagonal() - 2 * means + (means * shares).sum(axis=1, keepdims=True)).ravel()
+    n_rows = np.bincount(cell, minlength=expected.size) * (expected.ravel() > 0)
+    return Balance(_effective(expected.ravel(), leverage), _effective(n_rows, leverage), np.inf)
+
+
+def _effective(counts: Array, leverage: Array) -> float:
+    leverage = leverage / max(np.abs(leverage).max(), 1e-300)
+    weighted = counts * leverage
+    return float(weighted.sum() ** 2 / max(weighted @ leverage, 1e-300))

@@ -1,0 +1,84 @@
+"""The null Cox model of an adjusted test, fitted on the test's own risk sets (Breslow ties)."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from klr.core.covariance import information
+from klr.core.jit import Array
+from klr.core.risksets import RiskSets
+
+_MAX_ITERATIONS = 50
+_STEP_TOLERANCE = 1e-8
+_VANISHED_INFORMATION = 1e-7  # relative to the information at zero
+RANK_TOLERANCE = 1e-10
+
+
+class DivergenceError(ArithmeticError):
+    """The likelihood has no maximum. `direction` has an entry for each column of the design."""
+
+    def __init__(self, direction: Array) -> None:
+        super().__init__("the partial likelihood keeps rising")
+        self.direction = direction
+
+
+def whitening(covariance: Array, floor: float = 0.0) -> Array:
+    """W such that W' covariance W is the identity, without the directions that do not vary."""
+    variances, axes = np.linalg.eigh(covariance)
+    varying = variances > max(RANK_TOLERANCE * variances[-1], floor)
+    return axes[:, varying] / np.sqrt(variances[varying])
+
+
+@dataclass(frozen=True)
+class NullModel:
+    risk: RiskSets  # weighted by the fitted relative hazards
+    design: Array  # of full rank
+
+    @cached_property
+    def means(self) -> Array:
+        return self.risk.mean(self.design[self.risk.row])
+
+    @cached_property
+    def residual_basis(self) -> Array:
+        """An orthonormal basis of the Schoenfeld residuals."""
+        residuals = self.design[self.risk.event_row] - self.means
+        return residuals @ whitening(residuals.T @ residuals)
+
+    @cached_property
+    def score_whitening(self) -> Array:
+        """Makes the model's score, as the risk-set and asymptotic nulls draw it, of unit variance."""
+        return whitening(information(self.risk, self.design, self.risk.tie_variance))
+
+
+def fit_null_model(risk: RiskSets, design: Array) -> NullModel | None:
+    """Newton's method on standardised columns. None if no column varies within a risk set."""
+    basis = whitening(information(risk, design), floor=RANK_TOLERANCE * risk.n_events)
+    if basis.shape[1] == 0:
+        return None
+    z = design @ basis
+    at_steps, coefficients = z[risk.row], np.zeros(z.shape[1])
+    weighted, likelihood = _evaluate(risk, z, coefficients)
+    for _ in range(_MAX_ITERATIONS):
+        curvatures, axes = np.linalg.eigh(information(weighted, z))
+        if curvatures[0] < _VANISHED_INFORMATION:
+            raise DivergenceError(basis @ axes[:, 0])
+        step = axes @ (axes.T @ weighted.centre(at_steps).sum(axis=0) / curvatures)
+        if np.abs(step).max() < _STEP_TOLERANCE:
+            return NullModel(_evaluate(risk, z, coefficients + step)[0], z)
+        for _ in range(_MAX_ITERATIONS):
+            candidate, candidate_likelihood = _evaluate(risk, z, coefficients + step)
+            if candidate_likelihood >= likelihood - 1e-12 * abs(likelihood):
+                coefficients, weighted, likelihood = coefficients + step, candidate, candidate_likelihood
+                break
+            step /= 2
+    raise DivergenceError(basis @ coefficients)
+
+
+def _evaluate(risk: RiskSets, z: Array, coefficients: Array) -> tuple[RiskSets, float]:
+    predictor = z @ coefficients
+    predictor = np.maximum(predictor - predictor[risk.row].max(), -600.0).clip(max=0.0)
+    weighted = risk.weighted(np.exp(predictor))
+    if weighted.total.min() <= 0:  # lost to cancellation: the step went much too far
+        return weighted, -np.inf
+    return weighted, float(predictor[risk.event_row].sum() - np.log(weighted.total).sum())

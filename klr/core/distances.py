@@ -1,0 +1,159 @@
+"""Distances between rows, and their median."""
+
+import numpy as np
+
+from klr.core.jit import Array, compiled
+from klr.core.workers import slices
+
+EXACT_MEDIAN_ROWS = 2000
+_SAMPLED_PAIRS = 1 << 17
+_MAX_DISTINCT_COUNTED = 50_000
+_BINS = 1024
+
+
+def squared_distances(left: Array, right: Array) -> Array:
+    """Differences are squared directly: expanding the square loses close pairs far from the origin."""
+    out = np.empty((len(left), len(right)))
+    _fill_squared_distances(np.ascontiguousarray(left), np.ascontiguousarray(right.T), out)
+    return out
+
+
+def median_distance(points: Array) -> float:
+    """The median of the non-zero distances between rows, or 0 if there is none.
+
+    Exact for one column and up to 2,000 rows. Otherwise within 1 %, by a fixed sample of pairs.
+    """
+    if points.shape[1] == 1:
+        return _median_gap(points[:, 0])
+    if len(points) > EXACT_MEDIAN_ROWS:
+        return _estimated_median(points)
+    squares = np.empty(len(points) * (len(points) - 1) // 2)
+    _fill_pair_distances(np.ascontiguousarray(points), np.ascontiguousarray(points.T), squares)
+    n_positive = int(np.count_nonzero(squares > 0))
+    if n_positive == 0:
+        return 0.0
+    n_zero = len(squares) - n_positive
+    ranks = np.array([n_zero + (n_positive - 1) // 2, n_zero + n_positive // 2])
+    # A median is at most twice the mean, so a histogram up to there leaves few values to sort.
+    counts, scale = np.zeros(_BINS + 1, np.int64), _BINS / (2 * squares.sum() / n_positive)
+    n_below, n_kept = _keep_bins_of(squares, ranks, min(scale, 1e300), counts)
+    return float(np.sqrt(np.sort(squares[:n_kept])[ranks - n_below]).mean())
+
+
+def _median_gap(values: Array) -> float:
+    """Select among all n^2 gaps by counting them, in a few linear passes."""
+    ordered = values if (values[1:] >= values[:-1]).all() else np.sort(values)
+    edges = np.flatnonzero(np.concatenate([[True], ordered[1:] > ordered[:-1], [True]]))
+    distinct, counts = ordered[edges[:-1]], np.diff(edges)
+    n_pairs = int(counts @ edges[:-1])
+    if n_pairs == 0:
+        return 0.0
+    wanted = (n_pairs + 1) // 2
+    low, high, below, through = 0.0, float(distinct[-1] - distinct[0]), 0, n_pairs
+    following, attempt = high, 0
+    while low < high:
+        attempt += 1
+        share = 0.5 if attempt % 3 == 0 else (wanted - below) / (through - below + 1)
+        probe = low + share * (high - low)
+        count, at_most, above = _count_gaps(distinct, edges, probe if probe < high else low)
+        if count >= wanted:
+            high, through, following = at_most, count, above
+        else:
+            low, below = above, count
+    return (high + (high if through > n_pairs // 2 else following)) / 2
+
+
+def _estimated_median(points: Array) -> float:
+    # Rows arrive in a canonical order, so this constant seed makes the estimate a function of the data.
+    left, right = np.random.default_rng(0).integers(len(points), size=(2, _SAMPLED_PAIRS))
+    points = np.ascontiguousarray(points)
+    differences = (points.take(left[part], 0) - points.take(right[part], 0) for part in slices(len(left), 4096))
+    squares = np.concatenate([np.einsum("ij,ij->i", part, part) for part in differences])
+    squares = np.sort(squares[squares > 0])
+    middle, doubt = len(squares) // 2, int(2 * np.sqrt(len(squares))) + 1  # four standard errors
+    if doubt < middle and squares[middle + doubt] <= 1.04 * squares[middle - doubt]:
+        return float(np.sqrt(squares[middle]))
+    distinct, counts = np.unique(points, axis=0, return_counts=True)
+    if len(distinct) > _MAX_DISTINCT_COUNTED and len(squares):
+        return float(np.sqrt(squares[middle]))
+    return _counted_median(distinct, counts.astype(float))
+
+
+def _counted_median(distinct: Array, counts: Array) -> float:
+    """For clustered or mostly equal rows, which a sample leaves in doubt: a fine histogram of all pairs."""
+    shift = 52 - 9  # a float's exponent and first nine bits: bins 0.1 % wide in distance
+    histogram = np.zeros(1 << (63 - shift))
+    for part in slices(len(distinct), max((1 << 22) // len(distinct), 1)):
+        bins = squared_distances(distinct[part], distinct).view(np.int64) >> shift
+        histogram += np.bincount(bins.ravel(), np.outer(counts[part], counts).ravel(), len(histogram))
+    histogram[0] = 0.0
+    cumulative = histogram.cumsum()
+    if cumulative[-1] == 0:
+        return 0.0
+    middle = np.array([cumulative.searchsorted(cumulative[-1] / 2, side) for side in ("left", "right")])
+    return float(np.sqrt(((middle << shift) + (1 << (shift - 1))).view(np.float64)).mean())
+
+
+@compiled
+def _fill_line(point: Array, columns: Array, out: Array) -> None:
+    """Squared distances from one point to the first len(out) points, four coordinates at a time."""
+    for j in range(len(out)):
+        out[j] = 0.0
+    whole = len(point) // 4 * 4
+    for k in range(0, whole, 4):
+        a, b, c, d = point[k], point[k + 1], point[k + 2], point[k + 3]
+        first, second, third, fourth = columns[k], columns[k + 1], columns[k + 2], columns[k + 3]
+        for j in range(len(out)):
+            out[j] += (a - first[j]) ** 2 + (b - second[j]) ** 2 + (c - third[j]) ** 2 + (d - fourth[j]) ** 2
+    for k in range(whole, len(point)):
+        a, first = point[k], columns[k]
+        for j in range(len(out)):
+            out[j] += (a - first[j]) ** 2
+
+
+@compiled
+def _fill_squared_distances(left: Array, right_columns: Array, out: Array) -> None:
+    for i in range(len(left)):
+        _fill_line(left[i], right_columns, out[i])
+
+
+@compiled
+def _fill_pair_distances(points: Array, columns: Array, out: Array) -> None:
+    for i in range(1, len(points)):
+        _fill_line(points[i], columns, out[i * (i - 1) // 2 : i * (i + 1) // 2])
+
+
+@compiled
+def _keep_bins_of(values: Array, ranks: Array, scale: float, counts: Array) -> tuple[int, int]:
+    """Move the values in the bins of two ranks to the front; return how many lie below, and how many moved."""
+    for value in values:
+        counts[np.uint64(min(value * scale, _BINS))] += 1
+    low = n_below = 0
+    while n_below + counts[low] <= ranks[0]:
+        n_below += counts[low]
+        low += 1
+    high, n_through = low, n_below + counts[low]
+    while n_through <= ranks[1]:
+        high += 1
+        n_through += counts[high]
+    n_kept = 0
+    for value in values:
+        place = int(min(value * scale, _BINS))
+        if (place - low) * (high - place) >= 0:  # one branch, and a predictable one
+            values[n_kept] = value
+            n_kept += 1
+    return n_below, n_kept
+
+
+@compiled
+def _count_gaps(distinct: Array, before: Array, limit: float) -> tuple[int, float, float]:
+    """How many non-zero gaps are at most `limit`, the largest of those, and the smallest of the others."""
+    count, at_most, above, low = 0, 0.0, np.inf, 0
+    for high in range(len(distinct)):
+        while distinct[high] - distinct[low] > limit:
+            low += 1
+        count += (before[high + 1] - before[high]) * (before[high] - before[low])
+        at_most = max(at_most, distinct[high] - distinct[low])
+        if low > 0:
+            above = min(above, distinct[high] - distinct[low - 1])
+    return count, at_most, above

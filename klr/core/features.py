@@ -1,0 +1,124 @@
+"""Explicit features F with F F' close to a kernel: exact where possible, else a Nystrom basis."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from klr.core.form import Gram, Index
+from klr.core.jit import Array
+from klr.core.workers import Workers, slices
+
+TOLERANCE = 1e-6  # the share of the kernel's variance that a basis may miss
+_EXACT = 1e-13
+FEW_DISTINCT = 256
+MODEST_RANK = 256
+_OUT_OF_REACH = 1e-2  # missing this much at the modest rank, no affordable rank reaches the tolerance
+_CANDIDATES = 4096
+_REFINEMENTS = 4
+_GOLDEN_RATIO = (5**0.5 - 1) / 2
+
+
+@dataclass(frozen=True)
+class Features:
+    of: Callable[[Index], Array]
+    rank: int
+    error: float  # the share of the kernel's variance that is missed
+
+    @property
+    def capped(self) -> bool:
+        return self.error > 10 * TOLERANCE
+
+
+def rank_limit(size: int) -> int:
+    """Work grows as size * rank^2, so small data can afford more features."""
+    return int(np.clip(np.sqrt(6.5e10 / size), MODEST_RANK, 1024))
+
+
+def build_features(kernel: Gram, workers: Workers) -> Features:
+    if kernel.finite_features is not None:
+        table = kernel.finite_features
+        return Features(lambda items: table[items], table.shape[1], 0.0)
+    distinct = kernel.distinct(FEW_DISTINCT)
+    if distinct is None:
+        return _nystrom(kernel, workers)
+    representatives, kind = distinct
+    factor = _pivoted_cholesky(kernel, representatives, np.ones(len(representatives)), _EXACT, FEW_DISTINCT)[1]
+    table = np.ascontiguousarray(factor.T)
+    return Features(lambda items: table.take(kind[items], axis=0), table.shape[1], 0.0)
+
+
+def _nystrom(kernel: Gram, workers: Workers) -> Features:
+    """Choose pivots among evenly spaced items, then add the items that the basis serves worst."""
+    size, diagonal = kernel.size, kernel.diagonal
+    spaced = np.linspace(0, size - 1, min(size, _CANDIDATES)).astype(np.int64)
+    candidates, weights = spaced, np.full(len(spaced), size / len(spaced))
+    for _ in range(_REFINEMENTS):
+        pivots, factor, variance = _pivoted_cholesky(kernel, candidates, weights, TOLERANCE / 2, rank_limit(size))
+        if len(candidates) == size:
+            table = np.ascontiguousarray(factor.T)
+            missed = max(diagonal.sum() - np.vdot(table, table), 0.0)
+            return Features(table.__getitem__, len(pivots), float(missed / variance))
+        features = _extension(kernel, candidates[pivots], np.triu(factor[:, pivots]))
+        # Where the rank is spent no item can be added, and a sample is enough to report the error.
+        spent = len(pivots) == rank_limit(size) or _is_out_of_reach(len(pivots), factor, diagonal[candidates])
+        probes = np.arange(size) if not spent else np.minimum(spaced + size // len(spaced) // 2, size - 1)
+        residuals = _residuals(features, diagonal, probes, workers)
+        error = float(max(residuals.mean(), 0.0) * size / variance)
+        if spent or error <= TOLERANCE:
+            break
+        residuals[candidates] = -np.inf
+        n_added = min(_CANDIDATES // 2, size - len(candidates) - 1)
+        if n_added < 1:
+            break
+        candidates = np.concatenate([candidates, np.sort(np.argpartition(residuals, -n_added)[-n_added:])])
+        weights = np.concatenate([weights, np.ones(n_added)])
+    return Features(features, len(pivots), error)
+
+
+def _is_out_of_reach(rank: int, factor: Array, diagonal: Array) -> bool:
+    return rank == MODEST_RANK and diagonal.sum() - np.vdot(factor, factor) > TOLERANCE * diagonal.sum()
+
+
+def _extension(kernel: Gram, pivots: Array, triangle: Array) -> Callable[[Index], Array]:
+    inverse = np.linalg.inv(triangle)
+    return lambda items: kernel.block(pivots, items).T @ inverse
+
+
+def _residuals(features: Callable[[Index], Array], diagonal: Array, items: Array, workers: Workers) -> Array:
+    def of_part(part: slice) -> Array:
+        values = features(items[part])
+        return diagonal[items[part]] - np.einsum("ij,ij->i", values, values)
+
+    return np.concatenate(list(workers.map(of_part, slices(len(items), 2048), "features")))
+
+
+def _pivoted_cholesky(
+    kernel: Gram, items: Array, weights: Array, tolerance: float, max_rank: int
+) -> tuple[list[int], Array, float]:
+    """The pivots, the factor (rank by items) and the kernel's weighted variance.
+
+    Pivots are picked in proportion to the residual, which unlike the largest residual does not spend
+    the rank on outliers. A fixed low-discrepancy sequence picks them, so no seed is involved.
+    """
+    residual = kernel.diagonal[items] * weights
+    whole, floor = residual.sum(), _EXACT * residual
+    factor = np.zeros((min(max_rank, len(items)), len(items)))
+    pivots: list[int] = []
+    variance, share = whole, weights / np.sqrt(weights.sum())
+    for rank in range(len(factor)):
+        residual[residual <= floor] = 0.0
+        cumulative = residual.cumsum()
+        missed = cumulative[-1]
+        if missed <= tolerance * variance or (rank == MODEST_RANK and missed > _OUT_OF_REACH * variance):
+            break
+        pivot = int(cumulative.searchsorted((rank + 1) * _GOLDEN_RATIO % 1 * missed, side="right"))
+        line = kernel.block(items[pivot : pivot + 1], items)[0] - factor[:rank, pivot] @ factor[:rank]
+        if line[pivot] <= 0:  # all that is left is rounding error
+            break
+        factor[rank] = line = line / np.sqrt(line[pivot])
+        residual -= weights * line * line
+        residual[pivot] = 0.0
+        variance = max(variance - (share @ line) ** 2, 1e-7 * whole)
+        pivots.append(pivot)
+    return (pivots, factor[: len(pivots)], variance) if pivots else ([0], factor[:1], 1.0)

@@ -1,0 +1,66 @@
+"""The quadratic form G = (C K C') * L / n, as every solver receives it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from klr.core.coxfit import NullModel
+from klr.core.jit import Array
+from klr.core.risksets import RiskSets
+
+Index = Array | slice
+Shared = dict[int, Any]
+
+
+class Distinct(NamedTuple):
+    representatives: Array  # one item of each kind
+    kind: Array  # for each item, its place among the representatives
+
+
+class Gram(Protocol):
+    """A kernel bound to numbered items: rows for a covariate kernel, events for a time kernel."""
+
+    @property
+    def size(self) -> int: ...
+
+    @property
+    def diagonal(self) -> Array: ...
+
+    @property
+    def finite_features(self) -> Array | None:
+        """F with K = F F', where the kernel is defined that way."""
+
+    def block(self, left: Index, right: Index, shared: Shared | None = None) -> Array:
+        """A new array of kernel values. Kernels given one `shared` reuse each other's distances."""
+
+    def distinct(self, at_most: int) -> Distinct | None:
+        """The items that the kernel can tell apart, unless there are more."""
+
+
+@dataclass(frozen=True)
+class QuadraticForm:
+    """One form for each member: a pair of places in `kernels` and `time_kernels`."""
+
+    risk: RiskSets
+    kernels: list[Gram]
+    time_kernels: list[Gram]
+    members: list[tuple[int, int]]
+    model: NullModel | None = None
+
+    @cached_property
+    def magnitudes(self) -> Array:
+        """The size of each statistic before centring: rounding errors are relative to this."""
+        rows = [kernel.diagonal.mean() for kernel in self.kernels]
+        events = [kernel.diagonal.sum() for kernel in self.time_kernels]
+        return np.array([rows[k] * events[t] / self.risk.n_rows for k, t in self.members])
+
+    def members_of(self, kernel: int) -> list[tuple[int, int]]:
+        """(member, time kernel) for the members that use this covariate kernel."""
+        return [(member, t) for member, (k, t) in enumerate(self.members) if k == kernel]
+
+
+class Resampled(NamedTuple):
+    statistics: Array  # one a member
+    draws: Array  # members by resamples

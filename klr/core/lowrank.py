@@ -1,0 +1,63 @@
+"""The feature solver, linear in n.
+
+With covariate features phi and time features psi, the statistic is |U|^2 / n for the score matrix
+U = sum over events of (phi - its risk-set mean) psi'. Features are made span by span and then dropped.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from klr.core.features import Features, build_features
+from klr.core.form import QuadraticForm
+from klr.core.jit import Array
+from klr.core.risksets import Span
+from klr.core.workers import Workers, slices
+
+_VALUES_A_SPAN = 1 << 20
+VALUES_A_TASK = 1 << 17
+VALUES_HELD = 1 << 25
+
+
+class Chunk(NamedTuple):
+    span: Span
+    values: Array  # features, a line for each step
+    centred: Array  # a line for each event
+
+
+class FeatureForm:
+    def __init__(self, form: QuadraticForm, time_features: list[Features], workers: Workers) -> None:
+        self.form, self.time_features, self.workers = form, time_features, workers
+        self.features = [build_features(kernel, workers) for kernel in form.kernels]
+
+    def evaluate(self, features: Features, items: Array) -> Array:
+        parts = slices(len(items), max(VALUES_A_TASK // features.rank, 256))
+        if len(parts) <= 1:
+            return features.of(items)
+        out = np.empty((len(items), features.rank))
+
+        def fill(part: slice) -> None:
+            out[part] = features.of(items[part])
+
+        self.workers.run(fill, parts)
+        return out
+
+    def times(self, t: int, span: Span) -> Array:
+        return self.evaluate(self.time_features[t], np.arange(span.events.start, span.events.stop))
+
+    def stream(self, k: int, max_steps: int = 1 << 15) -> Iterator[Chunk]:
+        risk, features = self.form.risk, self.features[k]
+        spans = risk.spans(min(max(_VALUES_A_SPAN // features.rank, 256), max_steps))
+        running = np.zeros(features.rank)
+        for span in self.workers.track(iter(spans), len(spans), "feature solver"):
+            values = self.evaluate(features, risk.row[span.steps])
+            yield Chunk(span, values, risk.centre(values, span, running))
+
+    def zero_scores(self, k: int, *leading: int) -> dict[int, Array]:
+        """An empty U for each time kernel that is paired with covariate kernel k."""
+        rank = self.features[k].rank
+        return {t: np.zeros((*leading, rank, self.time_features[t].rank)) for _, t in self.form.members_of(k)}
+
+    def squared_norms(self, scores: Array) -> Array:
+        return np.einsum("...ab,...ab->...", scores, scores) / self.form.risk.n_rows

@@ -1,0 +1,217 @@
+"""Risk sets as one sweep backwards through time.
+
+The centring matrix C is never formed. A *step* of the sweep adds a row to a running sum, or takes it
+out again at its entry time, and may then *emit* an event: the event's own row less the running mean.
+Strata, delayed entry and adjustment only change the list of steps, so no solver knows about them.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from klr.core.jit import Array, compiled
+
+
+class Span(NamedTuple):
+    """Consecutive steps, and the events that they emit."""
+
+    steps: slice
+    events: slice
+
+    @property
+    def n_events(self) -> int:
+        return self.events.stop - self.events.start
+
+
+@dataclass(frozen=True)
+class RiskSets:
+    # One entry a step:
+    row: Array
+    weight: Array  # signed: negative takes the row out, zero only emits
+    reset: Array  # the running sum is emptied first
+    emits: Array
+    # One entry an event, in the order of emission:
+    event_step: Array
+    total: Array  # the risk set's summed weight
+    at_risk: Array
+    tied: Array
+    # One entry a row: it is at risk at the events first <= i < end.
+    first: Array
+    end: Array
+    row_weight: Array | None = None
+
+    @property
+    def n_rows(self) -> int:
+        return len(self.first)
+
+    @property
+    def n_events(self) -> int:
+        return len(self.total)
+
+    @property
+    def whole(self) -> Span:
+        return Span(slice(0, len(self.row)), slice(0, self.n_events))
+
+    @cached_property
+    def event_row(self) -> Array:
+        return self.row[self.event_step]
+
+    @cached_property
+    def tie_variance(self) -> Array:
+        """(Y - d) / (Y - 1): what sharing a risk set leaves of each event's variance."""
+        return (self.at_risk - self.tied) / np.maximum(self.at_risk - 1, 1)
+
+    def spans(self, size: int) -> list[Span]:
+        """The sweep in nearly equal parts of at most `size` steps."""
+        n_steps = len(self.row)
+        n_spans = -(-n_steps // size)
+        steps = [n_steps * part // n_spans for part in range(n_spans + 1)]
+        events = self.event_step.searchsorted(steps).tolist()
+        return [Span(slice(*s), slice(*e)) for s, e in zip(pairwise(steps), pairwise(events), strict=True)]
+
+    def centre(self, values: Array, span: Span | None = None, running: Array | None = None) -> Array:
+        """C times `values`, which has a line for each step. `running` carries the sum between spans."""
+        return self._sweep(values, span, running, 1.0, -1.0)
+
+    def mean(self, values: Array, span: Span | None = None, running: Array | None = None) -> Array:
+        """Like `centre`, but only the mean over each event's risk set."""
+        return self._sweep(values, span, running, 0.0, 1.0)
+
+    def _sweep(self, values: Array, span: Span | None, running: Array | None, own: float, mean: float) -> Array:
+        steps, events = span or self.whole
+        out = np.empty((events.stop - events.start, values.shape[1]))
+        _sweep(
+            np.ascontiguousarray(values),
+            self.weight[steps],
+            self.reset[steps],
+            self.emits[steps],
+            self.total[events],
+            own,
+            mean,
+            np.zeros(values.shape[1]) if running is None else running,
+            out,
+        )
+        return out
+
+    def exposure(self, per_event: Array) -> Array:
+        """For each row, the sum over events of `per_event` times the row's share of that risk set."""
+        cumulative = np.zeros((self.n_events + 1, *per_event.shape[1:]))
+        np.cumsum((per_event.T / self.total).T, axis=0, out=cumulative[1:])
+        shares = cumulative[self.end] - cumulative[self.first]
+        return shares if self.row_weight is None else (shares.T * self.row_weight).T
+
+    @cached_property
+    def expected(self) -> Array:
+        """Each row's expected number of events under the null hypothesis."""
+        return self.exposure(np.ones(self.n_events))
+
+    def weighted(self, row_weight: Array) -> "RiskSets":
+        """The same risk sets, with rows counted in proportion to their relative hazard."""
+        weight = np.sign(self.weight) * row_weight[self.row]
+        summing = replace(self, weight=weight, total=np.ones(self.n_events), row_weight=row_weight)
+        return replace(summing, total=summing.mean(np.ones((len(self.row), 1)))[:, 0].copy())
+
+
+def build_risk_sets(stop: Array, event: Array, stratum: Array | None, start: Array | None) -> RiskSets:
+    """Rows come sorted by stratum, then by falling time, with censored rows before tied events."""
+    n, m = len(stop), int(np.count_nonzero(event))
+    stratum = np.zeros(n, np.int64) if stratum is None else stratum
+    if start is None:
+        start, leaving = np.empty(0), np.empty(0, np.int64)
+    else:
+        leaving = np.lexsort((-start, stratum))
+    capacity = n + m + len(leaving)
+    row, weight = np.empty(capacity, np.int64), np.empty(capacity)
+    reset, emits = np.zeros(capacity, np.bool_), np.zeros(capacity, np.bool_)
+    event_step, at_risk, tied = np.empty(m, np.int64), np.empty(m), np.empty(m)
+    first, end = np.zeros(n, np.int64), np.zeros(n, np.int64)
+    n_steps = _list_steps(
+        stop, event, stratum, start, leaving, row, weight, reset, emits, event_step, at_risk, tied, first, end
+    )
+    used = slice(n_steps)
+    return RiskSets(row[used], weight[used], reset[used], emits[used], event_step, at_risk, at_risk, tied, first, end)
+
+
+@compiled
+def _list_steps(
+    stop: Array,
+    event: Array,
+    stratum: Array,
+    start: Array,
+    leaving: Array,
+    row: Array,
+    weight: Array,
+    reset: Array,
+    emits: Array,
+    event_step: Array,
+    at_risk: Array,
+    tied: Array,
+    first: Array,
+    end: Array,
+) -> int:
+    n, delayed = len(stop), len(start) > 0
+    step = emitted = 0
+    begin = entered = left = active = n_tied = 0
+    for j in range(n):
+        closes_stratum = j + 1 == n or stratum[j + 1] != stratum[j]
+        n_tied += event[j]
+        if event[j] and (closes_stratum or stop[j + 1] != stop[j]):
+            opening = step
+            while delayed and start[leaving[left]] >= stop[j]:
+                gone = leaving[left]
+                left += 1
+                if end[gone] < 0:
+                    end[gone], row[step], weight[step] = emitted, gone, -1.0
+                    step += 1
+                    active -= 1
+            if active == 0:  # starting afresh is shorter than taking every row out, and exact
+                step = opening
+                reset[step] = True
+            for new in range(entered, j + 1):
+                if not delayed or start[new] < stop[j]:
+                    first[new], end[new], row[step], weight[step] = emitted, -1, new, 1.0
+                    step += 1
+                    active += 1
+            entered = j + 1
+            for other in range(n_tied):
+                if other > 0:
+                    row[step], weight[step] = j - other, 0.0
+                    step += 1
+                emits[step - 1] = True
+                event_step[emitted], at_risk[emitted], tied[emitted] = step - 1, active, n_tied
+                emitted += 1
+            n_tied = 0
+        if closes_stratum:
+            for member in range(begin, entered):
+                if end[member] < 0:
+                    end[member] = emitted
+            begin = entered = left = j + 1
+            active = 0
+    return step
+
+
+@compiled
+def _sweep(
+    values: Array,
+    weight: Array,
+    reset: Array,
+    emits: Array,
+    total: Array,
+    own: float,
+    mean: float,
+    running: Array,
+    out: Array,
+) -> None:
+    emitted = 0
+    for step in range(values.shape[0]):
+        keep, added = 0.0 if reset[step] else 1.0, weight[step]
+        for column in range(values.shape[1]):
+            running[column] = keep * running[column] + added * values[step, column]
+        if emits[step]:
+            share = mean / total[emitted]
+            for column in range(values.shape[1]):
+                out[emitted, column] = own * values[step, column] + share * running[column]
+            emitted += 1

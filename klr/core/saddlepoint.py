@@ -1,0 +1,63 @@
+"""A far tail that holds for skewed and sparse covariates, without resampling.
+
+Along its leading direction the score is a compound Poisson sum, whose tail a saddle-point formula gives
+accurately. The statistic is shrunk to the value that would be as rare if that sum were normal.
+"""
+
+import numpy as np
+
+from klr.core.jit import Array
+from klr.core.lowrank import FeatureForm
+from klr.core.spectrum import Limit, time_bins
+
+_BINS = 16
+_MAX_EXPONENT = 200.0
+
+
+def shrunk_statistic(solver: FeatureForm, member: int, limit: Limit, event_times: Array) -> float:
+    variances, directions = np.linalg.eigh(limit.leading)
+    expected, jumps = _jumps(solver, member, limit.axes * directions[:, -1] @ limit.time_axes.T, event_times)
+    z, spread = np.sqrt(limit.statistic / variances[-1]), np.sqrt(expected @ jumps**2)
+    if not spread > 0:
+        return limit.statistic
+    heavier_side = min(_normal_equivalent(expected, side * jumps / spread, z) for side in (1, -1))
+    return float(variances[-1] * min(z, heavier_side) ** 2)
+
+
+def _jumps(solver: FeatureForm, member: int, direction: Array, event_times: Array) -> tuple[Array, Array]:
+    """For each row and bin of time: the events expected, and what one would add to the score."""
+    risk, model = solver.form.risk, solver.form.model
+    k, t = solver.form.members[member]
+    bin_of = time_bins(event_times, _BINS)
+    in_bin = (bin_of[:, None] == np.arange(bin_of.max() + 1)).astype(float)
+    times = in_bin.T @ solver.times(t, risk.whole) / in_bin.sum(axis=0)[:, None]
+    expected = risk.exposure(in_bin)
+    at_risk = expected > 1e-12
+
+    def centred(values: Array) -> Array:
+        means = risk.exposure(in_bin * risk.mean(values[risk.row]))
+        return (values - means / np.maximum(expected, 1e-12))[at_risk]
+
+    jumps = centred(solver.evaluate(solver.features[k], np.arange(risk.n_rows)) @ (direction @ times.T))
+    if model is not None:
+        z, root = np.array([centred(column[:, None]) for column in model.design.T]).T, np.sqrt(expected[at_risk])
+        jumps -= z @ np.linalg.lstsq(z * root[:, None], jumps * root, rcond=None)[0]
+    return expected[at_risk], jumps
+
+
+def _normal_equivalent(expected: Array, jumps: Array, z: float) -> float:
+    """Barndorff-Nielsen's r* for a centred sum of unit variance reaching z."""
+    if jumps.max() <= 0:
+        return np.inf
+    low, high = 0.0, _MAX_EXPONENT / jumps.max()
+    tilt, first, second = min(z, high / 50), expected * jumps, expected * jumps**2
+    for _ in range(60):
+        growth = np.expm1(tilt * jumps)
+        mean, variance = first @ growth, second @ growth + 1
+        if abs(mean - z) < 1e-4 * z:
+            root = np.sqrt(2 * (tilt * z - expected @ growth + tilt * first.sum()))
+            return max(float(root + np.log(tilt * np.sqrt(variance) / root) / root), 0.0)
+        low, high = (low, tilt) if mean > z else (tilt, high)
+        newton = tilt - np.log(mean / z) * mean / max(variance, 1e-300)
+        tilt = newton if low < newton < high else (low + high) / 2
+    return np.inf  # this side cannot reach z

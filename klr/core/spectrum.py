@@ -1,0 +1,176 @@
+"""The limit of the statistic: the eigenvalues of the score's covariance V.
+
+V sums Cov(phi over the risk set) (x) psi psi' over the events, each scaled for ties. Events are pooled
+into bins of time, the leading part of V is diagonalised, and the rest becomes one scaled chi-square
+with the same mean and variance. With few distinct times or a constant time kernel, binning is exact.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from klr.core.chisquare import ChiSquareMixture
+from klr.core.covariance import CovarianceSum
+from klr.core.form import QuadraticForm, Shared
+from klr.core.jit import Array, compiled
+from klr.core.lowrank import FeatureForm
+from klr.core.risksets import Span
+from klr.core.workers import Workers
+
+_MAX_BINS = 64
+_VALUES_IN_BINS = 1 << 23
+_MAX_EIGENVALUES = 512
+_NEGLIGIBLE_VARIANCE = 1e-4  # relative to the largest
+
+
+@dataclass(frozen=True)
+class Limit:
+    """V for one member, with U, in principal axes: `pairs` lists the coordinates that were kept."""
+
+    statistic: float
+    leading: Array  # V on the kept coordinates, over n
+    trace: float
+    squares: float  # the sum of all squared eigenvalues
+    unadjusted: tuple[float, float]  # trace and squares before the null model is projected out
+    axes: Array  # kept coordinates as covariate features
+    time_axes: Array  # and as time features
+
+    def mixture(self, exact_moments: tuple[float, float] | None = None) -> ChiSquareMixture:
+        """`exact_moments` puts back what a capped basis misses."""
+        trace, squares = self.trace, self.squares
+        if exact_moments is not None:
+            trace += max(exact_moments[0] - self.unadjusted[0], 0.0)
+            squares += max(exact_moments[1] - self.unadjusted[1], 0.0)
+        weights = np.maximum(np.linalg.eigvalsh(self.leading), 0.0)
+        degrees = np.ones(len(weights))
+        rest = trace - weights.sum()
+        if rest > 1e-10 * trace > 0:
+            scale = float(np.clip((squares - weights @ weights) / rest, 1e-6 * rest, max(weights[-1], 1e-6 * rest)))
+            weights, degrees = np.append(weights, scale), np.append(degrees, rest / scale)
+        return ChiSquareMixture(weights, degrees)
+
+
+def time_bins(times: Array, n_bins: int) -> Array:
+    """Bins of events that are short both in time and in events. Tied events share one."""
+    if n_bins == 1:
+        return np.zeros(len(times), np.int64)
+    ordered = np.sort(times)
+    edges = ordered[1:][ordered[1:] > ordered[:-1]]
+    if len(edges) >= n_bins:
+        by_events = ordered[np.arange(1, n_bins // 2) * len(times) // (n_bins // 2)]
+        by_time = np.linspace(ordered[0], ordered[-1], n_bins // 2 + 1)[1:-1]
+        # An edge that rounding could put on either side of an event would tie the bins to the time unit.
+        by_time = ordered[ordered.searchsorted(by_time * (1 - 1e-9))]
+        edges = np.unique(np.concatenate([by_events, by_time]))
+        edges = edges[edges > ordered[0]]
+    return edges.searchsorted(times, side="right")
+
+
+def limits(solver: FeatureForm, event_times: Array) -> list[Limit]:
+    found = {}
+    for k in range(len(solver.form.kernels)):
+        found.update(_limits_of_kernel(solver, k, event_times))
+    return [found[member] for member in range(len(found))]
+
+
+def _limits_of_kernel(solver: FeatureForm, k: int, event_times: Array) -> dict[int, Limit]:
+    form = solver.form
+    risk, model, scores = form.risk, form.model, solver.zero_scores(k)
+    rank = solver.features[k].rank
+    width = rank + (0 if model is None else model.score_whitening.shape[1])
+    constant = all(_is_constant(form.time_kernels[t].finite_features) for t in scores)
+    bin_of = time_bins(event_times, 1 if constant else int(np.clip(_VALUES_IN_BINS // width**2, 4, _MAX_BINS)))
+    covariance = CovarianceSum(risk, width, risk.tie_variance, bin_of)
+    masses = np.bincount(bin_of, risk.tie_variance)
+    moments = {t: np.zeros((len(masses), *[score.shape[1] + 1] * 2)) for t, score in scores.items()}
+    for span, values, centred in solver.stream(k):
+        means = values.compress(risk.emits[span.steps], axis=0) - centred
+        if model is not None:
+            values = np.hstack([values, model.design[risk.row[span.steps]] @ model.score_whitening])
+            means = np.hstack([means, model.means[span.events] @ model.score_whitening])
+        covariance.add(span, values, means, solver.workers)
+        for t, score in scores.items():
+            times = np.ascontiguousarray(solver.times(t, span))
+            score += centred.T @ times
+            _add_time_moments(times, risk.tie_variance[span.events], bin_of[span.events], moments[t])
+    by_bin = covariance.by_bin() / risk.n_rows
+    masses = np.maximum(masses, 1e-300)[:, None, None]
+    return {
+        member: _limit(float(solver.squared_norms(scores[t])), by_bin, moments[t] / masses, rank, risk.n_rows)
+        for member, t in form.members_of(k)
+    }
+
+
+def _is_constant(features: Array | None) -> bool:
+    return features is not None and bool((features == features[0]).all())
+
+
+def _limit(statistic: float, by_bin: Array, time_moments: Array, rank: int, n: int) -> Limit:
+    covariate, time = by_bin[:, :rank, :rank], time_moments[:, :-1, :-1]
+    sizes = np.einsum("baa->b", covariate)
+    axes, time_axes = np.linalg.eigh(covariate.sum(axis=0))[1], np.linalg.eigh(time.T @ sizes)[1]
+    covariate, time = axes.T @ covariate @ axes, time_axes.T @ time @ time_axes
+    variances = np.einsum("baa->ab", covariate) @ np.einsum("baa->ba", time)
+    flat, time_flat = covariate.reshape(len(time), -1), time.reshape(len(time), -1)
+    trace, squares = unadjusted = float(variances.sum()), float(np.vdot(flat @ flat.T, time_flat @ time_flat.T))
+
+    # The directions that the null model's fit takes out of U: V becomes V - sum of h h'.
+    with_model = by_bin[:, rank:, :rank] @ axes * np.sqrt(n)
+    h = np.tensordot(with_model, time_moments[:, -1, :-1] @ time_axes, axes=(0, 0))
+    if len(h):
+        inner = np.tensordot(h, h, axes=((1, 2), (1, 2)))
+        trace -= float(inner.trace())
+        squares += float(np.vdot(inner, inner) - 2 * sum(np.vdot((covariate @ one @ time).sum(0), one) for one in h))
+
+    order = np.argsort(-variances, axis=None)[:_MAX_EIGENVALUES]
+    floor = _NEGLIGIBLE_VARIANCE * min(variances.max(), max(trace, 0.0))
+    a, b = np.divmod(order[: max(np.count_nonzero(variances.ravel()[order] >= floor), 1)], variances.shape[1])
+    leading = np.empty((len(a), len(a)))
+    _pair_covariances(np.ascontiguousarray(covariate.T), np.ascontiguousarray(time.T), a, b, leading)
+    leading -= h[:, a, b].T @ h[:, a, b]
+    return Limit(statistic, leading, trace, squares, unadjusted, axes[:, a], time_axes[:, b])
+
+
+def exact_moments(form: QuadraticForm, member: int, workers: Workers) -> tuple[float, float]:
+    """tr V and tr V^2 from the kernel itself, in quadratic time and linear memory."""
+    risk, mass = form.risk, form.risk.tie_variance
+    k, t = form.members[member]
+    kernel, time_kernel = form.kernels[k], form.time_kernels[t]
+
+    def first_means(span: Span) -> tuple[Array, Array]:
+        columns = kernel.block(risk.row, risk.row[span.steps], Shared())
+        means = risk.mean(columns)
+        return means.T.copy(), (risk.mean(columns * columns) - 2 * means * means).T.copy()
+
+    trace = float((mass * time_kernel.diagonal) @ risk.mean(kernel.diagonal[risk.row, None])[:, 0])
+    squares, running = 0.0, np.zeros((2, risk.n_events))
+    spans = risk.spans(max((1 << 21) // len(risk.row), 8))
+    for span, (means, rest) in zip(spans, workers.map(first_means, spans, "null distribution"), strict=True):
+        both, rest = risk.mean(means, span, running[0]), risk.mean(rest, span, running[1])
+        if span.n_events:
+            times = time_kernel.block(span.events, slice(None))
+            trace -= float(mass[span.events] @ (times * both)[:, span.events].diagonal())
+            squares += float(mass[span.events] @ (times * times * (rest + both * both)) @ mass)
+    return trace / risk.n_rows, squares / risk.n_rows**2
+
+
+@compiled
+def _add_time_moments(times: Array, mass: Array, bin_of: Array, out: Array) -> None:
+    """Second moments by bin, with first moments in the last line."""
+    rank = times.shape[1]
+    for i in range(times.shape[0]):
+        target = bin_of[i]
+        for a in range(rank + 1):
+            scaled = mass[i] * times[i, a] if a < rank else mass[i]
+            for b in range(rank):
+                out[target, a, b] += scaled * times[i, b]
+
+
+@compiled
+def _pair_covariances(covariate: Array, time: Array, a: Array, b: Array, out: Array) -> None:
+    for r in range(len(a)):
+        for s in range(r + 1):
+            total = 0.0
+            for place in range(time.shape[2]):
+                total += covariate[a[r], a[s], place] * time[b[r], b[s], place]
+            out[r, s] = out[s, r] = total
