@@ -1,0 +1,33 @@
+"""Pieces that many error messages share."""
+
+from collections.abc import Iterable, Sequence
+from difflib import get_close_matches
+
+
+def listing(values: Iterable[object], at_most: int = 6) -> str:
+    texts = [repr(_shorten(value)) if isinstance(value, str) else format_value(value) for value in values]
+    return ", ".join(texts[:at_most]) + (f", ... ({len(texts)} in all)" if len(texts) > at_most else "")
+
+
+def format_value(value: object) -> str:
+    """Numbers as R prints them, so that both languages give a level the same label."""
+    return f"{value + 0.0:.15g}" if isinstance(value, float) else str(value)
+
+
+def _shorten(text: str) -> str:
+    return text if len(text) <= 40 else text[:37] + "..."
+
+
+def suggestion(name: str, known: Sequence[str]) -> str:
+    folded = {candidate.casefold(): candidate for candidate in known}
+    nearest = get_close_matches(name.casefold(), folded, n=1)
+    return f"Did you mean {folded[nearest[0]]!r}?" if nearest else f"The choices are {listing(known, 12)}."
+
+
+def check_choice(argument: str, value: object, choices: Sequence[str]) -> None:
+    if not isinstance(value, str) or value not in choices:
+        raise ValueError(f"{argument}={value!r} is not known. {suggestion(str(value), choices)}")
+
+
+def plural(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

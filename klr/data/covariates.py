@@ -1,0 +1,197 @@
+"""Checked covariates, and the matrices that are made of them."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property, reduce
+from typing import TypeVar
+
+import numpy as np
+
+from klr._messages import listing
+from klr._warnings import warn
+from klr.core.jit import Array
+from klr.core.memory import require_memory
+from klr.data.column import Column
+from klr.data.frame import Terms
+
+Derived = TypeVar("Derived")
+_NUMBER_LIKE = re.compile(r"\s*[<>=≤≥]*\s*[-+]?(\d[\d.,]*|[.,]\d+)([eE][-+]?\d+)?\s*%?\s*")
+_MOST_NUMBER_CODES = 10
+_MOST_DECIMAL_CODES = 5
+_ID_SHARE, _ID_MIN_ROWS = 0.8, 8
+
+
+@dataclass(frozen=True)
+class Covariates:
+    """Complete, finite and varying columns, in the study's row order."""
+
+    variables: list[Column]
+    terms: list[tuple[str, ...]]
+    categorical: frozenset[str]
+
+    def __getitem__(self, name: str) -> Column:
+        return self._by_name[name]
+
+    @cached_property
+    def _by_name(self) -> dict[str, Column]:
+        return {variable.name: variable for variable in self.variables}
+
+    @cached_property
+    def _derived(self) -> dict[object, object]:
+        return {}
+
+    def shared(self, key: object, derive: Callable[[], Derived]) -> Derived:
+        """Compute once what several kernels need, such as the median distance."""
+        if key not in self._derived:
+            self._derived[key] = derive()
+        return self._derived[key]  # type: ignore[return-value]
+
+    def only(self, names: list[str]) -> "Covariates":
+        terms = [term for term in self.terms if set(term) <= set(names)]
+        terms += [(name,) for name in names if not any(name in term for term in terms)]
+        return Covariates([self[name] for name in names], terms, self.categorical & set(names))
+
+    @cached_property
+    def values(self) -> Array:
+        """Rows by variables."""
+        return np.array([variable.values for variable in self.variables]).T
+
+    def place(self, name: str) -> int:
+        return self._places[name]
+
+    @cached_property
+    def _places(self) -> dict[str, int]:
+        return {variable.name: place for place, variable in enumerate(self.variables)}
+
+    def is_factor(self, name: str) -> bool:
+        """Whether a model matrix gives it indicator columns. Ordered factors count as their scores."""
+        return self[name].kind in ("logical", "text", "factor")
+
+    def term_columns(self, term: tuple[str, ...], values: Array) -> Array:
+        """The term's product columns at `values`, with an indicator for every level in the study."""
+        factors = [self.place(name) for name in term if self.is_factor(name)]
+        numbers = [values[:, self.place(name), None] for name in term if not self.is_factor(name)]
+        if not factors:
+            return reduce(np.multiply, numbers)
+        cells = self.shared(("cells", term), lambda: _distinct_lines(self.values[:, factors]))
+        require_memory(
+            24.0 * len(values) * len(cells),
+            f"One column for each of the {len(cells):,} levels of {':'.join(term)!r}",
+            "Merge levels, or use the Gaussian kernel.",
+        )
+        indicators = (values[:, None, factors] == cells).all(axis=2).astype(float)
+        return reduce(np.multiply, numbers, indicators)
+
+    def design(self, values: Array) -> Array:
+        """Columns that, with a constant, span R's model matrix. Some may be redundant."""
+        return np.hstack([self.term_columns(term, values) for term in self.terms])
+
+    @property
+    def n_columns(self) -> int:
+        """About the rank of the design."""
+        return len(self.design_labels()) - sum(all(map(self.is_factor, term)) for term in self.terms)
+
+    def design_labels(self) -> list[str]:
+        widths = [self.term_columns(term, self.values[:1]).shape[1] for term in self.terms]
+        return [":".join(term) for term, width in zip(self.terms, widths, strict=True) for _ in range(width)]
+
+
+def _distinct_lines(codes: Array) -> Array:
+    return np.unique(codes)[:, None] if codes.shape[1] == 1 else np.unique(codes, axis=0)
+
+
+@dataclass(frozen=True)
+class Standardiser:
+    """Mean 0 and variance 1 (divisor n) on the study's rows. Constant columns become 0."""
+
+    unit: Array
+    centre: Array
+    spread: Array
+
+    @classmethod
+    def fit(cls, matrix: Array) -> "Standardiser":
+        columns = np.ascontiguousarray(matrix.T)
+        low, high = columns.min(axis=1), columns.max(axis=1)
+        # A power of two scales exactly, and keeps the squares of very large or small numbers finite.
+        unit = np.ldexp(1.0, np.frexp(np.maximum(-low, high))[1] - 1)
+        columns = columns / unit[:, None]
+        centre = columns.sum(axis=1) / len(matrix)
+        columns -= centre[:, None]
+        spread = np.sqrt(np.einsum("ij,ij->i", columns, columns) / len(matrix))
+        return cls(unit, centre, np.where(high > low, spread, np.inf))
+
+    def __call__(self, matrix: Array) -> Array:
+        out = np.divide(matrix, self.unit, order="C")
+        out -= self.centre
+        out /= self.spread
+        return out
+
+
+def standardised(matrix: Array) -> Array:
+    return Standardiser.fit(matrix)(matrix)
+
+
+def check_covariates(terms: Terms, rows: Array, free_text: Callable[[str], bool]) -> Covariates:
+    """Take `rows` of each variable, refuse what cannot be meant, and leave out what is constant."""
+    if not terms.variables:
+        return Covariates([], [], frozenset())
+    matrix = np.empty((len(terms.variables), len(rows)))
+    for line, variable in zip(matrix, terms.variables, strict=True):
+        variable.values.take(rows, out=line, mode="clip")
+    low, high = matrix.min(axis=1), matrix.max(axis=1)
+    two_valued = ((matrix == low[:, None]) | (matrix == high[:, None])).all(axis=1)
+    kept, categorical = [], set()
+    for original, values, least, most, binary in zip(
+        terms.variables, matrix, low.tolist(), high.tolist(), two_valued.tolist(), strict=True
+    ):
+        variable = Column(original.name, values, original.kind, original.levels)
+        if least == -np.inf or most == np.inf:
+            raise ValueError(
+                f"Covariate {variable.name!r} is infinite in {describe_rows(rows[np.isinf(values)])}. "
+                "Remove those rows or transform it differently, as in log(x + 1)."
+            )
+        if most - least <= 1e-14 * abs(most):
+            warn(f"{variable.name!r} is the same in every row used, so it was left out.")
+            continue
+        if variable.kind in ("text", "factor") and not free_text(variable.name):
+            _require_real_factor(variable)
+        kept.append(variable)
+        if binary or variable.kind in ("text", "factor"):
+            categorical.add(variable.name)
+    names = {variable.name for variable in kept}
+    remaining = (tuple(name for name in term if name in names) for term in terms.terms)
+    return Covariates(kept, [term for term in dict.fromkeys(remaining) if term], frozenset(categorical))
+
+
+def describe_rows(rows: Array) -> str:
+    numbers = listing((np.sort(rows) + 1).tolist())
+    return f"row{'' if len(rows) == 1 else 's'} {numbers} (counting from 1)"
+
+
+def _require_real_factor(variable: Column) -> None:
+    labels = variable.labels(np.flatnonzero(np.bincount(variable.values.astype(np.int64))))
+    if variable.kind == "text" and len(labels) > _MOST_DECIMAL_CODES:
+        numbers = [label for label in labels if _NUMBER_LIKE.fullmatch(label)]
+        whole = all(label.strip().isdigit() for label in numbers)
+        if len(numbers) > max(_MOST_NUMBER_CODES if whole else _MOST_DECIMAL_CODES, len(labels) / 2):
+            strays = [label for label in labels if not _is_number(label)]
+            cause = f", and {listing(strays)} cannot be read as a number" if strays else ""
+            raise ValueError(
+                f"Column {variable.name!r} looks like a measurement stored as text: it holds "
+                f"{listing(numbers, 3)}{cause}. Convert it to numbers, or wrap it in factor() if these are codes."
+            )
+    n = len(variable.values)
+    if n >= _ID_MIN_ROWS and len(labels) > _ID_SHARE * n:
+        raise ValueError(
+            f"Column {variable.name!r} has {len(labels):,} different values in {n:,} rows, like an id "
+            f"({listing(labels, 3)}). Leave it out of the formula, as in `~ . - {variable.name}`."
+        )
+
+
+def _is_number(label: str) -> bool:
+    try:
+        float(label)
+    except ValueError:
+        return False
+    return True

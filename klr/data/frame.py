@@ -1,0 +1,33 @@
+"""The model frame: every column that a test uses, before any row is dropped."""
+
+from dataclasses import dataclass, field
+
+from klr.core.jit import Array
+from klr.data.column import Column
+from klr.data.outcome import Outcome
+
+
+@dataclass(frozen=True)
+class Terms:
+    """The right side of a formula. A term lists the names of the variables that it multiplies."""
+
+    variables: list[Column] = field(default_factory=list)
+    terms: list[tuple[str, ...]] = field(default_factory=list)
+
+    @classmethod
+    def additive(cls, variables: list[Column]) -> "Terms":
+        return cls(variables, [(variable.name,) for variable in variables])
+
+    def __str__(self) -> str:
+        return " + ".join(":".join(term) for term in self.terms)
+
+
+@dataclass(frozen=True)
+class ModelFrame:
+    formula: str
+    outcome: Outcome
+    covariates: Terms
+    adjust: Terms = field(default_factory=Terms)
+    strata: list[Column] = field(default_factory=list)
+    subset: Array | None = None
+    n_already_dropped: int = 0  # by R's na.action

@@ -1,0 +1,169 @@
+"""Checked survival data, in an order that does not depend on how the rows were stored."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from klr._messages import listing, plural
+from klr.core.jit import Array
+from klr.core.ordering import argsort, break_ties
+from klr.core.risksets import RiskSets, build_risk_sets
+from klr.data.column import Column
+from klr.data.covariates import Covariates, check_covariates, describe_rows
+from klr.data.frame import ModelFrame
+from klr.data.outcome import Outcome, merge_rounding
+from klr.data.table import require_same_length
+
+
+@dataclass(frozen=True)
+class Study:
+    """Rows are sorted by stratum, then by falling time, with censored rows before tied events."""
+
+    stop: Array
+    event: Array
+    start: Array | None
+    stratum: Array | None
+    covariates: Covariates
+    adjust: Covariates
+    source_rows: Array  # where each row stood in the user's data
+    n_source_rows: int
+    n_dropped: int
+
+    @property
+    def n(self) -> int:
+        return len(self.stop)
+
+    @property
+    def n_strata(self) -> int:
+        return 1 if self.stratum is None else int(self.stratum[-1]) + 1
+
+    @cached_property
+    def risk(self) -> RiskSets:
+        return build_risk_sets(self.stop, self.event, self.stratum, self.start)
+
+    @cached_property
+    def event_times(self) -> Array:
+        return self.stop[self.risk.event_row]
+
+
+def build_study(
+    frame: ModelFrame,
+    *,
+    free_text: Callable[[str], bool] = lambda name: False,
+    last_key: Callable[[Array, Array], Array] | None = None,
+) -> Study:
+    """Drop incomplete rows, check the rest and sort them.
+
+    `free_text` exempts variables from the checks for ids and numbers stored as text. `last_key` orders
+    rows that no column tells apart; it is given their places in the data and their outcomes as ranks.
+    """
+    outcome = frame.outcome
+    rows, n_dropped = _complete_rows(frame)
+    whole = len(rows) == len(outcome.stop.values)
+
+    def used(column: Column) -> Array:
+        return column.values if whole else column.values[rows]
+
+    event = used(outcome.event) == 1
+    if not event.any():
+        raise ValueError(
+            f"There are no events in {outcome.event.name!r} among the {plural(len(rows), 'row')} used, so there "
+            "is nothing to test. Check which value marks an event."
+        )
+    given_start = None if outcome.start is None else used(outcome.start)
+    order, stop, start = _sort_by_time(outcome, rows, used(outcome.stop), given_start)
+    same = np.concatenate([[False], stop[1:] == stop[:-1]])
+    stratum = _number_strata([column.take(rows) for column in frame.strata])
+    if stratum is not None:
+        by_stratum = argsort(stratum[order])
+        order, stop = order[by_stratum], stop[by_stratum]
+        stratum = stratum[order]
+        same[1:] = (stop[1:] == stop[:-1]) & (stratum[1:] == stratum[:-1])
+
+    def keys() -> Iterator[Array]:
+        yield event
+        if start is not None:
+            yield start
+        for variable in frame.covariates.variables + frame.adjust.variables:
+            yield (variable if whole else variable.take(rows)).label_order()
+        if last_key is not None:
+            ranks = np.empty(len(rows))
+            ranks[order] = np.cumsum(~same)
+            yield last_key(rows, 2 * ranks + event)
+
+    if same.any():
+        order = break_ties(order, same, keys())
+    source_rows = order if whole else rows[order]
+    return Study(
+        stop=stop,
+        event=event[order],
+        start=None if start is None else start[order],
+        stratum=stratum,
+        covariates=check_covariates(frame.covariates, source_rows, free_text),
+        adjust=check_covariates(frame.adjust, source_rows, lambda name: False),
+        source_rows=source_rows,
+        n_source_rows=len(outcome.stop.values),
+        n_dropped=n_dropped + frame.n_already_dropped,
+    )
+
+
+def _complete_rows(frame: ModelFrame) -> tuple[Array, int]:
+    columns = frame.outcome.columns + frame.covariates.variables + frame.adjust.variables + frame.strata
+    missing = np.zeros(len(columns[0].values), bool)
+    for column in columns:
+        require_same_length(columns[0], column)
+        missing |= np.isnan(column.values)
+    n_chosen = len(missing) if frame.subset is None else int(np.count_nonzero(frame.subset))
+    rows = np.flatnonzero(~missing if frame.subset is None else frame.subset & ~missing)
+    if n_chosen + frame.n_already_dropped == 0:
+        raise ValueError("The data have no rows." if frame.subset is None else "The subset has no rows.")
+    if len(rows) == 0:
+        gaps = sorted(columns, key=lambda column: -np.isnan(column.values).sum())
+        names = [column.name for column in gaps if np.isnan(column.values).any()]
+        where = f", most of them in {listing(names, 3)}" if names else ""
+        raise ValueError(f"Every row has a missing value{where}. Leave out the columns with the most gaps.")
+    return rows, n_chosen - len(rows)
+
+
+def _sort_by_time(outcome: Outcome, rows: Array, stop: Array, start: Array | None) -> tuple[Array, Array, Array | None]:
+    """The order of falling time, the stop times in that order, and the start times in the rows' order."""
+    _require_usable_times(outcome.stop.name, stop, rows)
+    if start is None or outcome.start is None:
+        order = argsort(stop)
+        return order[::-1].copy(), merge_rounding(stop[order])[::-1].copy(), None
+    _require_usable_times(outcome.start.name, start, rows)
+    both = np.concatenate([start, stop])
+    order = argsort(both)
+    both[order] = merge_rounding(both[order])
+    start, stop = both[: len(rows)], both[len(rows) :]
+    empty = np.flatnonzero(stop <= start)
+    if len(empty):
+        raise ValueError(
+            f"{outcome.stop.name!r} is not after {outcome.start.name!r} in {describe_rows(rows[empty])}: the "
+            f"first is ({start[empty[0]]:g}, {stop[empty[0]]:g}]. Such rows are never at risk; correct or remove them."
+        )
+    order = argsort(stop)[::-1].copy()
+    return order, stop[order], start
+
+
+def _require_usable_times(name: str, times: Array, rows: Array) -> None:
+    if times.min() < 0:
+        raise ValueError(
+            f"Time {name!r} is negative in {describe_rows(rows[times < 0])}. "
+            "Correct those rows, or mark them as missing if the value is a code."
+        )
+    if times.max() == np.inf:
+        raise ValueError(
+            f"Time {name!r} is infinite in {describe_rows(rows[np.isinf(times)])}. "
+            "Give a row without an event the time at which it was last seen."
+        )
+
+
+def _number_strata(strata: list[Column]) -> Array | None:
+    numbers = None
+    for column in strata:
+        codes = np.unique(column.as_factor().label_order(), return_inverse=True)[1]
+        numbers = codes if numbers is None else np.unique(numbers * len(codes) + codes, return_inverse=True)[1]
+    return numbers

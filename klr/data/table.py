@@ -1,0 +1,84 @@
+"""Named columns of equal length, from whatever kind of table the user has."""
+
+from collections import Counter
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from klr._messages import suggestion
+from klr.core.jit import Array
+from klr.data.column import Column, as_column
+
+
+class Table:
+    """Columns are converted when first used, so unused ones can hold anything.
+
+    `subset` marks the rows to analyse. The others still count when a status is decoded, as in R.
+    """
+
+    def __init__(self, data: Any, subset: Array | None = None) -> None:
+        if type(data).__module__.startswith("rpy2"):
+            from klr.r._frames import frame_from_r
+
+            data = frame_from_r(data)
+        self._data, self.subset = data, subset
+        keys = _keys(data)
+        self.names = [str(key) for key in keys]
+        self._keys = dict(zip(self.names, keys, strict=True))
+        self._repeated = Counter(self.names) if len(self._keys) < len(keys) else Counter()
+        self._first: Column | None = None
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._keys
+
+    def __getitem__(self, name: str) -> Column:
+        if name not in self._keys:
+            raise ValueError(f"The data have no column {name!r}. {suggestion(name, self.names)}")
+        if self._repeated[name] > 1:
+            raise ValueError(f"The data have {self._repeated[name]} columns named {name!r}. Rename all but one.")
+        column = as_column(name, self._data[self._keys[name]])
+        self._first = self._first or column
+        require_same_length(self._first, column)
+        return column
+
+
+def as_table(data: Any) -> Table:
+    return data if isinstance(data, Table) else Table(data)
+
+
+def _keys(data: Any) -> list[Any]:
+    if isinstance(data, pd.DataFrame):
+        return data.columns.tolist()
+    if isinstance(data, Mapping):
+        return list(data)
+    if isinstance(data, np.ndarray) and data.dtype.names:
+        return list(data.dtype.names)
+    if type(data).__module__.startswith("polars") and type(data).__name__ == "DataFrame":
+        return list(data.columns)
+    cure = " Call .collect() on it first." if type(data).__name__ == "LazyFrame" else ""
+    raise TypeError(
+        f"data must be a pandas or polars data frame or a dict of columns, not {type(data).__name__}.{cure}"
+    )
+
+
+def table_of_arrays(values: Any, prefix: str) -> Table:
+    """A table, a vector or a matrix with a line for each row."""
+    if isinstance(values, pd.DataFrame | Mapping | Table) or type(values).__name__ == "DataFrame":
+        return as_table(values)
+    if getattr(getattr(values, "dtype", None), "names", None):
+        return Table(values)
+    if np.ndim(values) == 2:
+        matrix = values if isinstance(values, np.ndarray) else np.array(values, dtype=object)
+        matrix = np.asarray(matrix) if isinstance(matrix, np.matrix) else matrix
+        return Table({f"{prefix}{place + 1}": column for place, column in enumerate(matrix.T)})
+    return Table({getattr(values, "name", None) or prefix: values})
+
+
+def require_same_length(first: Column, second: Column) -> None:
+    if len(first.values) != len(second.values):
+        raise ValueError(
+            f"{first.name!r} has {len(first.values):,} rows but {second.name!r} has {len(second.values):,}. "
+            "Every column needs one value for each row."
+        )

@@ -1,0 +1,1 @@
+"""R formulas, parsed and evaluated without `eval`. No statistics here."""

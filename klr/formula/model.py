@@ -1,0 +1,149 @@
+"""From a formula and a table, or from arrays, to a model frame."""
+
+from dataclasses import replace
+from typing import Any
+
+from klr._messages import listing
+from klr.data.column import Column
+from klr.data.frame import ModelFrame, Terms
+from klr.data.outcome import Outcome, make_outcome, outcome_of
+from klr.data.table import Table, as_table, table_of_arrays
+from klr.formula.expressions import evaluate
+from klr.formula.parser import parse
+from klr.formula.syntax import Node
+from klr.formula.terms import Term, expand
+
+_SURV_ARGUMENTS = ("time", "time2", "event", "type")
+
+
+def model_frame(formula: Any, data: Any, adjust: Any = None) -> ModelFrame:
+    if isinstance(formula, ModelFrame):  # evaluated by R
+        return formula
+    if not isinstance(formula, str):
+        table = Table({}) if data is None else table_of_arrays(data, "x")
+        outcome = outcome_of(formula)
+        adjusted, strata, taken = _adjustment(adjust, table, set())
+        covariates = Terms.additive([table[name] for name in table.names if name not in taken])
+        text = f"Surv({_names(outcome)}) ~ {_abridged(covariates)}"
+        return ModelFrame(text, outcome, covariates, adjusted, strata)
+    tree = parse(formula)
+    if not tree.is_operator("~") or len(tree.arguments) != 2:
+        raise tree.error("A formula has one ~ between an outcome and covariates, as in Surv(time, status) ~ age.")
+    if data is None:
+        raise TypeError("A formula needs `data`: a data frame or a dict of columns.")
+    return _frame_of_tree(formula, tree, as_table(data), adjust)[0]
+
+
+def outcome_frame(outcome: Any, table: Table, adjust: Any) -> tuple[ModelFrame, set[str]]:
+    """A frame without covariates, from "Surv(...)" or "Surv(...) ~ strata(...)"; and the columns it uses."""
+    if not isinstance(outcome, str):
+        adjusted, strata, taken = _adjustment(adjust, table, set())
+        return ModelFrame("", outcome_of(outcome), Terms(), adjusted, strata), taken
+    tree = parse(outcome)
+    if not tree.is_operator("~") or len(tree.arguments) != 2:
+        tree = replace(tree, kind="operator", text="~", arguments=(tree, Node("number", "1")))
+    return _frame_of_tree(outcome, tree, table, adjust)
+
+
+def _frame_of_tree(text: str, tree: Node, table: Table, adjust: Any) -> tuple[ModelFrame, set[str]]:
+    left, right = tree.arguments
+    outcome, outcome_names = _outcome(left, table), left.names()
+    adjusted, more_strata, taken = _adjustment(adjust, table, outcome_names)
+    covariates, strata, used = _right_side(right, table, outcome_names, taken)
+    frame = ModelFrame(" ".join(text.split()), outcome, covariates, adjusted, strata + more_strata, table.subset)
+    return frame, outcome_names | taken | used
+
+
+def _names(outcome: Outcome) -> str:
+    return ", ".join(column.name for column in (outcome.start, outcome.stop, outcome.event) if column)
+
+
+def _abridged(covariates: Terms) -> str:
+    return (str(covariates) or "1") if len(covariates.terms) <= 12 else f"{len(covariates.terms):,} columns"
+
+
+def _outcome(node: Node, table: Table) -> Outcome:
+    if not node.is_call("Surv"):
+        raise node.error("The outcome must be written as Surv(time, status).")
+    given: dict[str, Node] = {}
+    for argument in node.arguments:
+        if argument.keyword and (argument.keyword not in _SURV_ARGUMENTS or argument.keyword in given):
+            raise argument.error(
+                f"Surv() takes {listing(_SURV_ARGUMENTS)}, once each, not {argument.keyword!r}. To compare, write ==."
+            )
+        if argument.keyword:
+            given[argument.keyword] = argument
+    unnamed = [argument for argument in node.arguments if not argument.keyword]
+    free = [name for name in _SURV_ARGUMENTS if name not in given]
+    given.update(zip(free, unnamed, strict=False))
+    if "time" not in given or len(unnamed) > len(free):
+        raise node.error("Write Surv(time), Surv(time, status) or Surv(start, stop, status).")
+    censoring = given.pop("type", None)
+    if censoring is not None and censoring.text != ("counting" if len(given) == 3 else "right"):
+        raise censoring.error(
+            f"Censoring of type {censoring.text!r} is not supported with these arguments. The test is for "
+            "right-censored times: Surv(time, status) or Surv(start, stop, status)."
+        )
+    columns = [evaluate(given[name], table) for name in _SURV_ARGUMENTS if name in given]
+    if len(columns) == 3:
+        return make_outcome(columns[1], columns[2], columns[0])
+    return make_outcome(columns[0], columns[1] if len(columns) == 2 else None)
+
+
+def _adjustment(adjust: Any, table: Table, outcome_names: set[str]) -> tuple[Terms, list[Column], set[str]]:
+    if adjust is None:
+        return Terms(), [], set()
+    if isinstance(adjust, list | tuple) and all(isinstance(name, str) for name in adjust):
+        return Terms.additive([table[name] for name in dict.fromkeys(adjust)]), [], set(adjust)
+    if not isinstance(adjust, str):
+        columns = table_of_arrays(adjust, "z")
+        return Terms.additive([columns[name] for name in columns.names]), [], set()
+    tree = parse(adjust)
+    if tree.is_operator("~") and len(tree.arguments) == 1:
+        tree = tree.arguments[0]
+    if "." in tree.names():
+        raise tree.error("`.` cannot be used in `adjust`. Name the columns.")
+    return _right_side(tree, table, outcome_names, set())
+
+
+def _right_side(
+    node: Node, table: Table, outcome_names: set[str], taken: set[str]
+) -> tuple[Terms, list[Column], set[str]]:
+    """Covariates, strata, and the names of the columns that they use."""
+
+    def dot() -> list[str]:
+        excluded = outcome_names | taken | _stratifying_names(node)
+        return [name for name in table.names if name not in excluded]
+
+    terms = expand(node, dot, lambda removed: [table[name] for name in removed.names()])
+    strata = [term[0] for term in terms if len(term) == 1 and term[0].is_call("strata")]
+    terms = [term for term in terms if len(term) > 1 or not term[0].is_call("strata")]
+    variables = list(dict.fromkeys(variable for term in terms for variable in term))
+    columns = [evaluate(variable, table) for variable in variables]
+    used = set()
+    for variable in variables + strata:
+        names = variable.names()
+        if names & outcome_names and not variable.is_call("strata") and names <= outcome_names:
+            raise variable.error(
+                f"{variable.label!r} is made of the outcome's own columns, so it depends on the outcome by "
+                "construction. Leave it out; if it is known at entry, copy it to a column of its own."
+            )
+        used |= names
+    return Terms(columns, [_labels(term) for term in terms]), _strata(strata, table), used
+
+
+def _labels(term: Term) -> tuple[str, ...]:
+    return tuple(variable.label for variable in term)
+
+
+def _stratifying_names(node: Node) -> set[str]:
+    if node.is_call("strata"):
+        return node.names()
+    return {name for argument in node.arguments for name in _stratifying_names(argument)}
+
+
+def _strata(calls: list[Node], table: Table) -> list[Column]:
+    for call in calls:
+        if not call.arguments or any(argument.keyword for argument in call.arguments):
+            raise call.error("strata() takes one or more columns, and no options.")
+    return [evaluate(argument, table) for call in calls for argument in call.arguments]
