@@ -1,0 +1,125 @@
+"""The paper's comparator: Cox's likelihood-ratio test."""
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from klr._warnings import collect_warnings, warn
+from klr.core.covariance import information
+from klr.core.coxfit import RANK_TOLERANCE, whitening
+from klr.core.jit import Array
+from klr.data.covariates import standardised
+from klr.data.study import Study, build_study
+from klr.formula.model import model_frame
+from klr.inference.analysis import require_covariates
+from klr.results.plain import Plain
+from klr.results.report import describe_sample, format_lines
+from klr.results.result import FORMAT_VERSION, require_known_format
+
+_MAX_ITERATIONS = 40
+
+
+@dataclass(frozen=True, repr=False)
+class CoxTestResult:
+    """What `cox_test` returns: a likelihood-ratio `statistic` on `df` degrees of freedom, and its `pvalue`."""
+
+    __module__ = "klr"
+
+    method: str
+    formula: str
+    statistic: float
+    df: int
+    pvalue: float
+    n: int
+    n_events: int
+    n_dropped: int
+    n_strata: int
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"format_version": FORMAT_VERSION} | asdict(self)
+
+    def to_frame(self) -> pd.DataFrame:
+        return pd.DataFrame([asdict(self)])
+
+    def __repr__(self) -> str:
+        lines = [
+            ("Formula", self.formula),
+            ("Data", describe_sample(self.n, self.n_events, self.n_dropped, self.n_strata)),
+            ("p-value", f"{self.pvalue:.3g}"),
+            ("Statistic", f"{self.statistic:.4g} on {self.df} df"),
+        ]
+        return format_lines(self.method, lines)
+
+    def __getstate__(self) -> Plain:
+        return self.to_dict()
+
+    def __setstate__(self, state: Plain) -> None:
+        require_known_format(state.pop("format_version"))
+        self.__dict__.update(state)
+
+
+def cox_test(formula: Any, data: Any = None) -> CoxTestResult:
+    """Cox's likelihood-ratio test of all the formula's terms, with Efron ties, through statsmodels.
+
+    It sees only effects that are log-linear and constant over time. The arguments are those of
+    `kernel_logrank`.
+
+    Examples
+    --------
+    >>> import klr
+    >>> round(klr.cox_test("Surv(time, status) ~ age", klr.datasets.load_colon()).pvalue, 3)
+    0.627
+    """
+    from scipy.special import chdtrc
+
+    with collect_warnings(pass_on=True):
+        frame = model_frame(formula, data)
+        study = build_study(frame)
+        require_covariates(frame, study)
+        design = standardised(study.covariates.design(study.covariates.values))
+        basis = whitening(information(study.risk, design), floor=RANK_TOLERANCE * study.risk.n_events)
+        df = basis.shape[1]
+        if df == 0:
+            raise ValueError("No covariate varies within a risk set. Check that the strata do not hold them already.")
+        statistic = _likelihood_ratio(study, design @ basis)
+    return CoxTestResult(
+        "Cox likelihood-ratio test",
+        frame.formula,
+        statistic,
+        df,
+        float(chdtrc(df, statistic)),
+        study.n,
+        study.risk.n_events,
+        study.n_dropped,
+        study.n_strata,
+    )
+
+
+def _likelihood_ratio(study: Study, design: Array) -> float:
+    """Newton's method with step halving, which unlike `PHReg.fit` survives an infinite coefficient."""
+    from statsmodels.duration.hazard_regression import PHReg
+
+    # statsmodels counts a row as at risk at its entry time, so entry moves half a rank later.
+    times = np.unique(study.stop if study.start is None else np.concatenate([study.start, study.stop]))
+    entry = None if study.start is None else times.searchsorted(study.start) + 1.5
+    stop = times.searchsorted(study.stop) + 1.0
+    model = PHReg(stop, design, status=study.event.astype(int), entry=entry, strata=study.stratum, ties="efron")
+    coefficients = np.zeros(design.shape[1])
+    with np.errstate(all="ignore"):
+        best = null = model.loglike(coefficients)
+        for _ in range(_MAX_ITERATIONS):
+            step = np.linalg.lstsq(-model.hessian(coefficients), model.score(coefficients), rcond=None)[0]
+            for _ in range(_MAX_ITERATIONS):
+                if best - 1e-9 <= (likelihood := model.loglike(coefficients + step)) < np.inf:
+                    break
+                step /= 2
+            else:
+                break
+            coefficients, gain, best = coefficients + step, likelihood - best, likelihood
+            if gain < 1e-7:
+                break
+    if np.abs(step).max() > 0.1:
+        warn("A coefficient of the Cox model is infinite, as when a level has no events. The p-value is rough.")
+    return max(2 * float(best - null), 0.0)

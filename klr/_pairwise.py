@@ -1,0 +1,109 @@
+"""Comparisons between pairs of groups."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from klr._logrank import run_test
+from klr._messages import check_choice, format_value, listing
+from klr._warnings import collect_warnings, warn
+from klr.core.progress import track
+from klr.data.column import LOGICAL_LEVELS
+from klr.data.frame import ModelFrame, Terms
+from klr.data.study import build_study
+from klr.formula.model import model_frame
+from klr.inference.analysis import require_covariates
+from klr.inference.family import chosen_family
+from klr.inference.multiplicity import CORRECTIONS, corrected
+from klr.inference.options import check_options, derived_key
+
+MAX_GROUPS = 50
+_FIELDS = ("n", "n_events", "statistic", "pvalue", "null", "solver")
+
+
+def pairwise_logrank(
+    formula: Any,
+    data: Any = None,
+    *,
+    control: Any = None,
+    correction: str = "holm",
+    adjust: Any = None,
+    kernel: Any = "gaussian",
+    time_kernel: Any = "gaussian",
+    adaptive: bool | Sequence[Any] = False,
+    null: str = "auto",
+    n_resamples: int = 9999,
+    rng: Any = None,
+    solver: str = "auto",
+    n_jobs: int | None = None,
+) -> pd.DataFrame:
+    """Compare all pairs of groups, or each group with `control`, correcting for the number of comparisons.
+
+    The formula has one grouping variable, and may have strata. Each pair is tested on its own rows.
+    `correction` is "holm" or "fdr" (Benjamini-Hochberg), and gives the column `adjusted_pvalue`.
+    `adaptive` is True or a family for `adaptive_logrank`'s test, and the other arguments are those of
+    `kernel_logrank`.
+
+    Examples
+    --------
+    >>> import klr
+    >>> table = klr.pairwise_logrank("Surv(time, status) ~ rx", klr.datasets.load_colon(), control="Obs", rng=1)
+    >>> table.loc[table.adjusted_pvalue < 0.05, "group2"].tolist()
+    ['Lev+5FU']
+    """
+    check_choice("correction", correction, list(CORRECTIONS))
+    family = chosen_family(kernel, time_kernel, adaptive)
+    options = check_options(null, n_resamples, rng, solver, n_jobs)
+    with collect_warnings(pass_on=True):
+        frame = model_frame(formula, data, adjust)
+        if len(frame.covariates.variables) != 1:
+            raise ValueError(
+                "Pairwise tests need one grouping variable, as in Surv(time, status) ~ arm. "
+                "Put other factors in strata() or `adjust`."
+            )
+        groups = frame.covariates.variables[0].as_factor()
+        frame = replace(frame, covariates=Terms.additive([groups]))
+        study = build_study(frame, free_text=lambda name: True)
+        require_covariates(frame, study)
+        present = study.covariates.variables[0].distinct()
+        codes = dict(zip(groups.labels(present), present, strict=True))
+        complete = np.zeros(study.n_source_rows, bool)
+        complete[study.source_rows] = True
+        pairs = _pairs(groups.name, list(codes), control)
+
+        def compare(first: str, second: str) -> dict[str, Any]:
+            rows = complete & np.isin(groups.values, [codes[first], codes[second]])
+            own = replace(options, key=derived_key(options.key, *sorted((first, second))), show_progress=False)
+            line = {"group1": first, "group2": second}
+            if not _has_events(frame, rows):
+                warn(f"Neither {first!r} nor {second!r} has an event, so they were not compared.")
+                return line | {"n": int(rows.sum()), "n_events": 0}
+            result = run_test(replace(frame, subset=rows), None, None, family, own)
+            return line | {field: getattr(result, field) for field in _FIELDS}
+
+        lines = [compare(*pair) for pair in track(pairs, len(pairs), "pairs")]
+    table = pd.DataFrame(lines, columns=["group1", "group2", *_FIELDS])
+    table.insert(6, "adjusted_pvalue", corrected(table["pvalue"].to_numpy(float), correction))
+    return table.assign(n_dropped=study.n_dropped)
+
+
+def _has_events(frame: ModelFrame, rows: np.ndarray) -> bool:
+    return bool(frame.outcome.event.values[rows].any())
+
+
+def _pairs(name: str, labels: list[str], control: Any) -> list[tuple[str, str]]:
+    if len(labels) > MAX_GROUPS:
+        raise ValueError(
+            f"{name!r} has {len(labels):,} values, and pairwise tests take at most {MAX_GROUPS} groups. "
+            "If it is a measurement, test it with kernel_logrank."
+        )
+    if control is None:
+        return list(combinations(labels, 2))
+    label = LOGICAL_LEVELS[int(control)] if isinstance(control, bool | np.bool_) else format_value(control)
+    if label not in labels:
+        raise ValueError(f"control={control!r} is not a group of {name!r}. The groups are {listing(labels, 12)}.")
+    return [(label, other) for other in labels if other != label]

@@ -1,0 +1,38 @@
+"""Data sets from R's survival package (LGPL 2 or later); their README gives the sources."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from klr._messages import check_choice
+
+_PACKAGE = Path(__file__).parents[1]
+
+
+def _read(name: str, **levels: list[str]) -> pd.DataFrame:
+    in_wheel, in_checkout = _PACKAGE / "_shipped", _PACKAGE.parent / "datasets"
+    frame = pd.read_csv((in_wheel if in_wheel.is_dir() else in_checkout) / f"{name}.csv")
+    for column, ordered_levels in levels.items():
+        frame[column] = pd.Categorical(frame[column], categories=ordered_levels)
+    return frame
+
+
+def load_colon(endpoint: str = "death") -> pd.DataFrame:
+    """929 patients in a trial of adjuvant chemotherapy for colon cancer, with `time` in days.
+
+    `endpoint` is "death" or "recurrence". The columns are those of R's ``survival::colon``.
+    """
+    endpoints = ["recurrence", "death"]
+    check_choice("endpoint", endpoint, endpoints)
+    colon = _read("colon", rx=["Obs", "Lev", "Lev+5FU"])
+    return colon[colon["etype"] == endpoints.index(endpoint) + 1].reset_index(drop=True)
+
+
+def load_lung() -> pd.DataFrame:
+    """228 patients with advanced lung cancer: R's ``survival::lung``, with status 1/2 and missing values."""
+    return _read("lung")
+
+
+def load_veteran() -> pd.DataFrame:
+    """137 patients in the Veterans' Administration lung cancer trial: R's ``survival::veteran``."""
+    return _read("veteran", celltype=["squamous", "smallcell", "adeno", "large"])

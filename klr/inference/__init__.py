@@ -1,0 +1,1 @@
+"""From checked data to a p-value: which null, which solver, and how kernels combine."""

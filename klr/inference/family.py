@@ -1,0 +1,102 @@
+"""The kernel pairs that one test evaluates."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from klr.data.study import Study
+from klr.kernels.specs import (
+    Constant,
+    Fisher,
+    Gaussian,
+    Kernel,
+    Linear,
+    Single,
+    TimeKernel,
+    as_kernel,
+    as_time_kernel,
+    parts_of,
+)
+
+MAX_MEMBERS = 64
+_EVENTS_A_COLUMN = 5
+_MOST_COLUMNS = 50
+
+
+@dataclass(frozen=True)
+class Family:
+    pairs: list[tuple[Kernel, TimeKernel]]
+    weights: list[float]
+    adaptive: bool
+    is_default: bool = False
+
+    @cached_property
+    def kernels(self) -> list[Kernel]:
+        return _distinct([kernel for kernel, _ in self.pairs])
+
+    @cached_property
+    def time_kernels(self) -> list[TimeKernel]:
+        return _distinct([time_kernel for _, time_kernel in self.pairs])
+
+    @cached_property
+    def members(self) -> list[tuple[int, int]]:
+        return [(self.kernels.index(kernel), self.time_kernels.index(time)) for kernel, time in self.pairs]
+
+    @property
+    def parts(self) -> list[Single]:
+        return [part for kernel in self.kernels for part in parts_of(kernel)]
+
+
+def _distinct(items: list[Any]) -> list[Any]:
+    return [item for place, item in enumerate(items) if items.index(item) == place]
+
+
+def single_pair(kernel: Any, time_kernel: Any) -> Family:
+    return Family([(as_kernel(kernel), as_time_kernel(time_kernel))], [1.0], adaptive=False)
+
+
+def _default_family(*, with_fisher: bool) -> Family:
+    """The weights were tuned on the paper's power scenarios; docs/validation.md checks them on fresh data."""
+    linear: list[Kernel] = [Linear(), Fisher()] if with_fisher else [Linear()]
+    members: list[tuple[Kernel, TimeKernel, float]] = [
+        *((kernel, Constant(), 0.2 / len(linear)) for kernel in linear),
+        (Gaussian(), Constant(), 0.1),
+        (Gaussian(scale=0.7), Constant(), 0.3),
+        (Linear(), Gaussian(), 0.2),
+        (Gaussian(), Gaussian(), 0.2),
+    ]
+    return Family([one[:2] for one in members], [one[2] for one in members], adaptive=True, is_default=True)
+
+
+def suited_to(family: Family, study: Study) -> Family:
+    """The default family gains the Fisher kernel where that differs from the linear one and is well determined."""
+    if not family.is_default or study.adjust.variables:
+        return family
+    n_columns = study.covariates.n_columns
+    return _default_family(with_fisher=1 < n_columns <= min(study.event.sum() / _EVENTS_A_COLUMN, _MOST_COLUMNS))
+
+
+def adaptive_family(family: Sequence[Any] | None) -> Family:
+    if family is None:
+        return _default_family(with_fisher=False)
+    if (
+        not isinstance(family, list | tuple)
+        or not 1 <= len(family) <= MAX_MEMBERS
+        or not all(isinstance(pair, list | tuple) and len(pair) == 2 for pair in family)
+    ):
+        raise ValueError(
+            f"family must be a list of 1 to {MAX_MEMBERS} (kernel, time_kernel) pairs, such as "
+            '[("linear", "constant"), ("gaussian", "gaussian")].'
+        )
+    pairs = _distinct([(as_kernel(kernel), as_time_kernel(time_kernel)) for kernel, time_kernel in family])
+    return Family(pairs, [1 / len(pairs)] * len(pairs), adaptive=True)
+
+
+def chosen_family(kernel: Any, time_kernel: Any, adaptive: bool | Sequence[Any]) -> Family:
+    """For functions that run either test: `adaptive` is False, True, or a family."""
+    if adaptive is False:
+        return single_pair(kernel, time_kernel)
+    if not all(isinstance(given, str) and given == "gaussian" for given in (kernel, time_kernel)):
+        raise ValueError("The adaptive test chooses among kernels itself. Leave out kernel and time_kernel.")
+    return adaptive_family(None if adaptive is True else adaptive)

@@ -1,0 +1,62 @@
+"""The options that every test shares."""
+
+import secrets
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from klr._messages import check_choice
+from klr.core.workers import available_cores
+
+NULLS = ("auto", "wild", "riskset", "asymptotic")
+SOLVERS = ("auto", "exact", "lowrank")
+
+
+@dataclass(frozen=True)
+class Options:
+    null: str
+    n_resamples: int
+    solver: str
+    n_jobs: int
+    key: int  # all draws follow from this
+    seed: int | None  # what to pass as `rng` to repeat the call
+    show_progress: bool = True
+
+
+def check_options(null: str, n_resamples: int, rng: Any, solver: str, n_jobs: int | None) -> Options:
+    check_choice("null", null, NULLS)
+    check_choice("solver", solver, SOLVERS)
+    return Options(null, whole_number("n_resamples", n_resamples), solver, check_n_jobs(n_jobs), *key_and_seed(rng))
+
+
+def whole_number(name: str, value: Any, least: int = 1) -> int:
+    if isinstance(value, bool) or not isinstance(value, Real) or not least <= float(value) < 2**63 or value % 1:
+        raise ValueError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+    return int(value)  # type: ignore[call-overload]
+
+
+def check_n_jobs(n_jobs: int | None) -> int:
+    if n_jobs is None or n_jobs == -1:
+        return available_cores()
+    return min(whole_number("n_jobs", n_jobs), 4 * available_cores())
+
+
+def key_and_seed(rng: Any) -> tuple[int, int | None]:
+    seed = None
+    if rng is None:
+        rng = seed = secrets.randbits(31)
+    elif isinstance(rng, Real):
+        rng = seed = int(rng) if isinstance(rng, Integral) and int(rng) > 1 else whole_number("rng", rng, 0)
+    elif isinstance(rng, np.random.RandomState):
+        rng = rng.randint(2**31, size=4)
+    elif not isinstance(rng, np.random.Generator | np.random.BitGenerator | np.random.SeedSequence):
+        raise TypeError(f"rng must be a whole number, a numpy.random.Generator or None, not {rng!r}.")
+    return int(np.random.default_rng(rng).integers(2**63)), seed
+
+
+def derived_key(key: int, *labels: object) -> int:
+    """A key for one part of a larger job that depends on the part's name, not on when or where it runs."""
+    name = int.from_bytes(repr(labels).encode(), "little")
+    return int(np.random.SeedSequence([key, name]).generate_state(1, np.uint64)[0]) >> 1

@@ -1,0 +1,181 @@
+"""Bind a kernel to a study's covariates. Encoders take a matrix of rows by variables."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from klr._messages import suggestion
+from klr.core.covariance import information
+from klr.core.coxfit import RANK_TOLERANCE, NullModel, whitening
+from klr.core.distances import median_distance
+from klr.core.jit import Array
+from klr.core.memory import require_memory
+from klr.data.covariates import Covariates, Standardiser
+from klr.data.study import Study
+from klr.kernels.grams import (
+    BoundKernel,
+    Encoder,
+    FunctionKernel,
+    InnerProductKernel,
+    ProductKernel,
+    RadialKernel,
+    check_function_kernel,
+)
+from klr.kernels.precomputed import bind_precomputed
+from klr.kernels.specs import Categorical, Custom, Fisher, Gaussian, Kernel, Linear, Precomputed, Radial, Single
+
+
+def bind_kernel(kernel: Kernel, study: Study, model: NullModel | None) -> BoundKernel:
+    if isinstance(kernel, dict):
+        return _product(kernel, study, model)
+    return _bind(kernel, study.covariates, study, model)
+
+
+def _bind(kernel: Single, covariates: Covariates, study: Study, model: NullModel | None) -> BoundKernel:
+    match kernel:
+        case Radial():
+            return _radial(kernel, covariates)
+        case Categorical():
+            return _categorical(covariates, kernel.between_levels)
+        case Linear():
+            encode = _linear_encoder(covariates)
+            return InnerProductKernel("linear", encode(covariates.values), encode)
+        case Fisher():
+            return _fisher(covariates, study, model)
+        case Custom():
+            return _custom(kernel, covariates)
+        case Precomputed():
+            return bind_precomputed(kernel, study)
+
+
+def bandwidth_of(kernel: Radial, median: Callable[[], float]) -> float:
+    if kernel.bandwidth is not None:
+        return float(kernel.bandwidth * kernel.scale)
+    return float(median() * kernel.scale / (np.sqrt(2) if isinstance(kernel, Gaussian) else 1))
+
+
+def describe_radial(kernel: Radial, bandwidth: float) -> str:
+    return f"{type(kernel).__name__} (bandwidth {bandwidth:.4g})"
+
+
+def _categorical(covariates: Covariates, between_levels: float) -> RadialKernel:
+    points = np.ascontiguousarray(covariates.values)
+    return RadialKernel(
+        "categorical", points, np.asarray, n_numeric=0, bandwidth=None, squared=True, between_levels=between_levels
+    )
+
+
+def _radial(kernel: Radial, covariates: Covariates) -> RadialKernel:
+    is_level = [variable.name in covariates.categorical for variable in covariates.variables]
+    numeric = [place for place, flag in enumerate(is_level) if not flag]
+    levels = [place for place, flag in enumerate(is_level) if flag]
+    if not numeric:
+        return _categorical(covariates, kernel.between_levels)
+
+    def encoding() -> tuple[Encoder, Array]:
+        standardise = Standardiser.fit(covariates.values[:, numeric] if levels else covariates.values)
+
+        def encode(values: Array) -> Array:
+            return np.hstack([standardise(values[:, numeric]), values[:, levels]]) if levels else standardise(values)
+
+        return encode, encode(covariates.values)
+
+    encode, points = covariates.shared("radial points", encoding)
+    bandwidth = bandwidth_of(
+        kernel, lambda: covariates.shared("median", lambda: median_distance(points[:, : len(numeric)]))
+    )
+    return RadialKernel(
+        describe_radial(kernel, bandwidth) + (" x categorical" if levels else ""),
+        points,
+        encode,
+        n_numeric=len(numeric),
+        bandwidth=bandwidth,
+        squared=isinstance(kernel, Gaussian),
+        between_levels=kernel.between_levels,
+    )
+
+
+def _linear_encoder(covariates: Covariates) -> Encoder:
+    kept, standardised = [], []
+    for term in covariates.terms:
+        width = covariates.term_columns(term, covariates.values[:1]).shape[1]
+        only_factors = all(map(covariates.is_factor, term))
+        kept += [False, True] if only_factors and width == 2 else [True] * width
+        standardised += [not only_factors or width == 2] * width
+    scaled, as_is = np.flatnonzero(np.logical_and(kept, standardised)), np.flatnonzero(np.logical_not(standardised))
+    standardise = Standardiser.fit(covariates.design(covariates.values)[:, scaled])
+
+    def encode(values: Array) -> Array:
+        design = covariates.design(values)
+        return np.hstack([standardise(design[:, scaled]), design[:, as_is]])
+
+    return encode
+
+
+def _fisher(covariates: Covariates, study: Study, model: NullModel | None) -> InnerProductKernel:
+    design = covariates.design(covariates.values)
+    require_memory(40.0 * design.shape[1] ** 2, "The Fisher kernel's information matrix", "Use the linear kernel.")
+    standardise = Standardiser.fit(design)
+    x, risk = standardise(design), study.risk if model is None else model.risk
+    scaling = whitening(information(risk, x), floor=RANK_TOLERANCE * risk.n_events)
+    width = scaling.shape[1]
+    if width == 0:
+        scaling = np.zeros((x.shape[1], 1))
+    elif model is not None:
+        # Use the information left once the null model is fitted, as Cox's score test for added terms does.
+        joint = information(risk, np.hstack([x @ scaling, model.design]))
+        explained = joint[:width, width:] @ whitening(joint[width:, width:])
+        left, axes = np.linalg.eigh(joint[:width, :width] - explained @ explained.T)
+        scaling = scaling @ axes / np.sqrt(np.where(left > 1e-8, left, 1.0))
+    scaling = scaling * np.sqrt(study.n)
+    return InnerProductKernel("Fisher", x @ scaling, lambda values: standardise(covariates.design(values)) @ scaling)
+
+
+def _custom(kernel: Custom, covariates: Covariates) -> FunctionKernel:
+    labels = {
+        place: np.array(variable.levels, dtype=object)
+        for place, variable in enumerate(covariates.variables)
+        if variable.kind in ("text", "factor")
+    }
+
+    def decode(points: Array) -> Array:
+        values = points.astype(object) if labels else points
+        for place, levels in labels.items():
+            values[:, place] = levels[points[:, place].astype(np.int64)]
+        return values
+
+    def function(left: Array, right: Array) -> object:
+        return kernel.func(decode(left), decode(right))
+
+    points = np.ascontiguousarray(covariates.values)
+    return check_function_kernel(FunctionKernel("custom", points, np.asarray, function), "The kernel function")
+
+
+def _product(kernels: dict[str, Single], study: Study, model: NullModel | None) -> ProductKernel:
+    covariates = study.covariates
+    names = [variable.name for variable in covariates.variables]
+    for name in kernels:
+        if name not in names:
+            raise ValueError(f"kernel names {name!r}, which is not a varying covariate. {suggestion(name, names)}")
+    groups: list[tuple[list[str], Single]] = [([name], kernels[name]) for name in names if name in kernels]
+    if others := [name for name in names if name not in kernels]:
+        groups.append((others, Gaussian()))
+    parts = [_bind(kernel, covariates.only(group), study, model) for group, kernel in groups]
+    if len(parts) > 1:
+        parts = [_with_constant(part) if isinstance(part, InnerProductKernel) else part for part in parts]
+    places = [[covariates.place(name) for name in group] for group, _ in groups]
+
+    def encode(values: Array) -> Array:
+        return np.hstack([part.encode(values[:, own]) for part, own in zip(parts, places, strict=True)])
+
+    described = (f"{', '.join(group)}: {part.description}" for (group, _), part in zip(groups, parts, strict=True))
+    return ProductKernel("; ".join(described), parts, encode)
+
+
+def _with_constant(kernel: InnerProductKernel) -> InnerProductKernel:
+    """1 + K. Without the 1, a product would see the other terms only through their interaction with this."""
+
+    def extend(points: Array) -> Array:
+        return np.hstack([points, np.ones((len(points), 1))])
+
+    return InnerProductKernel(kernel.description, extend(kernel.points), lambda values: extend(kernel.encode(values)))

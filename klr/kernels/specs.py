@@ -1,0 +1,163 @@
+"""What a user can ask for as a kernel. These objects hold settings only."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import KW_ONLY, dataclass, field
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from klr._messages import check_choice
+from klr.core.jit import Array
+
+BETWEEN_LEVELS = 4 / 7
+
+
+def _require(name: str, value: object, holds: Callable[[float], bool], wanted: str) -> None:
+    if isinstance(value, bool) or not isinstance(value, Real) or not holds(float(value)):
+        raise ValueError(f"{name} must be {wanted}, not {value!r}.")
+
+
+def _require_between_levels(value: float) -> None:
+    _require("between_levels", value, lambda x: 0 <= x < 1, "at least 0 and below 1")
+
+
+@dataclass(frozen=True)
+class Radial:
+    bandwidth: float | None = None
+    _: KW_ONLY
+    scale: float = 1.0
+    between_levels: float = BETWEEN_LEVELS
+
+    def __post_init__(self) -> None:
+        if self.bandwidth is not None:
+            _require("bandwidth", self.bandwidth, lambda x: 0 < x < math.inf, "a positive number or None")
+        _require("scale", self.scale, lambda x: 0 < x < math.inf, "a positive number")
+        _require_between_levels(self.between_levels)
+
+
+@dataclass(frozen=True)
+class Gaussian(Radial):
+    """exp(-distance^2 / (2 bandwidth^2)) on numeric columns, times `Categorical` on each of the others.
+
+    `bandwidth` is in standard deviations for covariates, and in the data's own unit for time. It
+    defaults to the median non-zero distance over sqrt(2), and is multiplied by `scale`.
+    """
+
+
+@dataclass(frozen=True)
+class Laplacian(Radial):
+    """As `Gaussian`, with exp(-distance / bandwidth) and the median distance as the default bandwidth."""
+
+
+@dataclass(frozen=True)
+class Categorical:
+    """Each column as a factor: 1 for the same level, `between_levels` otherwise, multiplied over columns."""
+
+    between_levels: float = BETWEEN_LEVELS
+
+    def __post_init__(self) -> None:
+        _require_between_levels(self.between_levels)
+
+
+@dataclass(frozen=True)
+class Linear:
+    """The inner product of standardised columns, plus 1 for the same level of each many-level factor."""
+
+
+@dataclass(frozen=True)
+class Fisher:
+    """Linear, scaled by the inverse information. With `Constant` the statistic is Cox's score statistic."""
+
+
+@dataclass(frozen=True)
+class Constant:
+    """The time kernel for effects that do not change over time."""
+
+
+@dataclass(frozen=True)
+class FlemingHarrington:
+    """The time kernel of the weighted log-rank test with weight S(t-)^rho (1 - S(t-))^gamma."""
+
+    rho: float = 0.0
+    gamma: float = 0.0
+
+    def __post_init__(self) -> None:
+        for name in ("rho", "gamma"):
+            _require(name, getattr(self, name), lambda x: 0 <= x < math.inf, "zero or a positive number")
+
+
+@dataclass(frozen=True)
+class Custom:
+    """Your own positive semi-definite kernel: ``func(a, b)`` returns a len(a)-by-len(b) matrix.
+
+    `a` and `b` are two-dimensional, with a line for each row and a column for each variable (one column
+    for time), in the data's own units. They are arrays of objects if a variable is text or a factor.
+    """
+
+    func: Callable[[Array, Array], Any]
+
+    def __post_init__(self) -> None:
+        if not callable(self.func):
+            raise TypeError(f"Custom needs a function of two arrays, not {type(self.func).__name__}.")
+
+
+@dataclass(frozen=True, eq=False)
+class Precomputed:
+    """A matrix with a line and a column for each row of the data, incomplete rows included.
+
+    With ``distances=True`` it holds distances (Bray-Curtis, UniFrac, graph distances), which become a
+    kernel by Gower's centring, with negative eigenvalues set to zero.
+    """
+
+    matrix: Any = field(repr=False)
+    _: KW_ONLY
+    distances: bool = False
+
+    def __post_init__(self) -> None:
+        matrix = np.asarray(self.matrix, dtype=float)
+        if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
+            raise ValueError(f"A precomputed kernel must be a square matrix, but its shape is {matrix.shape}.")
+        object.__setattr__(self, "matrix", matrix)
+
+
+Single = Gaussian | Laplacian | Categorical | Linear | Fisher | Custom | Precomputed
+Kernel = Single | dict[str, Single]
+TimeKernel = Gaussian | Laplacian | Constant | FlemingHarrington | Custom
+
+NAMED_KERNELS: dict[str, Single] = {"gaussian": Gaussian(), "linear": Linear(), "fisher": Fisher()}
+NAMED_TIME_KERNELS: dict[str, TimeKernel] = {"gaussian": Gaussian(), "constant": Constant()}
+
+
+def as_kernel(kernel: Any) -> Kernel:
+    if isinstance(kernel, Mapping):
+        return {str(name): _as_single(part) for name, part in kernel.items()}
+    return _as_single(kernel)
+
+
+def _as_single(kernel: Any) -> Single:
+    if isinstance(kernel, np.ndarray | pd.DataFrame):
+        return Precomputed(kernel)
+    return _resolve("kernel", kernel, NAMED_KERNELS, Single)
+
+
+def as_time_kernel(kernel: Any) -> TimeKernel:
+    return _resolve("time_kernel", kernel, NAMED_TIME_KERNELS, TimeKernel)
+
+
+def _resolve(argument: str, kernel: Any, named: Mapping[str, Any], kinds: Any) -> Any:
+    if isinstance(kernel, str):
+        check_choice(argument, kernel, list(named))
+        return named[kernel]
+    if isinstance(kernel, kinds):
+        return kernel
+    if callable(kernel) and not isinstance(kernel, type):
+        return Custom(kernel)
+    objects = ", ".join(f"{kind.__name__}()" for kind in kinds.__args__)
+    raise TypeError(f"{argument} must be a name, a function, or one of {objects} from klr.kernels, not {kernel!r}.")
+
+
+def parts_of(kernel: Kernel) -> list[Single]:
+    return list(kernel.values()) if isinstance(kernel, dict) else [kernel]

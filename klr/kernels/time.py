@@ -1,0 +1,94 @@
+"""Bind a time kernel to a study's events. Encoders take a column of times."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from klr.core.distances import median_distance
+from klr.core.jit import Array
+from klr.core.risksets import RiskSets, build_risk_sets
+from klr.data.study import Study
+from klr.kernels.covariate import bandwidth_of, describe_radial
+from klr.kernels.grams import BoundKernel, FunctionKernel, InnerProductKernel, RadialKernel, check_function_kernel
+from klr.kernels.specs import Constant, Custom, FlemingHarrington, Gaussian, Radial, TimeKernel
+
+
+def bind_time_kernels(kernels: list[TimeKernel], study: Study) -> list[BoundKernel]:
+    radial = None
+    bound: list[BoundKernel] = []
+    for kernel in kernels:
+        if isinstance(kernel, Radial):
+            radial = radial or _RadialTimes(study)
+            bound.append(radial.bind(kernel))
+        else:
+            bound.append(_bind(kernel, study))
+    return bound
+
+
+def _bind(kernel: Constant | FlemingHarrington | Custom, study: Study) -> BoundKernel:
+    match kernel:
+        case Constant():
+            return InnerProductKernel("constant", np.ones((study.risk.n_events, 1)), np.ones_like)
+        case FlemingHarrington():
+            return _fleming_harrington(kernel, study)
+        case Custom():
+            bound = FunctionKernel("custom", study.event_times[:, None], np.asarray, kernel.func)
+            return check_function_kernel(bound, "The time kernel function")
+
+
+class _RadialTimes:
+    """What the radial time kernels of one study share."""
+
+    def __init__(self, study: Study) -> None:
+        # If every time is the same, any bandwidth gives the same kernel.
+        self._median = median_distance(study.stop[::-1, None]) or 1.0
+        self._points = study.event_times[:, None] / self._median
+
+    def bind(self, kernel: Radial) -> RadialKernel:
+        bandwidth = bandwidth_of(kernel, lambda: self._median)
+        return RadialKernel(
+            describe_radial(kernel, bandwidth),
+            self._points,
+            lambda times: times / self._median,
+            n_numeric=1,
+            bandwidth=bandwidth,
+            squared=isinstance(kernel, Gaussian),
+            between_levels=kernel.between_levels,
+            unit=self._median,
+        )
+
+
+def _fleming_harrington(kernel: FlemingHarrington, study: Study) -> InnerProductKernel:
+    def weight(survival: Array) -> Array:
+        return survival**kernel.rho * (1 - survival) ** kernel.gamma
+
+    strata = np.zeros(study.risk.n_events) if study.stratum is None else study.stratum[study.risk.event_row]
+    survival = _survival_before(study.risk, study.event_times, strata)
+    return InnerProductKernel(
+        f"Fleming-Harrington (rho {kernel.rho:g}, gamma {kernel.gamma:g})",
+        weight(survival)[:, None],
+        lambda times: weight(_pooled_survival(study)(times)),
+    )
+
+
+def _survival_before(risk: RiskSets, times: Array, strata: Array) -> Array:
+    """Kaplan-Meier just before each event, within its stratum. Events come latest first."""
+    closes_time = np.append((times[1:] != times[:-1]) | (strata[1:] != strata[:-1]), True)
+    # A risk set that dies out makes the curve zero; 1e-30 stands in, so that logarithms can be summed.
+    steps = np.log(np.maximum(1 - risk.tied / risk.at_risk, 1e-30))[closes_time]
+    time_strata = strata[closes_time]
+    cumulative = np.cumsum(steps)
+    earliest = time_strata.searchsorted(time_strata, side="right") - 1
+    survival = np.exp(np.minimum(cumulative[earliest] - cumulative, 0.0))
+    return survival[np.cumsum(closes_time) - closes_time]
+
+
+def _pooled_survival(study: Study) -> Callable[[Array], Array]:
+    """Kaplan-Meier just before any time, over all strata: a witness has one time axis."""
+    order = np.lexsort((study.event, -study.stop))
+    start = None if study.start is None else study.start[order]
+    risk = build_risk_sets(study.stop[order], study.event[order], None, start)
+    times = study.stop[order][risk.event_row]
+    before = _survival_before(risk, times, np.zeros(len(times)))
+    curve = np.append(before[::-1], before[0] * (1 - risk.tied[0] / risk.at_risk[0]))
+    return lambda new: curve[times[::-1].searchsorted(new)]

@@ -1,0 +1,71 @@
+"""The witness on a grid, a panel for each covariate."""
+
+from typing import Any
+
+import numpy as np
+
+from klr._messages import check_choice
+from klr.core.jit import Array
+from klr.data.column import Column
+from klr.data.study import Study
+from klr.results.plain import Plain
+from klr.results.witness import Witness
+
+CAPTION = "Descriptive, not a hazard ratio. Above 0: more events than expected."
+MAX_PANELS = 12
+_TIMES, _GRID = 80, 60
+_KERNEL_VALUES = 2e8
+_WIDEST_GAP = 0.1  # of the covariate's range
+
+
+def witness_panels(witness: Witness, covariates: Any) -> Plain:
+    study = witness.study
+    names = [variable.name for variable in study.covariates.variables]
+    chosen = names if covariates is None else [covariates] if isinstance(covariates, str) else list(covariates)
+    for name in chosen:
+        check_choice("covariates", name, names)
+    if not 1 <= len(chosen) <= MAX_PANELS:
+        raise ValueError(f"A plot has 1 to {MAX_PANELS} panels, not {len(chosen)}. Choose some with `covariates`.")
+    first = 0.0 if study.start is None else study.start.min()
+    times = first + (np.arange(_TIMES) + 0.5) / _TIMES * (study.stop.max() - first)
+    panels = [_panel(witness, study.covariates[name], times) for name in chosen]
+    return {"caption": CAPTION, "time_name": witness.time_name, "times": times, "panels": panels}
+
+
+def _panel(witness: Witness, variable: Column, times: Array) -> Plain:
+    study, covariates = witness.study, witness.study.covariates
+    has_levels = variable.name in covariates.categorical or variable.kind == "ordered"
+    grid = variable.distinct() if has_levels else np.linspace(variable.values.min(), variable.values.max(), _GRID)
+    # The other covariates are averaged over evenly spaced rows.
+    n_rows = int(np.clip(_KERNEL_VALUES // (study.n * len(grid)), 4, 100)) if len(covariates.variables) > 1 else 1
+    rows = np.unique(np.linspace(0, study.n - 1, n_rows).astype(np.int64))
+    lines = np.tile(covariates.values[rows], (len(grid), 1))
+    lines[:, covariates.place(variable.name)] = np.repeat(grid, len(rows))
+    kind = "levels" if has_levels else "map" if witness.varies_with_time else "curve"
+    values = witness.at(times[:1] if kind == "curve" else times, lines).reshape(-1, len(grid), len(rows)).mean(axis=2)
+    reach = 0.0 if has_levels else _WIDEST_GAP * (grid[-1] - grid[0])
+    if kind == "curve":
+        occupied = [_occupied(variable.values, grid, reach)]
+    else:
+        occupied = [_occupied(variable.values[_at_risk(study, time)], grid, reach) for time in times]
+    return {
+        "name": variable.name,
+        "kind": kind,
+        "grid": grid,
+        "labels": tuple(variable.labels(grid)) if has_levels else (),
+        "values": np.where(occupied, values, np.nan),
+    }
+
+
+def _at_risk(study: Study, time: float) -> Array:
+    return study.stop >= time if study.start is None else (study.stop >= time) & (study.start < time)
+
+
+def _occupied(values: Array, grid: Array, reach: float) -> Array:
+    """Grid points within the range of `values`, and within `reach` of one of them."""
+    if len(values) == 0:
+        return np.zeros(len(grid), bool)
+    ordered = np.sort(values)
+    near = ordered.searchsorted(grid + reach, side="right") > ordered.searchsorted(grid - reach)
+    slack = reach / _WIDEST_GAP / (2 * _GRID - 2)  # half a cell
+    return near & (grid >= ordered[0] - slack) & (grid <= ordered[-1] + slack)

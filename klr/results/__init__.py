@@ -1,0 +1,1 @@
+"""What a test returns: its fields, its report, its stored form and its witness."""

@@ -1,0 +1,93 @@
+"""Put an analysis into a result."""
+
+import math
+
+from klr.data.frame import ModelFrame
+from klr.data.study import Study
+from klr.inference.analysis import Analysis
+from klr.inference.family import Family
+from klr.inference.options import Options
+from klr.kernels.specs import Constant, Fisher, Linear
+from klr.results.plain import plain_kernel, plain_study
+from klr.results.result import KernelLogrankResult
+
+
+def assemble(
+    frame: ModelFrame,
+    study: Study,
+    family: Family,
+    options: Options,
+    analysis: Analysis,
+    warnings: list[str],
+    *,
+    checks_cox: bool,
+) -> KernelLogrankResult:
+    verdict, (kernel, time_kernel) = analysis.verdict, analysis.kernels[0]
+    n_resamples, adaptive = len(verdict.null_distribution), family.adaptive
+    members = [
+        {
+            "kernel": bound.description,
+            "time_kernel": bound_time.description,
+            "nonlinear": not isinstance(spec, Linear | Fisher),
+            "time_varying": not isinstance(time_spec, Constant),
+            "weight": weight,
+            "statistic": statistic,
+            "pvalue": pvalue,
+        }
+        for (spec, time_spec), (bound, bound_time), weight, statistic, pvalue in zip(
+            family.pairs,
+            analysis.kernels,
+            family.weights,
+            verdict.statistics.tolist(),
+            verdict.pvalues.tolist(),
+            strict=True,
+        )
+    ]
+    model = {
+        "study": plain_study(study),
+        "time_name": frame.outcome.stop.name,
+        "kernels": [[plain_kernel(spec), plain_kernel(time_spec)] for spec, time_spec in family.pairs],
+        "best": int(verdict.pvalues.argmin()),
+        "statistics": verdict.statistics,
+        "mixture": None if verdict.mixture is None else verdict.mixture._asdict(),
+    }
+    name = "kernel log-rank check of a Cox model" if checks_cox else "kernel log-rank test"
+    return KernelLogrankResult(
+        method=f"Adaptive {name}" if adaptive else name[0].upper() + name[1:],
+        formula=frame.formula,
+        adjust=None if checks_cox else str(frame.adjust) or None,
+        question=_question(study, checks_cox),
+        statistic=verdict.statistic,
+        pvalue=verdict.pvalue,
+        monte_carlo_error=math.sqrt(verdict.pvalue * (1 - verdict.pvalue) / n_resamples) if n_resamples else 0.0,
+        n=study.n,
+        n_events=study.risk.n_events,
+        n_dropped=study.n_dropped,
+        n_strata=study.n_strata,
+        kernel="adaptive" if adaptive else kernel.description,
+        bandwidth=None if adaptive else kernel.bandwidth,
+        time_kernel="adaptive" if adaptive else time_kernel.description,
+        time_bandwidth=None if adaptive else time_kernel.bandwidth,
+        null=analysis.null.null,
+        null_reason=analysis.null.reason,
+        n_resamples=n_resamples,
+        seed=options.seed,
+        solver=analysis.solver,
+        rank=analysis.rank,
+        rank_capped=analysis.capped,
+        approximation_error=analysis.approximation_error,
+        warnings=tuple(warnings),
+        null_distribution=verdict.null_distribution,
+        _members=members,
+        _model=model,
+    )
+
+
+def _question(study: Study, checks_cox: bool) -> str:
+    if checks_cox:
+        return "the Cox model misses a non-linear or time-varying effect of its covariates"
+    names = [variable.name for variable in study.covariates.variables]
+    subject = "the covariates" if not 1 <= len(names) <= 4 else ", ".join(names)
+    jointly = " (jointly)" if len(names) > 1 else ""
+    beyond = ", beyond the adjustment" if study.adjust.variables else ""
+    return f"survival depends on {subject}{jointly}{', within strata' if study.n_strata > 1 else ''}{beyond}"

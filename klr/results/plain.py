@@ -1,0 +1,106 @@
+"""Kernels and data as plain lists, dicts and arrays: the form in which they are stored and cross to R."""
+
+import pickle
+from dataclasses import fields
+from typing import Any, NoReturn
+
+import numpy as np
+
+from klr import kernels
+from klr._messages import check_choice
+from klr.core.jit import Array
+from klr.data.column import Column, logical
+from klr.data.covariates import Covariates
+from klr.data.frame import ModelFrame, Terms
+from klr.data.outcome import Outcome
+from klr.data.study import Study
+
+Plain = dict[str, Any]
+
+
+def plain_kernel(kernel: Any) -> Plain:
+    if isinstance(kernel, dict):
+        return {"type": "terms", "names": list(kernel), "kernels": [plain_kernel(part) for part in kernel.values()]}
+    if isinstance(kernel, kernels.Precomputed):  # it has no witness, so nothing needs the matrix again
+        return {"type": "Precomputed"}
+    return {"type": type(kernel).__name__} | {field.name: getattr(kernel, field.name) for field in fields(kernel)}
+
+
+def kernel_from_plain(plain: Plain | str) -> Any:
+    if isinstance(plain, str):
+        return plain
+    settings = {name: value for name, value in plain.items() if name != "type" and value is not None}
+    if plain["type"] == "terms":
+        return dict(zip(plain["names"], map(kernel_from_plain, plain["kernels"]), strict=True))
+    if not settings and plain["type"] in ("Custom", "Precomputed"):
+        _refuse_missing_kernel(plain["type"])
+    check_choice("kernel", plain["type"], kernels.__all__)
+    return getattr(kernels, plain["type"])(**settings)
+
+
+def _refuse_missing_kernel(kind: str) -> NoReturn:
+    if kind == "Precomputed":
+        raise ValueError("A precomputed kernel has no values at new covariates, so there is no witness to evaluate.")
+    raise ValueError("This result was stored without its kernel function. Run the test again to get the witness.")
+
+
+def without_functions(plain: Any, *, keep_picklable: bool) -> Any:
+    """A lambda must not keep a whole result from being stored."""
+    if isinstance(plain, dict):
+        return {name: without_functions(value, keep_picklable=keep_picklable) for name, value in plain.items()}
+    if isinstance(plain, list):
+        return [without_functions(value, keep_picklable=keep_picklable) for value in plain]
+    return None if callable(plain) and not (keep_picklable and _pickles(plain)) else plain
+
+
+def _pickles(value: object) -> bool:
+    try:
+        pickle.dumps(value)
+    except (pickle.PicklingError, AttributeError, TypeError):
+        return False
+    return True
+
+
+def plain_study(study: Study) -> Plain:
+    return {
+        "start": study.start,
+        "stop": study.stop,
+        "event": study.event,
+        "stratum": study.stratum,
+        "covariates": _plain_terms(study.covariates),
+        "adjust": _plain_terms(study.adjust),
+    }
+
+
+def _plain_terms(covariates: Covariates) -> Plain:
+    variables = [
+        {"name": column.name, "values": column.values, "kind": column.kind, "levels": list(column.levels)}
+        for column in covariates.variables
+    ]
+    return {"variables": variables, "terms": [list(term) for term in covariates.terms]}
+
+
+def _floats(values: Any) -> Array:
+    return np.atleast_1d(np.asarray(values, float))  # R sends a vector of one value as a scalar
+
+
+def column_from_plain(plain: Plain) -> Column:
+    return Column(plain["name"], _floats(plain["values"]), plain["kind"], tuple(plain["levels"]))
+
+
+def terms_from_plain(plain: Plain) -> Terms:
+    return Terms([column_from_plain(column) for column in plain["variables"]], [tuple(term) for term in plain["terms"]])
+
+
+def frame_from_plain(plain: Plain) -> ModelFrame:
+    def column(name: str) -> Column:
+        return Column(name, _floats(plain[name]))
+
+    start = None if plain["start"] is None else column("start")
+    return ModelFrame(
+        "",
+        Outcome(column("stop"), logical("event", column("event").values), start),
+        terms_from_plain(plain["covariates"]),
+        terms_from_plain(plain["adjust"]),
+        [] if plain["stratum"] is None else [column("stratum")],
+    )

@@ -1,0 +1,83 @@
+"""A result in words."""
+
+import textwrap
+from html import escape
+from typing import TYPE_CHECKING
+
+from klr._messages import plural
+from klr.core.chisquare import SMALLEST_PVALUE
+
+if TYPE_CHECKING:
+    from klr.results.result import KernelLogrankResult
+
+_NULL_NAMES = {"wild": "wild bootstrap", "riskset": "risk-set bootstrap", "asymptotic": "asymptotic"}
+_WIDTH = 100
+
+
+def describe_sample(n: int, n_events: int, n_dropped: int, n_strata: int) -> str:
+    strata = f" in {n_strata:,} strata" if n_strata > 1 else ""
+    return f"{plural(n, 'row')}{strata}, {plural(n_events, 'event')}; {n_dropped:,} dropped for missing values"
+
+
+def _describe_pvalue(result: "KernelLogrankResult") -> str:
+    if result.n_resamples == 0:
+        bound = "at most " if result.pvalue <= SMALLEST_PVALUE else ""
+        return f"{bound}{result.pvalue:.3g}"
+    if result.pvalue <= 1 / (result.n_resamples + 1):
+        return f"{result.pvalue:.3g}, the smallest attainable with {plural(result.n_resamples, 'resample')}"
+    return f"{result.pvalue:.3g} (Monte Carlo error {result.monte_carlo_error:.2g})"
+
+
+def _describe_null(result: "KernelLogrankResult") -> str:
+    draws = f", {plural(result.n_resamples, 'resample')}" if result.n_resamples else ""
+    seed = f", seed {result.seed}" if result.n_resamples and result.seed is not None else ""
+    return f"{_NULL_NAMES[result.null]}{draws}{seed}"
+
+
+def _describe_solver(result: "KernelLogrankResult") -> str:
+    if result.rank is None:
+        return result.solver
+    missed = f"missing {result.approximation_error:.2g} of the kernel's variance"
+    if result.rank_capped:
+        return f"lowrank, capped at rank {result.rank}: a valid test of a slightly different kernel, {missed}"
+    return f"lowrank, rank {result.rank}, {missed if result.approximation_error else 'exact features'}"
+
+
+def _lines(result: "KernelLogrankResult") -> list[tuple[str, str]]:
+    lines = [("Formula", result.formula)]
+    if result.adjust:
+        lines.append(("Adjusted for", result.adjust))
+    lines += [
+        ("Tests whether", result.question),
+        ("Data", describe_sample(result.n, result.n_events, result.n_dropped, result.n_strata)),
+        ("p-value", _describe_pvalue(result)),
+        ("Statistic", f"{result.statistic:.4g}"),
+    ]
+    members = result._members
+    if result.kernel != "adaptive":
+        lines += [("Kernel", result.kernel), ("Time kernel", result.time_kernel)]
+    else:
+        lines += [
+            ("" if place else "Components", f"p = {one['pvalue']:<8.3g} {one['kernel']}; time: {one['time_kernel']}")
+            for place, one in enumerate(members)
+        ]
+    lines += [("Null", _describe_null(result)), ("Why this null", result.null_reason)]
+    return [*lines, ("Solver", _describe_solver(result)), *(("Warning", text) for text in result.warnings)]
+
+
+def format_lines(title: str, lines: list[tuple[str, str]]) -> str:
+    wrapped = (
+        textwrap.fill(text, _WIDTH, initial_indent=f"  {label:<15}", subsequent_indent=" " * 17)
+        for label, text in lines
+    )
+    return "\n".join([title, *wrapped])
+
+
+def as_text(result: "KernelLogrankResult") -> str:
+    return format_lines(result.method, _lines(result))
+
+
+def as_html(result: "KernelLogrankResult") -> str:
+    cell = 'style="text-align:left"'
+    rows = (f"<tr><th {cell}>{escape(label)}</th><td {cell}>{escape(text)}</td></tr>" for label, text in _lines(result))
+    return f"<table><caption {cell}><b>{escape(result.method)}</b></caption>{''.join(rows)}</table>"

@@ -1,0 +1,142 @@
+"""The result of a kernel log-rank test."""
+
+from dataclasses import dataclass, fields
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from klr.core.jit import Array
+from klr.results import report
+from klr.results.plain import Plain, without_functions
+
+if TYPE_CHECKING:
+    from klr.results.witness import Witness
+
+FORMAT_VERSION = 1
+
+
+def require_known_format(version: object) -> None:
+    if version != FORMAT_VERSION:
+        raise ValueError(
+            f"This result was stored in format {version}, and this klr reads format {FORMAT_VERSION}. Upgrade klr."
+        )
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class KernelLogrankResult:
+    """What `kernel_logrank`, `adaptive_logrank` and `check_cox` return. docs/api.md lists the fields.
+
+    It keeps the columns that were tested, for `witness` and the plots, so a pickle holds patient data.
+    `to_dict` and `to_frame` hold none.
+    """
+
+    __module__ = "klr"
+
+    method: str
+    formula: str
+    adjust: str | None
+    question: str
+    statistic: float
+    pvalue: float
+    monte_carlo_error: float
+    n: int
+    n_events: int
+    n_dropped: int
+    n_strata: int
+    kernel: str
+    bandwidth: float | None
+    time_kernel: str
+    time_bandwidth: float | None
+    null: str
+    null_reason: str
+    n_resamples: int
+    seed: int | None
+    solver: str
+    rank: int | None
+    rank_capped: bool
+    approximation_error: float
+    warnings: tuple[str, ...]
+    null_distribution: Array
+    _members: list[Plain]
+    _model: Plain
+
+    def __post_init__(self) -> None:
+        self.null_distribution.flags.writeable = False
+
+    @property
+    def components(self) -> pd.DataFrame:
+        """A line for each pair of kernels. Its p-values describe; only `pvalue` allows for their number."""
+        return pd.DataFrame(self._members)
+
+    def _scalars(self) -> dict[str, Any]:
+        names = (field.name for field in fields(self))
+        return {
+            name: getattr(self, name)
+            for name in names
+            if not name.startswith("_") and name not in ("warnings", "null_distribution")
+        }
+
+    def to_dict(self) -> dict[str, Any]:
+        """Every field but the null distribution, as plain JSON values."""
+        lists = {"warnings": list(self.warnings), "components": [dict(member) for member in self._members]}
+        return {"format_version": FORMAT_VERSION} | self._scalars() | lists
+
+    def to_frame(self) -> pd.DataFrame:
+        """One line, so that the results of several tests stack."""
+        return pd.DataFrame([self._scalars() | {"warnings": " ".join(self.warnings)}])
+
+    def witness(self, time: Any = None, data: Any = None, *, component: int | None = None) -> Array:
+        """The weight function w(t, x) that maximises the log-rank score, as an array of times by rows.
+
+        Where it is high, rows like x had more events around time t than expected. It describes these
+        data, and is not a hazard ratio. `data` holds the formula's columns, and `time` can be left out
+        for a constant time kernel. An adaptive test uses its component with the smallest p-value,
+        unless `component` gives a line of `components`.
+        """
+        return self._witness(component).evaluate(time, data)
+
+    def _witness(self, component: int | None) -> "Witness":
+        from klr.results.witness import Witness
+
+        return Witness(self._model, component)
+
+    def plot(self, covariates: Any = None, *, component: int | None = None, ax: Any = None) -> Any:
+        """Draw the witness, a panel for each covariate. Returns the axes, in an array if there are several."""
+        from klr.plots.panels import witness_panels
+        from klr.plots.witness import draw_witness
+
+        return draw_witness(witness_panels(self._witness(component), covariates), ax)
+
+    def plot_null(self, *, ax: Any = None) -> Any:
+        """Draw the null distribution, with the statistic marked. Returns the axes."""
+        from klr.plots.null import draw_null, null_density
+
+        return draw_null(null_density(self._model, self.null_distribution, self.statistic), self.pvalue, ax)
+
+    def plot_curves(self, by: str | None = None, *, kind: str = "survival", quantiles: int = 4, ax: Any = None) -> Any:
+        """Draw Kaplan-Meier ("survival") or Nelson-Aalen ("cumhaz") curves with numbers at risk.
+
+        Rows are grouped by the levels of the covariate `by`, or by its quantiles. Returns the axes.
+        """
+        from klr.plots.curves import draw_curves, group_curves
+
+        return draw_curves(group_curves(self._model, by, kind, quantiles), ax)
+
+    def __repr__(self) -> str:
+        return report.as_text(self)
+
+    def _repr_html_(self) -> str:
+        return report.as_html(self)
+
+    def __getstate__(self) -> Plain:
+        state = {field.name: getattr(self, field.name) for field in fields(self)}
+        model = without_functions(self._model, keep_picklable=True)
+        return state | {"format_version": FORMAT_VERSION, "_model": model}
+
+    def __setstate__(self, state: Plain) -> None:
+        require_known_format(state["format_version"])
+        for field in fields(self):
+            object.__setattr__(self, field.name, state[field.name])
+        object.__setattr__(self, "null_distribution", np.array(self.null_distribution))
+        self.__post_init__()

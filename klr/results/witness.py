@@ -1,0 +1,100 @@
+"""The witness: w(t, x) is proportional to the sum over events i of L(t, t_i) (C K(., x))_i."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from klr._messages import listing
+from klr._warnings import collect_warnings
+from klr.core.jit import Array
+from klr.core.workers import Workers, slices
+from klr.data.column import Column, as_column
+from klr.data.study import Study, build_study
+from klr.data.table import Table, table_of_arrays
+from klr.formula.expressions import evaluate
+from klr.formula.parser import parse
+from klr.inference.background import Background
+from klr.inference.options import whole_number
+from klr.kernels.covariate import bind_kernel
+from klr.kernels.specs import Constant, Custom, parts_of
+from klr.results.plain import Plain, frame_from_plain, kernel_from_plain
+
+
+def stored_study(model: Plain) -> Study:
+    with collect_warnings(pass_on=False):  # the test has given them already
+        return build_study(frame_from_plain(model["study"]), free_text=lambda name: True)
+
+
+class Witness:
+    """Scaled to norm 1, so that its log-rank score (observed less expected, over n) is sqrt(statistic / n)."""
+
+    def __init__(self, model: Plain, component: int | None) -> None:
+        member = int(model["best"]) if component is None else whole_number("component", component, 0)
+        if member >= len(model["kernels"]):
+            raise ValueError(f"There is no such component: the result has {len(model['kernels'])}.")
+        kernel, time_kernel = map(kernel_from_plain, model["kernels"][member])
+        self.study, self.time_name = stored_study(model), model["time_name"]
+        self.varies_with_time = not isinstance(time_kernel, Constant)
+        # A user's function may come from R, which only the calling thread can run.
+        self._n_jobs = 1 if any(isinstance(part, Custom) for part in [*parts_of(kernel), time_kernel]) else None
+        self._statistic = np.atleast_1d(model["statistics"])[member]
+        with collect_warnings(pass_on=False):
+            background = Background(self.study, [time_kernel])
+        self._risk, self._time_kernel = background.risk, background.time_kernels[0]
+        self._kernel = bind_kernel(kernel, self.study, background.model)
+
+    @cached_property
+    def _norm(self) -> float:
+        return float(np.sqrt(self._statistic * self.study.n)) or 1.0
+
+    def at(self, times: Array, values: Array) -> Array:
+        """Times by lines of `values`, which has a column for each variable."""
+        risk, kernel, time_kernel = self._risk, self._kernel, self._time_kernel
+        time_points = time_kernel.encode(times[:, None])
+
+        def at_lines(lines: slice) -> Array:
+            points = kernel.encode(values[lines])
+            total, running = np.zeros((len(times), len(points))), np.zeros(len(points))
+            for span in risk.spans(1024):
+                workers.checkpoint()
+                centred = risk.centre(kernel.between(kernel.points[risk.row[span.steps]], points), span, running)
+                total += time_kernel.between(time_points, time_kernel.points[span.events]) @ centred
+            return total
+
+        with Workers(self._n_jobs) as workers:
+            return np.hstack(list(workers.map(at_lines, slices(len(values), 256), "witness"))) / self._norm
+
+    def evaluate(self, time: Any, data: Any) -> Array:
+        if data is None or (time is None and self.varies_with_time):
+            raise TypeError("witness() needs `time` and `data`, as in witness([100, 500], {'age': [40, 60, 80]}).")
+        times = as_column("time", [0.0] if time is None else time if np.ndim(time) else [time])
+        if times.kind != "number" or not np.isfinite(times.values).all():
+            raise ValueError("time must hold finite numbers, in the unit of the outcome.")
+        table = table_of_arrays(data, "x")
+        values = np.array([_new_values(variable, table) for variable in self.study.covariates.variables]).T
+        complete = np.isfinite(values).all(axis=1)
+        out = np.full((len(times.values), len(values)), np.nan)
+        if complete.any():
+            out[:, complete] = self.at(times.values, values[complete])
+        return out
+
+
+def _new_values(variable: Column, table: Table) -> Array:
+    """A variable's values in new data, coded as in the study."""
+    if variable.name in table or not any(mark in variable.name for mark in "(<>=!&|%"):
+        column = table[variable.name]
+    elif "scale(" in variable.name or "rank(" in variable.name:
+        raise ValueError(f"{variable.name} depends on the whole column. Give its values in a column of that name.")
+    else:
+        column = evaluate(parse(variable.name), table)
+    if not variable.levels:
+        if column.kind in ("text", "factor", "ordered"):
+            raise ValueError(f"{variable.name!r} was numeric in the test, but now holds {listing(column.levels)}.")
+        return column.values
+    column = column.as_factor()
+    known = dict(zip(variable.labels(variable.distinct()), variable.distinct().tolist(), strict=True))
+    if unknown := [label for label in column.labels(column.distinct()) if label not in known]:
+        raise ValueError(f"{variable.name!r} had no level {listing(unknown)} in the test. It had {listing(known)}.")
+    codes = np.array([*(known.get(label, np.nan) for label in column.levels), np.nan])
+    return codes[np.nan_to_num(column.values, nan=-1).astype(np.int64)]
