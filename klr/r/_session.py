@@ -1,0 +1,48 @@
+"""The embedded R. Only rpy2's low level is used: it is the same in 3.5 and 3.6, and has no converters."""
+
+import os
+import shutil
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from importlib import import_module, metadata, util
+from typing import Any
+
+
+@cache
+def interface() -> Any:
+    if "rpycall" in sys.modules or "rpycall" in sys.builtin_module_names:  # reticulate's own module
+        raise ImportError("This Python runs inside R, and klr.r would start a second R. Use R's own functions.")
+    if util.find_spec("rpy2") is None:
+        raise ImportError('klr.r needs rpy2. In a clone of klr, run: pip install ".[r]"')
+    if not (os.environ.get("R_HOME") or shutil.which("R") or sys.platform == "win32"):
+        raise ImportError("klr.r needs R, which was not found. Install R, and put it on PATH or set R_HOME.")
+    try:
+        rinterface = import_module("rpy2.rinterface")
+        rinterface.initr_simple()
+    except Exception as error:  # rpy2 fails with whatever its C layer raises
+        cure = "Check that R_HOME names a working R, and reinstall rpy2 against it."
+        if "symbol" in str(error) or "R_getVar" in str(error):
+            cure = 'This rpy2 needs a newer R. Upgrade R to 4.5, or run: pip install "rpy2==3.5.17"'
+        raise ImportError(f"rpy2 {metadata.version('rpy2')} could not start R ({error}). {cure}") from None
+    return rinterface
+
+
+def call(function: str, /, *arguments: Any, **keywords: Any) -> Any:
+    """Call an R function on values. No R code is ever made from text."""
+    r, (package, _, name) = interface(), function.rpartition("::")
+    with _quiet():
+        return r.baseenv["getExportedValue"](package or "base", name)(*arguments, **keywords)
+
+
+@contextmanager
+def _quiet() -> Iterator[None]:
+    """R's errors arrive as exceptions, so they need not be printed as well."""
+    callbacks = import_module("rpy2.rinterface_lib.callbacks")
+    with callbacks.obj_in_module(callbacks, "consolewrite_warnerror", lambda text: None):
+        yield
+
+
+def r_error() -> type[Exception]:
+    return interface().embedded.RRuntimeError
