@@ -1,0 +1,1 @@
+"""Long measurements of speed, level and power. None of them runs in CI."""

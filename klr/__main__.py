@@ -1,0 +1,3 @@
+from klr.cli import main
+
+raise SystemExit(main())

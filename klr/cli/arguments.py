@@ -1,0 +1,98 @@
+"""The command line's arguments. Each is named as in the library."""
+
+import argparse
+from typing import Any, NoReturn
+
+from klr._version import __version__
+from klr.cli import commands
+from klr.inference.options import NULLS, SOLVERS
+from klr.kernels.specs import NAMED_KERNELS, NAMED_TIME_KERNELS
+
+STUDIES = ("table1", "level", "power", "deviations", "fisher", "censoring-level", "censoring-power", "bandwidth")
+_EXAMPLES = {
+    "test": [
+        'klr test trial.csv "Surv(time, status) ~ age + perfor" --seed 1',
+        'klr test trial.xlsx "Surv(time, status) ~ marker" --adjust "age + stage" --plot witness.png',
+        'cat trial.csv | klr test - "Surv(time, status) ~ arm" --subset "age >= 65" --json',
+    ],
+    "screen": ['klr screen expression.csv "Surv(time, status)" --adjust age --out hits.csv'],
+    "reproduce": ["klr reproduce table1", "klr reproduce censoring-power --quick"],
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"klr: error: {message} (see {self.prog} --help)\n")
+
+
+def _style(*examples: str) -> dict[str, Any]:
+    epilog = "\n  ".join(["examples:", *examples])
+    return {"epilog": epilog, "formatter_class": argparse.RawDescriptionHelpFormatter, "allow_abbrev": False}
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        "klr",
+        description="The kernel log-rank test: do survival times depend on covariates in any way?",
+        **_style(*(examples[0] for examples in _EXAMPLES.values())),
+    )
+    parser.add_argument("--version", action="version", version=f"klr {__version__}")
+    subcommands = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    def add_command(name: str, summary: str) -> argparse.ArgumentParser:
+        command = subcommands.add_parser(name, help=summary, description=summary, **_style(*_EXAMPLES[name]))
+        command.set_defaults(run=getattr(commands, name))
+        return command
+
+    test = add_command("test", "test a formula on a file")
+    _add_analysis(test, "formula", 'as in R: "Surv(time, status) ~ age + sex"')
+    test.add_argument("--plot", metavar="FILE", help="draw the witness to a PNG, PDF or SVG file")
+
+    screen = add_command("screen", "test each of many columns, with q-values")
+    _add_analysis(screen, "outcome", '"Surv(time, status)", or "Surv(time, status) ~ strata(centre)"')
+    screen.add_argument("--features", nargs="+", metavar="NAME", help="default: every other column")
+    screen.add_argument("--out", metavar="FILE", help="write the table here, not to standard output")
+
+    reproduce = add_command("reproduce", "rerun a study of the paper, beside the published figures")
+    reproduce.add_argument("study", choices=STUDIES)
+    reproduce.add_argument("--quick", action="store_true", help="fewer settings and data sets, and no optHSIC")
+    reproduce.add_argument("--n-datasets", type=int, metavar="N", help="data sets a cell (default: the paper's)")
+    reproduce.add_argument("--no-opthsic", action="store_true", help="leave out optHSIC, which takes most of the time")
+    reproduce.add_argument("--out", metavar="FILE", help="also write the table as CSV")
+    _add_running(reproduce, default_seed=1)
+    return parser
+
+
+def _add_running(command: Any, default_seed: int | None = None) -> None:
+    command.add_argument("--seed", "--rng", dest="rng", type=int, default=default_seed, help="makes the run repeatable")
+    command.add_argument("--n-jobs", type=int, metavar="N", help="the most cores to use (default: all)")
+
+
+def _add_analysis(command: argparse.ArgumentParser, formula: str, formula_help: str) -> None:
+    command.add_argument("file", help="CSV, TSV, text, Excel, Parquet, Stata, SAS or RDS; - for standard input")
+    command.add_argument(formula, help=formula_help)
+    command.add_argument("--json", action="store_true", help="give the result as JSON")
+
+    test = command.add_argument_group("the test")
+    test.add_argument("--subset", metavar="CONDITION", help='the rows to use, as in "etype == 2"')
+    test.add_argument("--adjust", metavar="TERMS", help='known risk factors, as in "age + stage"')
+    test.add_argument("--adaptive", action="store_true", help="one p-value over a family of kernels")
+    test.add_argument("--kernel", choices=list(NAMED_KERNELS), default="gaussian")
+    test.add_argument("--time-kernel", choices=list(NAMED_TIME_KERNELS), default="gaussian")
+    test.add_argument("--bandwidth", type=float, metavar="SD", help="of the Gaussian kernel, in standard deviations")
+    test.add_argument("--time-bandwidth", type=float, metavar="TIME", help="of the Gaussian time kernel")
+    test.add_argument("--null", choices=NULLS, default="auto")
+    test.add_argument("--n-resamples", type=int, default=9999, metavar="N", help="default: 9999")
+    test.add_argument("--solver", choices=SOLVERS, default="auto")
+    _add_running(test)
+
+    file = command.add_argument_group("reading the file (needed only when a message asks for one)")
+    file.add_argument("--sheet", metavar="NAME")
+    file.add_argument("--header-line", type=int, metavar="N", help="the line of the column names, from 1")
+    file.add_argument("--encoding", metavar="NAME")
+    file.add_argument("--delimiter", metavar="CHARACTER", help='one character, or "tab"')
+    file.add_argument("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark: . or ,")
+    file.add_argument("--na-values", action="append", default=[], metavar="TEXT", help="also missing; repeatable")
+    file.add_argument("--text-columns", action="append", default=[], metavar="NAME", help="keep as labels; repeatable")
+    file.add_argument("--case", choices=("error", "merge", "keep"), default="error", help="for levels such as a and A")
+    file.add_argument("--duplicates", choices=("error", "rename"), default="error", help="for columns of one name")

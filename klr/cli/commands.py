@@ -1,0 +1,101 @@
+"""What each command does: read, call the library, write."""
+
+import sys
+from argparse import Namespace
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+import klr
+from klr._atomic import replacing, require_writable
+from klr._extras import require
+from klr._logrank import run_test
+from klr._warnings import collect_warnings, warn
+from klr.cli.output import as_csv, as_json, records, write
+from klr.data.table import Table
+from klr.files.reader import open_table
+from klr.files.settings import Settings
+from klr.formula.expressions import evaluate
+from klr.formula.parser import parse
+from klr.inference.family import chosen_family
+from klr.inference.options import check_options
+
+_PLOT_SUFFIXES = (".png", ".pdf", ".svg")
+
+
+def test(arguments: Namespace) -> None:
+    if arguments.plot is not None:
+        _check_output(arguments.plot, arguments.file)
+        if Path(arguments.plot).suffix.lower() not in _PLOT_SUFFIXES:
+            raise ValueError(f"--plot needs a file name that ends in {', '.join(_PLOT_SUFFIXES)}.")
+        require("matplotlib", "plot", "Plotting").use("agg")
+    family, options = chosen_family(**_kernels(arguments)), check_options(**_options(arguments))
+    table = _read(arguments)
+    with collect_warnings(pass_on=arguments.json):  # the printed report holds its own warnings
+        result = run_test(arguments.formula, table, arguments.adjust, family, options)
+    if arguments.plot is not None:
+        axes = result.plot()
+        with replacing(arguments.plot) as temporary:
+            (axes if hasattr(axes, "figure") else axes[0]).figure.savefig(temporary, dpi=150)
+    write(as_json(result.to_dict() | {"subset": arguments.subset}) if arguments.json else f"{result}\n", None)
+
+
+def screen(arguments: Namespace) -> None:
+    _check_output(arguments.out, arguments.file)
+    options = _kernels(arguments) | _options(arguments)
+    table = klr.screen(arguments.outcome, _read(arguments), arguments.features, adjust=arguments.adjust, **options)
+    table = table.sort_values("pvalue", kind="stable")
+    write(as_json({"features": records(table)}) if arguments.json else as_csv(table), arguments.out)
+    if n_failed := int(table["pvalue"].isna().sum()):
+        warn(f"{n_failed:,} of {len(table):,} features could not be tested; the column 'note' says why.")
+
+
+def reproduce(arguments: Namespace) -> None:
+    from klr.simulate.reproduce import rerun, side_by_side
+    from klr.simulate.table1 import table1
+
+    _check_output(arguments.out, "-")
+    if arguments.study == "table1":
+        table = table1(arguments.rng, arguments.n_jobs)
+    else:
+        with_opthsic = not (arguments.quick or arguments.no_opthsic)
+        table = rerun(
+            arguments.study, arguments.quick, with_opthsic, arguments.n_datasets, arguments.rng, arguments.n_jobs
+        )
+    if arguments.out is not None:
+        write(as_csv(table), arguments.out)
+    write(side_by_side(table), None)
+
+
+def _check_output(path: str | None, source: str) -> None:
+    """Before the work, not after it."""
+    if path not in (None, "-") and require_writable(str(path)) == Path(source).resolve():
+        raise ValueError(f"{path!r} is the input file. Write the output to another.")
+
+
+def _read(arguments: Namespace) -> Table:
+    settings = Settings(**{field.name: getattr(arguments, field.name) for field in fields(Settings)})
+    columns = open_table(sys.stdin.buffer if arguments.file == "-" else arguments.file, settings)
+    if arguments.subset is None:
+        return Table(columns)
+    chosen = evaluate(parse(arguments.subset), Table(columns))
+    if chosen.kind != "logical":
+        raise ValueError(f'--subset must be a condition such as "{arguments.subset} == 1".')
+    if n_unknown := int((chosen.values != chosen.values).sum()):
+        warn(f"--subset is missing in {n_unknown:,} rows, which were left out.")
+    return Table(columns, subset=chosen.values == 1)
+
+
+def _kernels(arguments: Namespace) -> dict[str, Any]:
+    chosen = {"adaptive": arguments.adaptive}
+    for name, bandwidth in (("kernel", arguments.bandwidth), ("time_kernel", arguments.time_bandwidth)):
+        chosen[name] = getattr(arguments, name)
+        if bandwidth is not None:
+            if chosen[name] != "gaussian":
+                raise ValueError(f"A bandwidth belongs to a Gaussian kernel, not to the {chosen[name]} one.")
+            chosen[name] = klr.kernels.Gaussian(bandwidth)
+    return chosen
+
+
+def _options(arguments: Namespace) -> dict[str, Any]:
+    return {name: getattr(arguments, name) for name in ("null", "n_resamples", "rng", "solver", "n_jobs")}

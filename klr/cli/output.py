@@ -1,0 +1,41 @@
+"""Tables as CSV and JSON, and files written whole."""
+
+import json
+import sys
+from typing import Any
+
+import pandas as pd
+
+from klr._atomic import replacing
+from klr.results.result import FORMAT_VERSION
+
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+def as_csv(table: pd.DataFrame) -> str:
+    """An apostrophe keeps a spreadsheet from running a column's name as a formula."""
+
+    def defuse(cell: Any) -> Any:
+        return f"'{cell}" if isinstance(cell, str) and cell.startswith(_FORMULA_STARTS) else cell
+
+    return (
+        table.astype(object)
+        .apply(lambda column: pd.Series(map(defuse, column), column.index, object))
+        .to_csv(index=False, lineterminator="\n")
+    )
+
+
+def as_json(value: dict[str, Any]) -> str:
+    return json.dumps({"format_version": FORMAT_VERSION} | value, indent=2, allow_nan=False) + "\n"
+
+
+def records(table: pd.DataFrame) -> list[dict[str, Any]]:
+    return table.astype(object).where(table.notna(), None).to_dict("records")
+
+
+def write(text: str, path: str | None) -> None:
+    if path in (None, "-"):
+        sys.stdout.write(text)
+        return
+    with replacing(str(path)) as temporary:
+        temporary.write_text(text, encoding="utf-8")
