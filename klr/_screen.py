@@ -1,6 +1,6 @@
 """One test for each of many columns."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -118,7 +118,9 @@ def screen(
 def _feature_source(table: Table, features: Any, taken: set[str]) -> tuple[Table, list[str]]:
     if features is None:
         names = [name for name in table.names if name not in taken]
-    elif isinstance(features, pd.DataFrame | dict) or type(features).__name__ == "DataFrame" or np.ndim(features) == 2:
+    elif (
+        isinstance(features, pd.DataFrame | Mapping) or type(features).__name__ == "DataFrame" or np.ndim(features) == 2
+    ):
         table = table_of_arrays(features, "x")
         names = table.names
     else:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from klr.core.form import Gram, Index
-from klr.core.jit import Array
+from klr.core.jit import Array, compiled
 from klr.core.workers import Workers, slices
 
 TOLERANCE = 1e-6  # the share of the kernel's variance that a basis may miss
@@ -51,7 +51,7 @@ def build_features(kernel: Gram, workers: Workers) -> Features:
 def _nystrom(kernel: Gram, workers: Workers) -> Features:
     """Choose pivots among evenly spaced items, then add the items that the basis serves worst."""
     size, diagonal = kernel.size, kernel.diagonal
-    spaced = np.linspace(0, size - 1, min(size, _CANDIDATES)).astype(np.int64)
+    spaced = np.arange(size) if size <= _CANDIDATES else np.linspace(0, size - 1, _CANDIDATES).astype(np.int64)
     candidates, weights = spaced, np.full(len(spaced), size / len(spaced))
     for _ in range(_REFINEMENTS):
         pivots, factor, variance = _pivoted_cholesky(kernel, candidates, weights, TOLERANCE / 2, rank_limit(size))
@@ -103,22 +103,46 @@ def _pivoted_cholesky(
     """
     residual = kernel.diagonal[items] * weights
     whole, floor = residual.sum(), _EXACT * residual
-    factor = np.zeros((min(max_rank, len(items)), len(items)))
+    factor = np.empty((min(max_rank, len(items)), len(items)))
     pivots: list[int] = []
-    variance, share = whole, weights / np.sqrt(weights.sum())
+    columns = slice(None) if len(items) == kernel.size and (np.diff(items) == 1).all() else items
+    variance, missed, total_weight = whole, whole, weights.sum()
     for rank in range(len(factor)):
-        residual[residual <= floor] = 0.0
-        cumulative = residual.cumsum()
-        missed = cumulative[-1]
         if missed <= tolerance * variance or (rank == MODEST_RANK and missed > _OUT_OF_REACH * variance):
             break
-        pivot = int(cumulative.searchsorted((rank + 1) * _GOLDEN_RATIO % 1 * missed, side="right"))
-        line = kernel.block(items[pivot : pivot + 1], items)[0] - factor[:rank, pivot] @ factor[:rank]
+        pivot = _pick(residual, (rank + 1) * _GOLDEN_RATIO % 1 * missed)
+        line = kernel.block(items[pivot : pivot + 1], columns)[0]
+        line -= factor[:rank, pivot] @ factor[:rank]
         if line[pivot] <= 0:  # all that is left is rounding error
             break
-        factor[rank] = line = line / np.sqrt(line[pivot])
-        residual -= weights * line * line
-        residual[pivot] = 0.0
-        variance = max(variance - (share @ line) ** 2, 1e-7 * whole)
+        missed, line_sum = _take_out(line, pivot, weights, floor, residual, factor[rank])
+        variance = max(variance - line_sum**2 / total_weight, 1e-7 * whole)
         pivots.append(pivot)
-    return (pivots, factor[: len(pivots)], variance) if pivots else ([0], factor[:1], 1.0)
+    return (pivots, factor[: len(pivots)], variance) if pivots else ([0], np.zeros((1, len(items))), 1.0)
+
+
+@compiled
+def _pick(residual: Array, target: float) -> int:
+    chosen = 0
+    for item in range(len(residual)):
+        if residual[item] > 0:
+            chosen, target = item, target - residual[item]
+            if target < 0:
+                break
+    return chosen
+
+
+@compiled
+def _take_out(
+    line: Array, pivot: int, weights: Array, floor: Array, residual: Array, out: Array
+) -> tuple[float, float]:
+    """Write the new feature, and return the residual that is left and the feature's weighted sum."""
+    scale, missed, total = 1 / np.sqrt(line[pivot]), 0.0, 0.0
+    residual[pivot] = 0.0
+    for item in range(len(line)):
+        out[item] = line[item] * scale
+        left = residual[item] - weights[item] * out[item] ** 2
+        residual[item] = left if left > floor[item] else 0.0
+        missed += residual[item]
+        total += weights[item] * out[item]
+    return missed, total

@@ -8,9 +8,8 @@ import numpy as np
 
 from klr.core.jit import Array
 from klr.core.lowrank import FeatureForm
-from klr.core.spectrum import Limit, time_bins
+from klr.core.spectrum import COARSE, Limit, time_bins
 
-_BINS = 16
 _MAX_EXPONENT = 200.0
 
 
@@ -28,7 +27,7 @@ def _jumps(solver: FeatureForm, member: int, direction: Array, event_times: Arra
     """For each row and bin of time: the events expected, and what one would add to the score."""
     risk, model = solver.form.risk, solver.form.model
     k, t = solver.form.members[member]
-    bin_of = time_bins(event_times, _BINS)
+    bin_of = time_bins(event_times, COARSE.n_bins)
     in_bin = (bin_of[:, None] == np.arange(bin_of.max() + 1)).astype(float)
     times = in_bin.T @ solver.times(t, risk.whole) / in_bin.sum(axis=0)[:, None]
     expected = risk.exposure(in_bin)

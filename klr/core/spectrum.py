@@ -6,6 +6,7 @@ with the same mean and variance. With few distinct times or a constant time kern
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,10 +18,17 @@ from klr.core.lowrank import FeatureForm
 from klr.core.risksets import Span
 from klr.core.workers import Workers
 
-_MAX_BINS = 64
 _VALUES_IN_BINS = 1 << 23
 _MAX_EIGENVALUES = 512
-_NEGLIGIBLE_VARIANCE = 1e-4  # relative to the largest
+
+
+class Resolution(NamedTuple):
+    n_bins: int
+    negligible_variance: float  # relative to the largest: coordinates below it go to the rest
+
+
+FINE = Resolution(64, 1e-4)
+COARSE = Resolution(16, 2e-3)  # moves a p-value by a few per cent at most, which a screen can afford
 
 
 @dataclass(frozen=True)
@@ -66,20 +74,20 @@ def time_bins(times: Array, n_bins: int) -> Array:
     return edges.searchsorted(times, side="right")
 
 
-def limits(solver: FeatureForm, event_times: Array) -> list[Limit]:
+def limits(solver: FeatureForm, event_times: Array, resolution: Resolution) -> list[Limit]:
     found = {}
     for k in range(len(solver.form.kernels)):
-        found.update(_limits_of_kernel(solver, k, event_times))
+        found.update(_limits_of_kernel(solver, k, event_times, resolution))
     return [found[member] for member in range(len(found))]
 
 
-def _limits_of_kernel(solver: FeatureForm, k: int, event_times: Array) -> dict[int, Limit]:
+def _limits_of_kernel(solver: FeatureForm, k: int, event_times: Array, resolution: Resolution) -> dict[int, Limit]:
     form = solver.form
     risk, model, scores = form.risk, form.model, solver.zero_scores(k)
     rank = solver.features[k].rank
     width = rank + (0 if model is None else model.score_whitening.shape[1])
     constant = all(_is_constant(form.time_kernels[t].finite_features) for t in scores)
-    bin_of = time_bins(event_times, 1 if constant else int(np.clip(_VALUES_IN_BINS // width**2, 4, _MAX_BINS)))
+    bin_of = time_bins(event_times, 1 if constant else int(np.clip(_VALUES_IN_BINS // width**2, 4, resolution.n_bins)))
     covariance = CovarianceSum(risk, width, risk.tie_variance, bin_of)
     masses = np.bincount(bin_of, risk.tie_variance)
     moments = {t: np.zeros((len(masses), *[score.shape[1] + 1] * 2)) for t, score in scores.items()}
@@ -96,7 +104,9 @@ def _limits_of_kernel(solver: FeatureForm, k: int, event_times: Array) -> dict[i
     by_bin = covariance.by_bin() / risk.n_rows
     masses = np.maximum(masses, 1e-300)[:, None, None]
     return {
-        member: _limit(float(solver.squared_norms(scores[t])), by_bin, moments[t] / masses, rank, risk.n_rows)
+        member: _limit(
+            float(solver.squared_norms(scores[t])), by_bin, moments[t] / masses, rank, risk.n_rows, resolution
+        )
         for member, t in form.members_of(k)
     }
 
@@ -105,7 +115,7 @@ def _is_constant(features: Array | None) -> bool:
     return features is not None and bool((features == features[0]).all())
 
 
-def _limit(statistic: float, by_bin: Array, time_moments: Array, rank: int, n: int) -> Limit:
+def _limit(statistic: float, by_bin: Array, time_moments: Array, rank: int, n: int, resolution: Resolution) -> Limit:
     covariate, time = by_bin[:, :rank, :rank], time_moments[:, :-1, :-1]
     sizes = np.einsum("baa->b", covariate)
     axes, time_axes = np.linalg.eigh(covariate.sum(axis=0))[1], np.linalg.eigh(time.T @ sizes)[1]
@@ -117,13 +127,13 @@ def _limit(statistic: float, by_bin: Array, time_moments: Array, rank: int, n: i
     # The directions that the null model's fit takes out of U: V becomes V - sum of h h'.
     with_model = by_bin[:, rank:, :rank] @ axes * np.sqrt(n)
     h = np.tensordot(with_model, time_moments[:, -1, :-1] @ time_axes, axes=(0, 0))
-    if len(h):
+    if len(h) > 0:
         inner = np.tensordot(h, h, axes=((1, 2), (1, 2)))
         trace -= float(inner.trace())
         squares += float(np.vdot(inner, inner) - 2 * sum(np.vdot((covariate @ one @ time).sum(0), one) for one in h))
 
     order = np.argsort(-variances, axis=None)[:_MAX_EIGENVALUES]
-    floor = _NEGLIGIBLE_VARIANCE * min(variances.max(), max(trace, 0.0))
+    floor = resolution.negligible_variance * min(variances.max(), max(trace, 0.0))
     a, b = np.divmod(order[: max(np.count_nonzero(variances.ravel()[order] >= floor), 1)], variances.shape[1])
     leading = np.empty((len(a), len(a)))
     _pair_covariances(np.ascontiguousarray(covariate.T), np.ascontiguousarray(time.T), a, b, leading)

@@ -88,6 +88,10 @@ class Covariates:
         return np.hstack([self.term_columns(term, values) for term in self.terms])
 
     @property
+    def only_groups(self) -> bool:
+        return len(self.categorical) == len(self.variables) > 0
+
+    @property
     def n_columns(self) -> int:
         """About the rank of the design."""
         return len(self.design_labels()) - sum(all(map(self.is_factor, term)) for term in self.terms)

@@ -28,6 +28,7 @@ _WITH_MARK = {
 _NUMBER_WITH_UNIT = re.compile(r"[<>=~≤≥$€£(]* ?-?\d[\d., ]*\)? ?[^\d]{0,10}")
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d+)?)?)?")
 _MOST_CODES_WITH_UNIT = 10
+_TYPOGRAPHIC = {0x2212: "-"} | {0xFEE0 + code: chr(code) for code in b"+,-.0123456789"}  # minus, and full width
 
 
 def decimal_marks(text: str) -> set[str]:
@@ -133,7 +134,8 @@ class _DistinctCells:
 
 def _bare_number(text: str) -> str:
     """Without the typography that spreadsheets add."""
-    text = text.replace("\u2212", "-").removeprefix("'")
+    text = text if text.isascii() else text.translate(_TYPOGRAPHIC)
+    text = text.removeprefix("'")
     if text.startswith('="') and text.endswith('"'):
         text = text[2:-1]
     return re.sub(r"[ '\u2019]", "", text) if _SPACED_THOUSANDS.fullmatch(text) else text

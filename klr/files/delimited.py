@@ -29,8 +29,10 @@ def read_rows(content: bytes, settings: Settings) -> tuple[list[Row], str]:
     """The rows, and the delimiter."""
     text = _decode(content, settings.encoding).lstrip("\ufeff").rstrip("\x1a\0")
     if "\0" in text:
+        line = text.count("\n", 0, text.index("\0")) + 1
         raise ValueError(
-            f"This is not a text table, or it needs an encoding such as {option('encoding', 'utf-16-le')}."
+            f"Line {line:,} has a NUL character: the file is damaged or is not text, or it needs an encoding such as "
+            f"{option('encoding', 'utf-16-le')}."
         )
     declared = _DECLARATION.match(text)
     if declared:

@@ -87,7 +87,7 @@ class LazyColumns(Mapping[str, Any]):
             raise ValueError(f"The file has no column {name!r}. {suggestion(name, list(self._names))}")
         if name in self._repeated:
             raise ValueError(
-                f"The file has several columns named {name!r}. Rename them, or number them with "
+                f"There are several columns named {name!r}. Rename them, or number them with "
                 f"{option('duplicates', 'rename')}."
             )
         return self._read(name)
@@ -101,6 +101,8 @@ class LazyColumns(Mapping[str, Any]):
 
 def open_table(source: Source, settings: Settings) -> LazyColumns:
     content, suffix = _content(source)
+    if not content:
+        raise ValueError("The file is empty. Export it again.")
     kind = next((kind for mark, kind in _SIGNATURES.items() if content.startswith(mark)), _SUFFIXES.get(suffix))
     if kind is None:
         rows, delimiter = delimited.read_rows(content, settings)

@@ -47,8 +47,10 @@ def outcome_frame(outcome: Any, table: Table, adjust: Any) -> tuple[ModelFrame, 
 
 def _frame_of_tree(text: str, tree: Node, table: Table, adjust: Any) -> tuple[ModelFrame, set[str]]:
     left, right = tree.arguments
-    outcome, outcome_names = _outcome(left, table), left.names()
+    outcome, entry_names = _outcome(left, table)
+    outcome_names = left.names() - entry_names  # the time of entry is known in advance, and may be a covariate
     adjusted, more_strata, taken = _adjustment(adjust, table, outcome_names)
+    taken |= entry_names
     covariates, strata, used = _right_side(right, table, outcome_names, taken)
     frame = ModelFrame(" ".join(text.split()), outcome, covariates, adjusted, strata + more_strata, table.subset)
     return frame, outcome_names | taken | used
@@ -62,7 +64,8 @@ def _abridged(covariates: Terms) -> str:
     return (str(covariates) or "1") if len(covariates.terms) <= 12 else f"{len(covariates.terms):,} columns"
 
 
-def _outcome(node: Node, table: Table) -> Outcome:
+def _outcome(node: Node, table: Table) -> tuple[Outcome, set[str]]:
+    """The outcome, and the columns that its entry time uses."""
     if not node.is_call("Surv"):
         raise node.error("The outcome must be written as Surv(time, status).")
     given: dict[str, Node] = {}
@@ -86,8 +89,8 @@ def _outcome(node: Node, table: Table) -> Outcome:
         )
     columns = [evaluate(given[name], table) for name in _SURV_ARGUMENTS if name in given]
     if len(columns) == 3:
-        return make_outcome(columns[1], columns[2], columns[0])
-    return make_outcome(columns[0], columns[1] if len(columns) == 2 else None)
+        return make_outcome(columns[1], columns[2], columns[0]), given["time"].names()
+    return make_outcome(columns[0], columns[1] if len(columns) == 2 else None), set()
 
 
 def _adjustment(adjust: Any, table: Table, outcome_names: set[str]) -> tuple[Terms, list[Column], set[str]]:
@@ -123,7 +126,7 @@ def _right_side(
     used = set()
     for variable in variables + strata:
         names = variable.names()
-        if names & outcome_names and not variable.is_call("strata") and names <= outcome_names:
+        if names and names <= outcome_names:
             raise variable.error(
                 f"{variable.label!r} is made of the outcome's own columns, so it depends on the outcome by "
                 "construction. Leave it out; if it is known at entry, copy it to a column of its own."

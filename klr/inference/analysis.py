@@ -17,7 +17,7 @@ from klr.core.lowrank_wild import lowrank_wild
 from klr.core.memory import require_memory
 from klr.core.permutation import permutation_null
 from klr.core.saddlepoint import shrunk_statistic
-from klr.core.spectrum import exact_moments, limits
+from klr.core.spectrum import COARSE, FINE, exact_moments, limits
 from klr.core.workers import Workers
 from klr.data.frame import ModelFrame
 from klr.data.study import Study, build_study
@@ -124,14 +124,14 @@ def analyse(study: Study, family: Family, options: Options, background: Backgrou
 def _null(study: Study, form: QuadraticForm, requested: str, rescaled: bool, workers: Workers) -> NullChoice:
     if requested == SADDLEPOINT:
         return NullChoice(requested, "as requested")
-    only_groups = len(study.covariates.categorical) == len(study.covariates.variables) > 0
+    only_groups = study.covariates.only_groups
     balances = [balance(form.risk, kernel, study.stratum, only_groups, workers) for kernel in form.kernels]
     return choose_null(requested, Design(balances, form.risk.n_events, only_groups, form.model is not None, rescaled))
 
 
 def _asymptotic(solver: FeatureForm, family: Family, event_times: Array, exact: bool, correct_tail: bool) -> Verdict:
     form, workers = solver.form, solver.workers
-    found = limits(solver, event_times)
+    found = limits(solver, event_times, COARSE if correct_tail else FINE)
     statistics = exact_statistics(form, workers) if exact else np.array([limit.statistic for limit in found])
     mixtures, pvalues = [], np.empty(len(found))
     for member, (limit, (k, t)) in enumerate(zip(found, form.members, strict=True)):

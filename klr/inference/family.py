@@ -56,13 +56,13 @@ def single_pair(kernel: Any, time_kernel: Any) -> Family:
     return Family([(as_kernel(kernel), as_time_kernel(time_kernel))], [1.0], adaptive=False)
 
 
-def _default_family(*, with_fisher: bool) -> Family:
+def _default_family(*, with_fisher: bool, with_bandwidths: bool = True) -> Family:
     """The weights were tuned on the paper's power scenarios; docs/validation.md checks them on fresh data."""
     linear: list[Kernel] = [Linear(), Fisher()] if with_fisher else [Linear()]
+    scales = {1.0: 0.1, 0.7: 0.3} if with_bandwidths else {1.0: 0.4}
     members: list[tuple[Kernel, TimeKernel, float]] = [
         *((kernel, Constant(), 0.2 / len(linear)) for kernel in linear),
-        (Gaussian(), Constant(), 0.1),
-        (Gaussian(scale=0.7), Constant(), 0.3),
+        *((Gaussian(scale=scale), Constant(), weight) for scale, weight in scales.items()),
         (Linear(), Gaussian(), 0.2),
         (Gaussian(), Gaussian(), 0.2),
     ]
@@ -71,10 +71,11 @@ def _default_family(*, with_fisher: bool) -> Family:
 
 def suited_to(family: Family, study: Study) -> Family:
     """The default family gains the Fisher kernel where that differs from the linear one and is well determined."""
-    if not family.is_default or study.adjust.variables:
+    if not family.is_default:
         return family
-    n_columns = study.covariates.n_columns
-    return _default_family(with_fisher=1 < n_columns <= min(study.event.sum() / _EVENTS_A_COLUMN, _MOST_COLUMNS))
+    covariates, most_columns = study.covariates, min(study.event.sum() / _EVENTS_A_COLUMN, _MOST_COLUMNS)
+    with_fisher = 1 < covariates.n_columns <= most_columns and not study.adjust.variables
+    return _default_family(with_fisher=with_fisher, with_bandwidths=not covariates.only_groups)
 
 
 def adaptive_family(family: Sequence[Any] | None) -> Family:

@@ -45,9 +45,16 @@ def _panel(witness: Witness, variable: Column, times: Array) -> Plain:
     values = witness.at(times[:1] if kind == "curve" else times, lines).reshape(-1, len(grid), len(rows)).mean(axis=2)
     reach = 0.0 if has_levels else _WIDEST_GAP * (grid[-1] - grid[0])
     if kind == "curve":
-        occupied = [_occupied(variable.values, grid, reach)]
+        compared = [np.ones(study.n, bool)]
+        weights = study.risk.expected
     else:
-        occupied = [_occupied(variable.values[_at_risk(study, time)], grid, reach) for time in times]
+        compared = [_at_risk(study, time) for time in times]
+        weights = np.ones(study.n)
+    # A function of time alone adds nothing to the score, so 0 can be the average of the rows at risk.
+    for line, rows in zip(values, compared, strict=True):
+        if rows.any():
+            line -= np.average(np.interp(variable.values[rows], grid, line), weights=weights[rows])
+    occupied = [_occupied(variable.values[rows], grid, reach) for rows in compared]
     return {
         "name": variable.name,
         "kind": kind,

@@ -1,15 +1,17 @@
 """What the R package calls. It sends evaluated columns, and gets back plain values and messages."""
 
+from collections import Counter
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 import klr
 from klr._warnings import collect_warnings
+from klr.data.column import Column
 from klr.data.frame import ModelFrame
 from klr.data.outcome import make_outcome
+from klr.files.reader import LazyColumns
 from klr.plots.curves import group_curves
 from klr.plots.null import null_density
 from klr.plots.panels import witness_panels
@@ -38,15 +40,15 @@ def answer(request: Wire) -> Wire:
 
 def _frame(plain: Plain) -> ModelFrame:
     start, stop, status = (plain[name] and column_from_plain(plain[name]) for name in ("start", "stop", "status"))
-    frame = ModelFrame(
+    return ModelFrame(
         plain["formula"],
         make_outcome(stop, status, start, np.atleast_1d(plain["status_values"])),
         terms_from_plain(plain["covariates"]),
         terms_from_plain(plain["adjust"]),
         [column_from_plain(column) for column in plain["strata"]],
+        subset=np.atleast_1d(plain["subset"]) == 1,
         n_already_dropped=int(plain["n_dropped"]),
     )
-    return replace(frame, subset=np.atleast_1d(plain["subset"]) == 1)
 
 
 def _options(options: Plain) -> Plain:
@@ -63,8 +65,17 @@ def _test(function: Callable[..., Any]) -> Callable[..., Any]:
     return lambda frame, options: as_htest(function(_frame(frame), **_options(options or {})))
 
 
-def _columns(columns: list[Plain]) -> Plain:
-    return {column["name"]: column_from_plain(column) for column in columns}
+def _columns(columns: list[Plain]) -> LazyColumns:
+    """A column that R could not convert fails only when it is read, so that a screen goes on."""
+    by_name = {column["name"]: column for column in columns}
+
+    def read(name: str) -> Column:
+        if "error" in by_name[name]:
+            raise ValueError(by_name[name]["error"])
+        return column_from_plain(by_name[name])
+
+    names = [column["name"] for column in columns]
+    return LazyColumns(names, {name for name, count in Counter(names).items() if count > 1}, read)
 
 
 def _model(result: Plain) -> Plain:
