@@ -2,9 +2,11 @@
 
 V sums Cov(phi over the risk set) (x) psi psi' over the events, each scaled for ties. Events are pooled
 into bins of time, the leading part of V is diagonalised, and the rest becomes one scaled chi-square
-with the same mean and variance. With few distinct times or a constant time kernel, binning is exact.
+with the same mean and variance. With few distinct times, a constant time kernel or a weight, nothing is
+lost to binning.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -12,7 +14,7 @@ import numpy as np
 
 from klr.core.chisquare import ChiSquareMixture
 from klr.core.covariance import CovarianceSum
-from klr.core.form import QuadraticForm, Shared
+from klr.core.form import QuadraticForm
 from klr.core.jit import Array, compiled
 from klr.core.lowrank import FeatureForm
 from klr.core.risksets import Span
@@ -75,48 +77,75 @@ def time_bins(times: Array, n_bins: int) -> Array:
 
 
 def limits(solver: FeatureForm, event_times: Array, resolution: Resolution) -> list[Limit]:
-    found = {}
-    for k in range(len(solver.form.kernels)):
-        found.update(_limits_of_kernel(solver, k, event_times, resolution))
+    form, found = solver.form, {}
+    for k in range(len(form.kernels)):
+        binned = {}
+        for member, t in form.members_of(k):
+            weight = form.time_kernels[t].finite_features
+            if weight is not None and weight.shape[1] == 1 and not _is_constant(weight):
+                found[member] = _weighted_limit(solver, k, weight[:, 0], resolution)
+            else:
+                binned[member] = t
+        if binned:
+            found.update(_binned_limits(solver, k, binned, event_times, resolution))
     return [found[member] for member in range(len(found))]
 
 
-def _limits_of_kernel(solver: FeatureForm, k: int, event_times: Array, resolution: Resolution) -> dict[int, Limit]:
-    form = solver.form
-    risk, model, scores = form.risk, form.model, solver.zero_scores(k)
-    rank = solver.features[k].rank
-    width = rank + (0 if model is None else model.score_whitening.shape[1])
-    constant = all(_is_constant(form.time_kernels[t].finite_features) for t in scores)
-    bin_of = time_bins(event_times, 1 if constant else int(np.clip(_VALUES_IN_BINS // width**2, 4, resolution.n_bins)))
-    covariance = CovarianceSum(risk, width, risk.tie_variance, bin_of)
-    masses = np.bincount(bin_of, risk.tie_variance)
-    moments = {t: np.zeros((len(masses), *[score.shape[1] + 1] * 2)) for t, score in scores.items()}
+def _width(solver: FeatureForm, k: int) -> int:
+    model = solver.form.model
+    return solver.features[k].rank + (0 if model is None else model.score_whitening.shape[1])
+
+
+def _stream_into(covariances: list[CovarianceSum], solver: FeatureForm, k: int) -> Iterator[tuple[Span, Array]]:
+    """Add the features, and the null model's columns after them, and pass on the centred features."""
+    risk, model = solver.form.risk, solver.form.model
     for span, values, centred in solver.stream(k):
         means = values.compress(risk.emits[span.steps], axis=0) - centred
         if model is not None:
             values = np.hstack([values, model.design[risk.row[span.steps]] @ model.score_whitening])
             means = np.hstack([means, model.means[span.events] @ model.score_whitening])
-        covariance.add(span, values, means, solver.workers)
+        for covariance in covariances:
+            covariance.add(span, values, means, solver.workers)
+        yield span, centred
+
+
+def _binned_limits(
+    solver: FeatureForm, k: int, members: dict[int, int], event_times: Array, resolution: Resolution
+) -> dict[int, Limit]:
+    risk, width = solver.form.risk, _width(solver, k)
+    scores = {t: score for t, score in solver.zero_scores(k).items() if t in members.values()}
+    constant = all(_is_constant(solver.form.time_kernels[t].finite_features) for t in scores)
+    bin_of = time_bins(event_times, 1 if constant else int(np.clip(_VALUES_IN_BINS // width**2, 4, resolution.n_bins)))
+    covariance = CovarianceSum(risk, width, risk.tie_variance, bin_of)
+    masses = np.maximum(np.bincount(bin_of, risk.tie_variance), 1e-300)[:, None, None]
+    moments = {t: np.zeros((len(masses), score.shape[1] + 1, score.shape[1])) for t, score in scores.items()}
+    for span, centred in _stream_into([covariance], solver, k):
         for t, score in scores.items():
             times = np.ascontiguousarray(solver.times(t, span))
             score += centred.T @ times
             _add_time_moments(times, risk.tie_variance[span.events], bin_of[span.events], moments[t])
-    by_bin = covariance.by_bin() / risk.n_rows
-    masses = np.maximum(masses, 1e-300)[:, None, None]
+    by_bin = covariance.by_bin()
     return {
-        member: _limit(
-            float(solver.squared_norms(scores[t])), by_bin, moments[t] / masses, rank, risk.n_rows, resolution
-        )
-        for member, t in form.members_of(k)
+        member: _limit(scores[t], by_bin, moments[t] / masses, risk.n_rows, resolution) for member, t in members.items()
     }
+
+
+def _weighted_limit(solver: FeatureForm, k: int, weight: Array, resolution: Resolution) -> Limit:
+    """A weighted log-rank test needs no bins: one sum carries the weight's square, and one the weight."""
+    risk = solver.form.risk
+    sums = [CovarianceSum(risk, _width(solver, k), risk.tie_variance * weight**power) for power in (2, 1)]
+    score = np.sum([weight[span.events] @ centred for span, centred in _stream_into(sums, solver, k)], axis=0)
+    by_power = np.concatenate([covariance.by_bin() for covariance in sums])
+    return _limit(score[:, None], by_power, np.eye(2)[:, :, None], risk.n_rows, resolution)
 
 
 def _is_constant(features: Array | None) -> bool:
     return features is not None and bool((features == features[0]).all())
 
 
-def _limit(statistic: float, by_bin: Array, time_moments: Array, rank: int, n: int, resolution: Resolution) -> Limit:
-    covariate, time = by_bin[:, :rank, :rank], time_moments[:, :-1, :-1]
+def _limit(score: Array, by_bin: Array, time_moments: Array, n: int, resolution: Resolution) -> Limit:
+    rank, statistic = len(score), float(np.vdot(score, score)) / n
+    covariate, time = by_bin[:, :rank, :rank] / n, time_moments[:, :-1]
     sizes = np.einsum("baa->b", covariate)
     axes, time_axes = np.linalg.eigh(covariate.sum(axis=0))[1], np.linalg.eigh(time.T @ sizes)[1]
     covariate, time = axes.T @ covariate @ axes, time_axes.T @ time @ time_axes
@@ -125,8 +154,8 @@ def _limit(statistic: float, by_bin: Array, time_moments: Array, rank: int, n: i
     trace, squares = unadjusted = float(variances.sum()), float(np.vdot(flat @ flat.T, time_flat @ time_flat.T))
 
     # The directions that the null model's fit takes out of U: V becomes V - sum of h h'.
-    with_model = by_bin[:, rank:, :rank] @ axes * np.sqrt(n)
-    h = np.tensordot(with_model, time_moments[:, -1, :-1] @ time_axes, axes=(0, 0))
+    with_model = by_bin[:, rank:, :rank] @ axes / np.sqrt(n)
+    h = np.tensordot(with_model, time_moments[:, -1] @ time_axes, axes=(0, 0))
     if len(h) > 0:
         inner = np.tensordot(h, h, axes=((1, 2), (1, 2)))
         trace -= float(inner.trace())
@@ -148,7 +177,7 @@ def exact_moments(form: QuadraticForm, member: int, workers: Workers) -> tuple[f
     kernel, time_kernel = form.kernels[k], form.time_kernels[t]
 
     def first_means(span: Span) -> tuple[Array, Array]:
-        columns = kernel.block(risk.row, risk.row[span.steps], Shared())
+        columns = kernel.block(risk.row, risk.row[span.steps])
         means = risk.mean(columns)
         return means.T.copy(), (risk.mean(columns * columns) - 2 * means * means).T.copy()
 

@@ -2,6 +2,8 @@
 
 import io
 import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -14,24 +16,34 @@ from klr.files.cells import settle_case
 from klr.files.layout import tidy
 from klr.files.settings import Settings
 
+_LIBRARIES = {"Parquet": ("pyarrow", "parquet"), "SAS": ("pyreadstat", "sas")}
+
 
 def read_frame(content: bytes, kind: str, settings: Settings) -> pd.DataFrame:
     if kind == "RDS":
         from klr.r import read_rds
 
-        with tempfile.TemporaryDirectory() as folder:
-            (file := Path(folder) / "data.rds").write_bytes(content)
+        with _as_file(content) as file:
             return read_rds(file)
-    if kind == "Parquet":
-        require("pyarrow", "parquet", "Reading Parquet files")
+    if kind in _LIBRARIES:
+        library = require(*_LIBRARIES[kind], f"Reading {kind} files")
     try:
         if kind == "Parquet":
             return pd.read_parquet(io.BytesIO(content), engine="pyarrow")
         if kind == "Stata":
             return _read_stata(content)
-        return _read_sas(content, settings.encoding or "latin-1")
+        with _as_file(content) as file:
+            read = library.read_xport if content.startswith(b"HEADER RECORD") else library.read_sas7bdat
+            return read(file, encoding=settings.encoding)[0]
     except Exception as error:  # each library has errors of its own for a damaged file
         raise ValueError(f"This is not a {kind} file that can be read ({error}). Export it again, or as CSV.") from None
+
+
+@contextmanager
+def _as_file(content: bytes) -> Iterator[str]:
+    with tempfile.TemporaryDirectory() as folder:
+        (file := Path(folder) / "data").write_bytes(content)
+        yield str(file)
 
 
 def _read_stata(content: bytes) -> pd.DataFrame:
@@ -44,13 +56,6 @@ def _read_stata(content: bytes) -> pd.DataFrame:
                 frame[name] = codes[name]
                 warn(f"Column {name!r} is labelled only in part, so it stays numeric. Check for missing-value codes.")
     return frame
-
-
-def _read_sas(content: bytes, encoding: str) -> pd.DataFrame:
-    is_transport = content.startswith(b"HEADER RECORD")
-    frame = pd.read_sas(io.BytesIO(content), format="xport" if is_transport else "sas7bdat", encoding=encoding)
-    # pandas decodes a transport file's zero as 16^-65, the smallest number of its format.
-    return frame.replace(16.0**-65, 0.0) if is_transport else frame
 
 
 def clean_text(name: str, column: pd.Series, settings: Settings) -> Any:

@@ -88,6 +88,10 @@ def _tokens(source: str) -> list[_Token]:
     return [*tokens, _Token("end", "", len(source))]
 
 
+def _unescape(match: re.Match[str]) -> str:
+    return {"n": "\n", "t": "\t"}.get(match[1], match[1])
+
+
 class _Parser:
     def __init__(self, source: str) -> None:
         self._source, self._tokens, self._place = source, _tokens(source), 0
@@ -142,7 +146,7 @@ class _Parser:
         if token.kind == "number":
             return replace(node, kind="number", text=token.text.rstrip("L"))
         if token.kind == "string":
-            return replace(node, kind="string", text=re.sub(r"\\(.)", r"\1", token.text[1:-1]))
+            return replace(node, kind="string", text=re.sub(r"\\(.)", _unescape, token.text[1:-1]))
         if token.kind == "name" and self._next.kind == "(":
             return replace(node, kind="call", text=token.text.rpartition("::")[2], arguments=self._arguments(depth))
         return node

@@ -6,6 +6,7 @@ from typing import Literal
 
 from klr._messages import format_value
 
+_ESCAPES = str.maketrans({"\\": "\\\\", '"': '\\"', "\n": "\\n"})
 _PLAIN_NAME = re.compile(r"(?!\.\d)(?:[^\W\d]|\.)[\w.]*")
 
 
@@ -50,7 +51,7 @@ class Node:
         if self.kind == "number":
             return format_value(float(self.text))
         if self.kind == "string":
-            return f'"{self.text}"'
+            return f'"{self.text.translate(_ESCAPES)}"'
         parts = [f"{part.keyword} = {part}" if part.keyword else str(part) for part in self.arguments]
         if self.kind == "call":
             return f"{self.text.strip('(')}({', '.join(parts)})"

@@ -18,6 +18,7 @@ def interface() -> Any:
         raise ImportError('klr.r needs rpy2. In a clone of klr, run: pip install ".[r]"')
     if not (os.environ.get("R_HOME") or shutil.which("R") or sys.platform == "win32"):
         raise ImportError("klr.r needs R, which was not found. Install R, and put it on PATH or set R_HOME.")
+    library_path = os.environ.get("LD_LIBRARY_PATH")
     try:
         rinterface = import_module("rpy2.rinterface")
         rinterface.initr_simple()
@@ -26,6 +27,11 @@ def interface() -> Any:
         if "symbol" in str(error) or "R_getVar" in str(error):
             cure = 'This rpy2 needs a newer R. Upgrade R to 4.5, or run: pip install "rpy2==3.5.17"'
         raise ImportError(f"rpy2 {metadata.version('rpy2')} could not start R ({error}). {cure}") from None
+    finally:
+        # R puts the system's libraries first, which breaks any Python of another build that we start later.
+        os.environ.pop("LD_LIBRARY_PATH", None)
+        if library_path is not None:
+            os.environ["LD_LIBRARY_PATH"] = library_path
     return rinterface
 
 
