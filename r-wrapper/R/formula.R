@@ -1,0 +1,94 @@
+# Take a formula apart into the expressions that model.frame() is to evaluate.
+
+refused_terms <- c("cluster", "frailty", "offset", "tt")
+
+called <- function(expression) {
+  head <- if (is.call(expression)) expression[[1]]
+  if (is.call(head) && identical(head[[1]], as.name("::"))) {
+    head <- head[[3]]
+  }
+  if (is.name(head)) as.character(head) else ""
+}
+
+label_of <- function(expression) {
+  if (is.name(expression)) as.character(expression) else deparse1(expression)
+}
+
+labelled <- function(expressions) {
+  stats::setNames(expressions, vapply(expressions, label_of, character(1)))
+}
+
+# Surv() itself is not run: it would turn a status of 0/1/2 into missing values with only a warning.
+outcome_expressions <- function(response) {
+  if (called(response) != "Surv") {
+    return(list(surv = response))
+  }
+  given <- as.list(match.call(function(time, time2, event, type) NULL, response))[-1]
+  parts <- given[intersect(c("time", "time2", "event"), names(given))]
+  if (!"time" %in% names(given)) {
+    klr_stop("Write Surv(time), Surv(time, status) or Surv(start, stop, status).")
+  }
+  if ("type" %in% names(given) && !identical(given$type, if (length(parts) == 3) "counting" else "right")) {
+    refuse_censoring(label_of(given$type))
+  }
+  stats::setNames(parts, list("stop", c("stop", "status"), c("start", "stop", "status"))[[length(parts)]])
+}
+
+refuse_censoring <- function(type) {
+  klr_stop(
+    "Censoring of type ", type, " is not supported. The test is for right-censored times: ",
+    "Surv(time, status) or Surv(start, stop, status)."
+  )
+}
+
+# R's %in% is FALSE for NA, which would read an unknown status as censored.
+keeping_missing <- function(expression) {
+  member <- function(x, table) ifelse(is.na(x), NA, x %in% table)
+  do.call(substitute, list(expression, list("%in%" = member)))
+}
+
+strata_names <- function(expression) {
+  if (called(expression) == "strata") {
+    return(all.vars(expression))
+  }
+  if (is.call(expression)) unlist(lapply(as.list(expression)[-1], strata_names))
+}
+
+# `dot` names the columns that `.` stands for.
+right_side <- function(formula, dot = NULL) {
+  if (is.null(formula)) {
+    return(list(variables = list(), terms = list(), strata = list()))
+  }
+  columns <- if (length(dot) > 0) list2DF(stats::setNames(as.list(seq_along(dot)), dot))
+  terms <- stats::terms(if (length(formula) == 3) formula[-2] else formula, data = columns)
+  variables <- labelled(as.list(attr(terms, "variables"))[-1])
+  calls <- vapply(variables, called, character(1))
+  for (name in intersect(refused_terms, calls)) {
+    klr_stop(name, "() is not supported. Use strata() for centres or matched sets, and `adjust` for known factors.")
+  }
+  factors <- attr(terms, "factors")
+  members <- lapply(seq_along(attr(terms, "term.labels")), function(term) names(variables)[factors[, term] > 0])
+  stratifies <- vapply(members, function(names) any(calls[names] == "strata"), logical(1))
+  list(
+    variables = variables[unique(unlist(members[!stratifies]))],
+    terms = members[!stratifies],
+    strata = strata_expressions(members[stratifies], variables)
+  )
+}
+
+strata_expressions <- function(members, variables) {
+  arguments <- lapply(variables[unlist(members)], function(call) as.list(call)[-1])
+  if (any(lengths(members) > 1) || any(nzchar(unlist(lapply(arguments, names))))) {
+    klr_stop("strata() must be a term of its own, with no options, as in ~ age + strata(centre).")
+  }
+  labelled(as.list(unlist(unname(arguments), recursive = FALSE)))
+}
+
+refuse_outcome_as_covariate <- function(variables, outcome_names) {
+  for (name in names(variables)) {
+    used <- all.vars(variables[[name]])
+    if (length(used) > 0 && all(used %in% outcome_names) && !called(variables[[name]]) %in% c("$", "[", "[[")) {
+      klr_stop("'", name, "' is made of the outcome's own columns, so it depends on the outcome. Leave it out.")
+    }
+  }
+}

@@ -1,0 +1,105 @@
+# Evaluate a formula as survdiff() does, and keep each row's place, so that messages can name it.
+
+model_columns <- function(formula, data, subset, na.action, adjust = NULL) {
+  check_formulas(formula, adjust)
+  outcome <- outcome_expressions(formula[[2]])
+  outcome_names <- all.vars(formula[[2]])
+  taken <- c(outcome_names, all.vars(adjust), strata_names(formula[[3]]))
+  tested <- right_side(formula, setdiff(names(data), taken))
+  adjusted <- right_side(adjust)
+  strata <- c(tested$strata, adjusted$strata)
+  refuse_outcome_as_covariate(
+    c(tested$variables, adjusted$variables, strata), setdiff(outcome_names, all.vars(outcome[["start"]]))
+  )
+
+  expressions <- c(lapply(outcome, keeping_missing), prefixed("x", tested$variables), prefixed("s", strata))
+  whole <- evaluate_columns(expressions, data, environment(formula))
+  whole <- c(split_surv(whole), evaluate_columns(prefixed("z", adjusted$variables), data, environment(adjust)))
+  rows <- chosen_rows(whole, data, subset, na.action, environment(formula))
+  column <- function(role) {
+    name <- label_of(if (role %in% names(outcome)) outcome[[role]] else as.name(role))
+    if (role %in% names(whole)) plain_column(name, rows$take(role))
+  }
+  list(
+    formula = deparse1(formula),
+    start = column("start"), stop = column("stop"), status = column("status"),
+    status_values = if (is.numeric(whole[["status"]])) unique(whole[["status"]]) else 1,
+    covariates = plain_terms(tested, "x", rows$take),
+    adjust = plain_terms(adjusted, "z", rows$take),
+    strata = lapply(names(strata), function(name) plain_column(name, rows$take(paste("s", name)))),
+    subset = !is.na(rows$source),
+    n_dropped = rows$n_dropped,
+    source = rows$source,
+    n_rows = NROW(whole[["stop"]])
+  )
+}
+
+check_formulas <- function(formula, adjust) {
+  if (!inherits(formula, "formula") || length(formula) != 3) {
+    klr_stop("`formula` must be a formula such as Surv(time, status) ~ age, without quotes.")
+  }
+  if (!is.null(adjust) && (!inherits(adjust, "formula") || length(adjust) != 2)) {
+    klr_stop("`adjust` must be a one-sided formula, such as ~ age + stage.")
+  }
+}
+
+prefixed <- function(prefix, expressions) {
+  stats::setNames(expressions, sprintf("%s %s", prefix, names(expressions)))
+}
+
+# As model.frame()'s extra arguments, the expressions are evaluated whole and under names of our choosing.
+evaluate_columns <- function(expressions, data, environment, ...) {
+  if (length(expressions) == 0) {
+    return(list())
+  }
+  empty <- ~1
+  environment(empty) <- environment
+  settings <- list(formula = empty, data = data, na.action = stats::na.pass, ...)
+  frame <- tryCatch(
+    do.call(stats::model.frame, c(settings, expressions)),
+    error = function(condition) klr_stop(conditionMessage(condition))
+  )
+  stats::setNames(as.list(frame), names(expressions))
+}
+
+split_surv <- function(columns) {
+  if (!"surv" %in% names(columns)) {
+    return(columns)
+  }
+  surv <- columns[["surv"]]
+  if (!inherits(surv, "Surv")) {
+    klr_stop("The outcome must be written as Surv(time, status).")
+  }
+  if (!attr(surv, "type") %in% c("right", "counting")) {
+    refuse_censoring(attr(surv, "type"))
+  }
+  parts <- lapply(seq_len(ncol(surv)), function(place) unclass(surv)[, place])
+  c(stats::setNames(parts, utils::tail(c("start", "stop", "status"), ncol(surv))), columns[names(columns) != "surv"])
+}
+
+# `source` gives, for each row that crosses to Python, its place in the data, or NA if it is not used.
+chosen_rows <- function(whole, data, subset, na.action, environment) {
+  n <- NROW(whole[["stop"]])
+  for (name in names(whole)[vapply(whole, NROW, numeric(1)) != n]) {
+    klr_stop("'", sub("^. ", "", name), "' has ", NROW(whole[[name]]), " rows, but the outcome has ", n, ".")
+  }
+  chosen <- evaluate_columns(list(row = seq_len(n)), data, environment, subset = subset)$row
+  frame <- structure(c(whole, list(row = seq_len(n))), class = "data.frame", row.names = seq_len(n))
+  kept <- match.fun(na.action)(frame[chosen, , drop = FALSE])
+  places <- if (anyDuplicated(stats::na.omit(kept$row))) seq_len(nrow(kept)) else match(seq_len(n), kept$row)
+  list(
+    take = function(name) kept[places, name],
+    source = kept$row[places],
+    n_dropped = length(chosen) - sum(!is.na(kept$row))
+  )
+}
+
+plain_terms <- function(side, prefix, take) {
+  columns <- lapply(names(side$variables), function(name) plain_columns(name, take(paste(prefix, name))))
+  parts <- stats::setNames(lapply(columns, vapply, `[[`, character(1), "name"), names(side$variables))
+  terms <- lapply(side$terms, function(members) {
+    products <- as.matrix(expand.grid(parts[members], stringsAsFactors = FALSE))
+    lapply(seq_len(nrow(products)), function(line) as.list(unname(products[line, ])))
+  })
+  list(variables = as.list(unlist(columns, recursive = FALSE)), terms = as.list(unlist(terms, recursive = FALSE)))
+}

@@ -1,0 +1,124 @@
+#' The kernel log-rank test
+#'
+#' Tests whether right-censored survival times depend on covariates in any way, U-shaped effects and
+#' crossing curves included. Several covariates are tested jointly: `~ a + b` does not adjust `a` for
+#' `b`. For that, use `adjust`.
+#'
+#' @param formula `Surv(time, status) ~ terms` or `Surv(start, stop, status) ~ terms`, with `strata()` if
+#'   wanted. The status is logical, 0/1, or 1/2 with 2 for the event.
+#' @param data,subset,na.action As in [survival::survdiff()].
+#' @param adjust Known risk factors, such as `~ age + stage`, held in a Cox model during the test.
+#' @param kernel `"gaussian"`, `"linear"`, `"fisher"`, or see [kernels].
+#' @param time_kernel `"gaussian"` sees effects that change over time, and `"constant"` has more power for
+#'   those that do not. Or see [kernels].
+#' @param null `"auto"`, `"wild"`, `"riskset"` or `"asymptotic"`. `"auto"` keeps the paper's wild bootstrap
+#'   wherever that holds its level.
+#' @param n_resamples The smallest p-value that a bootstrap can give is `1 / (n_resamples + 1)`.
+#' @param rng A seed, which gives the same p-value in Python. By default one is drawn from R's generator, so
+#'   [set.seed()] makes the test repeatable.
+#' @param solver `"auto"`, `"exact"` (quadratic time) or `"lowrank"` (linear time).
+#' @param n_jobs The most threads to use. All cores by default.
+#' @return A list of class `c("klr", "htest")`, with `statistic`, `p.value`, `n`, `n_events`, `n_dropped`,
+#'   the `null` and `solver` used, the kernels and `null_distribution`. It keeps the tested columns in
+#'   `model`, for [witness()] and [plot.klr()].
+#' @references Fernandez, Gretton, Rindt and Sejdinovic, "A kernel log-rank test of independence for
+#'   right-censored data", arXiv:1912.03784.
+#' @examplesIf klr_available() && requireNamespace("survival")
+#' kernel_logrank(Surv(time, status) ~ age + perfor, data = survival::colon, subset = etype == 2, rng = 1)
+#' @export
+kernel_logrank <- function(formula, data = NULL, subset = NULL, na.action = getOption("na.action", "na.omit"),
+                           adjust = NULL, kernel = "gaussian", time_kernel = "gaussian", null = "auto",
+                           n_resamples = 9999, rng = NULL, solver = "auto", n_jobs = NULL) {
+  call_python("kernel_logrank",
+    frame = model_columns(formula, data, substitute(subset), na.action, adjust),
+    options = plain_options(
+      kernel = kernel, time_kernel = time_kernel,
+      null = null, n_resamples = n_resamples, rng = rng, solver = solver, n_jobs = n_jobs
+    )
+  )
+}
+
+#' One p-value over a family of kernels
+#'
+#' For when you do not know what effect to expect. `components` shows which kernels saw it. This is an
+#' extension of the paper, supported by simulation.
+#'
+#' @inheritParams kernel_logrank
+#' @param family A list of pairs, `list(kernel, time_kernel)`. The default covers linear and non-linear
+#'   effects, constant or changing over time.
+#' @inherit kernel_logrank return
+#' @examplesIf klr_available() && requireNamespace("survival")
+#' adaptive_logrank(Surv(time, status) ~ karno, survival::veteran, rng = 1)$components
+#' @export
+adaptive_logrank <- function(formula, data = NULL, subset = NULL, na.action = getOption("na.action", "na.omit"),
+                             adjust = NULL, family = NULL, null = "auto",
+                             n_resamples = 9999, rng = NULL, solver = "auto", n_jobs = NULL) {
+  call_python("adaptive_logrank",
+    frame = model_columns(formula, data, substitute(subset), na.action, adjust),
+    options = plain_options(
+      family = family, null = null, n_resamples = n_resamples, rng = rng, solver = solver, n_jobs = n_jobs
+    )
+  )
+}
+
+#' Check a Cox model
+#'
+#' One test for both non-linear effects and non-proportional hazards: the covariates are tested while
+#' adjusted for themselves. This is an extension of the paper, supported by simulation.
+#'
+#' @inheritParams kernel_logrank
+#' @param adaptive `TRUE`, or a family, for the test of [adaptive_logrank()].
+#' @inherit kernel_logrank return
+#' @examplesIf klr_available() && requireNamespace("survival")
+#' check_cox(Surv(time, status) ~ karno, survival::veteran, rng = 1)
+#' @export
+check_cox <- function(formula, data = NULL, subset = NULL, na.action = getOption("na.action", "na.omit"),
+                      kernel = "gaussian", time_kernel = "gaussian", adaptive = FALSE, null = "auto",
+                      n_resamples = 9999, rng = NULL, solver = "auto", n_jobs = NULL) {
+  call_python("check_cox",
+    frame = model_columns(formula, data, substitute(subset), na.action),
+    options = plain_options(
+      kernel = kernel, time_kernel = time_kernel, adaptive = adaptive,
+      null = null, n_resamples = n_resamples, rng = rng, solver = solver, n_jobs = n_jobs
+    )
+  )
+}
+
+#' Cox's likelihood-ratio test
+#'
+#' The paper's comparator, with Efron ties. It sees only log-linear effects that are constant over time.
+#'
+#' @inheritParams kernel_logrank
+#' @return A list of class `c("klr", "htest")`, with `statistic`, `df` and `p.value`.
+#' @examplesIf klr_available() && requireNamespace("survival")
+#' cox_test(Surv(time, status) ~ age, survival::colon, subset = etype == 2)
+#' @export
+cox_test <- function(formula, data = NULL, subset = NULL, na.action = getOption("na.action", "na.omit")) {
+  call_python("cox_test", frame = model_columns(formula, data, substitute(subset), na.action), options = NULL)
+}
+
+#' Compare pairs of groups
+#'
+#' All pairs, or each group with a control, corrected for the number of comparisons.
+#'
+#' @inheritParams check_cox
+#' @inheritParams kernel_logrank
+#' @param formula As in [kernel_logrank()], with one grouping variable.
+#' @param control The group to compare the others with. By default, all pairs are compared.
+#' @param correction `"holm"`, or `"fdr"` for Benjamini-Hochberg.
+#' @return A data frame with a line for each pair, with `pvalue` and `adjusted_pvalue`.
+#' @examplesIf klr_available() && requireNamespace("survival")
+#' pairwise_logrank(Surv(time, status) ~ rx, survival::colon, subset = etype == 2, control = "Obs", rng = 1)
+#' @export
+pairwise_logrank <- function(formula, data = NULL, subset = NULL, na.action = getOption("na.action", "na.omit"),
+                             control = NULL, correction = "holm", adjust = NULL,
+                             kernel = "gaussian", time_kernel = "gaussian", adaptive = FALSE, null = "auto",
+                             n_resamples = 9999, rng = NULL, solver = "auto", n_jobs = NULL) {
+  call_python("pairwise_logrank",
+    frame = model_columns(formula, data, substitute(subset), na.action, adjust),
+    options = plain_options(
+      control = control, correction = correction, kernel = kernel, time_kernel = time_kernel, adaptive = adaptive,
+      null = null, n_resamples = n_resamples, rng = rng, solver = solver, n_jobs = n_jobs
+    )
+  )
+}

@@ -1,0 +1,4 @@
+library(testthat)
+library(klr)
+
+test_check("klr")
