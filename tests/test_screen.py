@@ -1,0 +1,82 @@
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import klr
+from klr.simulate import scenario
+
+OUTCOME = "Surv(time, status)"
+
+
+@pytest.mark.filterwarnings("ignore::klr.KlrWarning")
+@pytest.mark.parametrize("adaptive", [False, True])
+@pytest.mark.parametrize("solver", ["exact", "lowrank"])
+def test_each_feature_is_a_test_on_its_own_complete_rows(lung, adaptive, solver):
+    options = {"adjust": "ph.ecog", "null": "asymptotic", "solver": solver}
+    table = klr.screen(f"{OUTCOME} ~ strata(sex)", lung, adaptive=adaptive, **options)
+    assert table["feature"].tolist() == ["inst", "age", "ph.karno", "pat.karno", "meal.cal", "wt.loss"]
+    test = klr.adaptive_logrank if adaptive else klr.kernel_logrank
+    for line in table.itertuples():
+        alone = test(f"{OUTCOME} ~ {line.feature} + strata(sex)", lung, **options)
+        assert (line.n, line.n_dropped) == (alone.n, alone.n_dropped)
+        assert (line.statistic, line.pvalue) == pytest.approx((alone.statistic, alone.pvalue), rel=1e-6)
+
+
+def test_bad_columns_are_reported_in_their_rows(lung):
+    data = lung[["time", "status", "age", "sex"]].assign(
+        flat=1, empty=np.nan, infinite=np.where(lung.index == 3, np.inf, lung["age"]), name=lung.index.astype(str) + "x"
+    )
+    table = klr.screen(OUTCOME, data).set_index("feature")
+    for feature, cause in {"flat": "varies", "empty": "missing", "infinite": "infinite", "name": "like an id"}.items():
+        assert cause in table.loc[feature, "note"]
+        assert np.isnan(table.loc[feature, "qvalue"])
+    assert table.loc["sex", "qvalue"] == pytest.approx(2 * table.loc["sex", "pvalue"])
+
+
+@pytest.mark.parametrize("null", ["auto", "riskset"])
+def test_ways_to_give_features_and_executors_agree(colon, null):
+    names, options = ["age", "nodes", "sex"], {"null": null, "n_resamples": 99, "rng": 1}
+    expected = klr.screen(OUTCOME, colon, names, **options)
+    with ThreadPoolExecutor(2) as executor:
+        pd.testing.assert_frame_equal(klr.screen(OUTCOME, colon, colon[names], executor=executor, **options), expected)
+    pd.testing.assert_frame_equal(klr.screen(klr.Surv(colon.time, colon.status), colon[names], **options), expected)
+    shuffled = klr.screen(OUTCOME, colon.sample(frac=1, random_state=0), names, **options)
+    pd.testing.assert_frame_equal(shuffled, expected, rtol=1e-4)
+
+
+def test_far_tail_on_sparse_null_features():
+    rng = np.random.default_rng(0)
+    data = scenario("null_independent_censoring").sample(300, rng)
+    features = rng.lognormal(size=(300, 3000)) * (rng.random((300, 3000)) < 0.02)
+    corrected, plain = (klr.screen(OUTCOME, data, features, null=null)["pvalue"] for null in ("auto", "asymptotic"))
+    assert (corrected < 0.001).sum() <= 6 < (plain < 0.001).sum()
+
+
+@pytest.mark.parametrize("carriers", [3, 6, 12])
+def test_saddlepoint_is_near_the_poisson_tail(carriers):
+    data = {"time": np.arange(1.0, 2001), "status": np.ones(2000), "carrier": np.arange(2000) % 10 == 9}
+    data["carrier"][10 * carriers :] = False
+    expected_events = sum(np.sum(1 / (2000 - np.arange(row + 1))) for row in np.flatnonzero(data["carrier"]))
+    exact = stats.poisson.sf(carriers - 1, expected_events)
+    assert exact / 3 < klr.screen(OUTCOME, data, time_kernel="constant")["pvalue"][0] < exact * 3
+
+
+def test_the_correction_costs_a_dense_feature_little():
+    data = scenario("proportional_hazards").sample(2000, 1)
+    corrected, plain = (klr.screen(OUTCOME, data, null=null)["pvalue"][0] for null in ("auto", "asymptotic"))
+    assert plain < 1e-6
+    assert plain * 0.9 < corrected < plain * 3
+
+
+def test_refusals(lung):
+    with pytest.raises(ValueError, match="Did you mean 'age'"):
+        klr.screen(OUTCOME, lung, ["agee"])
+    with pytest.raises(ValueError, match="has 228 rows but 'x1' has 5"):
+        klr.screen(OUTCOME, lung, np.ones((5, 228)))
+    with pytest.raises(ValueError, match=r"only strata\(\)"):
+        klr.screen(f"{OUTCOME} ~ age", lung)
+    with pytest.warns(klr.KlrWarning, match="cannot reach a q-value"):
+        klr.screen(OUTCOME, lung, null="wild", n_resamples=19)
