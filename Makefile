@@ -1,0 +1,64 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(abspath $(VENV))/bin
+EXTRAS := dask,excel,opthsic,parquet,plot,sas,dev
+# A folder with the Biofeedback data. Without one, the tests that need it skip.
+override KLR_DATA := $(abspath $(or $(KLR_DATA),$(wildcard ../shared/data)))
+export KLR_DATA
+
+HAS_R := $(shell command -v Rscript)
+# rpy2 3.6 installs on an older R, and then fails on import.
+RPY2 = $(if $(HAS_R),$(shell Rscript -e 'cat(if (getRversion() >= "4.5") "rpy2>=3.6" else "rpy2==3.5.17")'))
+R_NEEDS := c("broom", "knitr", "reticulate", "rmarkdown", "survival", "testthat")
+HAS_R_NEEDS = $(if $(HAS_R),$(shell Rscript -e 'if (all($(R_NEEDS) %in% .packages(TRUE))) cat("yes")'))
+
+.PHONY: demo setup test test-python test-r test-lowest lint bench docs check-install install-r
+
+demo: $(VENV)/installed
+	"$(BIN)/python" -c 'import klr; print(klr.kernel_logrank("Surv(time, status) ~ age + perfor", klr.datasets.load_colon(), rng=1))'
+	"$(BIN)/klr" reproduce table1
+
+$(VENV)/installed: pyproject.toml
+	$(PYTHON) -m venv "$(VENV)"
+	"$(BIN)/pip" install --quiet --editable .
+	touch $@
+
+$(VENV)/developing: $(VENV)/installed
+	"$(BIN)/pip" install --quiet --editable ".[$(EXTRAS)]" $(if $(HAS_R),"$(RPY2)")
+	touch $@
+
+setup: $(VENV)/developing
+
+test: test-r test-python
+
+test-python: setup
+	"$(BIN)/pytest"
+
+test-r: setup
+	$(if $(or $(HAS_R_NEEDS),$(CI)),RETICULATE_PYTHON="$(BIN)/python" bash .ci/check-r-package,@echo 'Skipping the R package: it needs R with $(R_NEEDS).')
+
+test-lowest:
+	$(PYTHON) -m venv --clear build/lowest
+	sed -n '/^dependencies/,/^dev = /p' pyproject.toml | grep -o '[A-Za-z0-9_-]*>=[0-9.]*' | sed 's/>=/==/' > build/lowest/pins.txt
+	build/lowest/bin/pip install --quiet --constraint build/lowest/pins.txt --editable ".[$(EXTRAS)]" $(if $(HAS_R),rpy2)
+	build/lowest/bin/pytest
+
+lint: setup
+	"$(BIN)/ruff" check .
+	"$(BIN)/ruff" format --check .
+	"$(BIN)/mypy"
+	$(if $(or $(HAS_R),$(CI)),bash .ci/lint-r-package,@echo 'Skipping lintr: R is not installed.')
+
+bench: setup
+	"$(BIN)/python" -m benchmarks.speed
+
+# Runs the examples in the README, the manual and the vignettes, and writes their output and figures back.
+docs: setup
+	mkdir -p .r-library && R CMD INSTALL --library=.r-library r-wrapper
+	R_LIBS="$(CURDIR)/.r-library" "$(BIN)/python" -m vignettes.render README.md docs/*.md vignettes/*.md
+
+check-install: setup
+	PYTHON="$(BIN)/python" bash .ci/check-install $(FROM)
+
+install-r:
+	Rscript r-wrapper/install.R
