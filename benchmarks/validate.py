@@ -2,6 +2,7 @@
 
 import argparse
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ import klr
 from benchmarks.markdown import print_table
 from klr.kernels import Gaussian
 from klr.simulate import Scenario, scenario
+from klr.simulate.generators import numbered
 from klr.simulate.paper import PAPER
 from klr.simulate.runner import Cell, run_cells
 
@@ -56,7 +58,7 @@ def level_paper(n_datasets: int = 5000) -> None:
     def tests(name: str) -> dict[str, Any]:
         return ALL_TESTS if PAPER[name].parameters else ONE_COLUMN_TESTS
 
-    cells = [(scenario(name), n, tests(name)) for name in _named("level") for n in (50, 100, 200)]
+    cells = [(scenario(name), n, tests(name)) for name in _named("level") for n in (50, 200)]
     small = ("null_independent_censoring", "null_multivariate")
     _print_levels(cells + [(scenario(name), n, tests(name)) for name in small for n in (20, 30)], n_datasets)
 
@@ -162,12 +164,12 @@ def _print_rates(table: pd.DataFrame) -> None:
 
 
 def power_adaptive(n_datasets: int = 2000) -> None:
-    """The comparators are slow, and see the first quarter of the data sets."""
+    """The comparators are slow, and see the first fifth of the data sets."""
     sources = [f"appendix D.{number}" for number in (8, 9, 10, 12, 13, 14)]
     chosen = [scenario(name) for name, recipe in PAPER.items() if recipe.source in sources]
     tests = {"adaptive": "adaptive"} | {name: name for name in ("(Lin,1)", "(Fis,1)", "(Gau,1)", "(Gau,Gau)")}
     ours = _run([(one, 200, tests | WILD) for one in chosen], n_datasets, [0.05])
-    theirs = _run([(one, 200, ["cox", "opthsic"]) for one in chosen], n_datasets // 4, [0.05])
+    theirs = _run([(one, 200, ["cox", "opthsic"]) for one in chosen], n_datasets // 5, [0.05])
     _print_rates(pd.concat([ours, theirs]))
 
 
@@ -178,13 +180,21 @@ def power_minority(n_datasets: int = 2000) -> None:
     _print_rates(_run(cells, n_datasets, [0.05]))
 
 
-def capped_rank(n_datasets: int = 500) -> None:
-    tests = {solver: {"solver": solver, "null": "wild", "time_kernel": "constant"} for solver in ("exact", "lowrank")}
-    sizes = {"null_multivariate": 1000, "censored_linear_in_all": 1000, "censored_quadratic_in_one": 600}
-    _print_rates(_run([(scenario(name), n, tests) for name, n in sizes.items()], n_datasets, [0.05]))
-    for name, n in sizes.items():
-        result = klr.kernel_logrank("Surv(time, status) ~ .", scenario(name).sample(n, SEED), solver="lowrank")
-        print(f"{name}: rank {result.rank}, missing {result.approximation_error:.2f} of the variance")
+def _ten_covariates(linear: float, quadratic: float, n: int, rng: np.random.Generator) -> dict[str, Any]:
+    x = rng.normal(size=(n, 10))
+    survival = np.exp(linear * x[:, 0] + quadratic * (x[:, 0] ** 2 - 1)) * rng.exponential(size=n)
+    censoring = rng.exponential(1.5, n)
+    return {"time": np.minimum(survival, censoring), "status": survival <= censoring} | numbered(x)
+
+
+def capped_rank(n_datasets: int = 1000) -> None:
+    """Ten independent covariates, the hardest case for a basis of 256 features."""
+    effects = {"null": (0, 0), "log mean 0.13 x1": (0.13, 0), "log mean 0.18 x1^2": (0, 0.18)}
+    sources = [Scenario(name, partial(_ten_covariates, *sizes)) for name, sizes in effects.items()]
+    tests = {solver: {"solver": solver, "time_kernel": "constant"} for solver in ("exact", "lowrank")}
+    _print_rates(_run([(source, 800, tests) for source in sources], n_datasets, [0.05]))
+    result = klr.kernel_logrank(sources[0].formula, sources[0].sample(800, SEED), solver="lowrank")
+    print(f"rank {result.rank}, missing {result.approximation_error:.2f} of the variance")
 
 
 def power_check_cox(n_datasets: int = 1000) -> None:

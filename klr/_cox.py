@@ -8,7 +8,7 @@ import pandas as pd
 
 from klr._warnings import collect_warnings, warn
 from klr.core.covariance import information
-from klr.core.coxfit import RANK_TOLERANCE, whitening
+from klr.core.coxfit import RANK_TOLERANCE, DivergenceError, fit_null_model, whitening
 from klr.core.jit import Array
 from klr.data.covariates import standardised
 from klr.data.study import Study, build_study
@@ -83,7 +83,7 @@ def cox_test(formula: Any, data: Any = None) -> CoxTestResult:
         df = basis.shape[1]
         if df == 0:
             raise ValueError("No covariate varies within a risk set. Check that the strata do not hold them already.")
-        statistic = _likelihood_ratio(study, design @ basis)
+        statistic = _likelihood_ratio(study, *_starting_point(study, design @ basis))
     return CoxTestResult(
         "Cox likelihood-ratio test",
         frame.formula,
@@ -97,7 +97,17 @@ def cox_test(formula: Any, data: Any = None) -> CoxTestResult:
     )
 
 
-def _likelihood_ratio(study: Study, design: Array) -> float:
+def _starting_point(study: Study, design: Array) -> tuple[Array, Array]:
+    """Breslow's estimate is quick to find, and is Efron's too if no events are tied."""
+    try:
+        fitted = fit_null_model(study.risk, design)
+    except DivergenceError:
+        warn("A coefficient of the Cox model is infinite, as when a level has no events. The p-value is rough.")
+        fitted = None
+    return (design, np.zeros(design.shape[1])) if fitted is None else (fitted.design, fitted.coefficients)
+
+
+def _likelihood_ratio(study: Study, design: Array, coefficients: Array) -> float:
     """Newton's method with step halving, which unlike `PHReg.fit` survives an infinite coefficient."""
     from statsmodels.duration.hazard_regression import PHReg
 
@@ -106,10 +116,10 @@ def _likelihood_ratio(study: Study, design: Array) -> float:
     entry = None if study.start is None else times.searchsorted(study.start) + 1.5
     stop = times.searchsorted(study.stop) + 1.0
     model = PHReg(stop, design, status=study.event.astype(int), entry=entry, strata=study.stratum, ties="efron")
-    coefficients = np.zeros(design.shape[1])
+    is_maximum = coefficients.any() and study.risk.tied.max() == 1
     with np.errstate(all="ignore"):
-        best = null = model.loglike(coefficients)
-        for _ in range(_MAX_ITERATIONS):
+        null, best = model.loglike(0 * coefficients), model.loglike(coefficients)
+        for _ in range(0 if is_maximum else _MAX_ITERATIONS):
             step = np.linalg.lstsq(-model.hessian(coefficients), model.score(coefficients), rcond=None)[0]
             for _ in range(_MAX_ITERATIONS):
                 if best - 1e-9 <= (likelihood := model.loglike(coefficients + step)) < np.inf:
@@ -120,6 +130,4 @@ def _likelihood_ratio(study: Study, design: Array) -> float:
             coefficients, gain, best = coefficients + step, likelihood - best, likelihood
             if gain < 1e-7:
                 break
-    if np.abs(step).max() > 0.1:
-        warn("A coefficient of the Cox model is infinite, as when a level has no events. The p-value is rough.")
     return max(2 * float(best - null), 0.0)

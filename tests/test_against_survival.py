@@ -16,6 +16,7 @@ MODELS = [
     ("veteran", "Surv(time, status) ~ karno * celltype"),
     ("veteran", "Surv(time, status) ~ factor(trt) * celltype + I(age^2)"),
     ("veteran", "Surv(time, status) ~ karno + age + strata(celltype, trt)"),
+    ("veteran[!duplicated(veteran$time), ]", "Surv(time, status) ~ karno + celltype"),
     ("rats", "Surv(time, status) ~ rx + strata(litter)"),
     ("heart", "Surv(start, stop, event) ~ age + year + transplant"),
     ("heart", "Surv(start, stop, event) ~ age * transplant + survival::strata(surgery)"),

@@ -1,4 +1,4 @@
-"""The null Cox model of an adjusted test, fitted on the test's own risk sets (Breslow ties)."""
+"""A Cox model, such as the null model of an adjusted test, fitted on the test's own risk sets (Breslow ties)."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -34,6 +34,7 @@ def whitening(covariance: Array, floor: float = 0.0) -> Array:
 class NullModel:
     risk: RiskSets  # weighted by the fitted relative hazards
     design: Array  # of full rank
+    coefficients: Array
 
     @cached_property
     def means(self) -> Array:
@@ -65,7 +66,7 @@ def fit_null_model(risk: RiskSets, design: Array) -> NullModel | None:
             raise DivergenceError(basis @ axes[:, 0])
         step = axes @ (axes.T @ weighted.centre(at_steps).sum(axis=0) / curvatures)
         if np.abs(step).max() < _STEP_TOLERANCE:
-            return NullModel(_evaluate(risk, z, coefficients + step)[0], z)
+            return NullModel(_evaluate(risk, z, coefficients + step)[0], z, coefficients + step)
         for _ in range(_MAX_ITERATIONS):
             candidate, candidate_likelihood = _evaluate(risk, z, coefficients + step)
             if candidate_likelihood >= likelihood - 1e-12 * abs(likelihood):
