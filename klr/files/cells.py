@@ -2,7 +2,7 @@
 
 import datetime
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -17,6 +17,7 @@ _MISSING = frozenset(("", "NA", "N/A", "n/a", ".", "NaN", "nan", "#N/A", "<NA>")
 _MISSING_AMONG_NUMBERS = frozenset(("na", "n/a", "nan", "null", "\\n"))
 _TRUTHS = {"true": True, "false": False}
 _ONLY_PLAIN_NUMBERS = re.compile(r"[0-9.eE+\-\n]*")
+_SHORT_OR_GROUPED = re.compile(r"-?(?:[0-9]{1,3}|[1-9][0-9]{0,2}[.,][0-9]{3})")
 _SPACED_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}(?:[ '\u2019]\d{3})+(?:[.,]\d+)?")
 _WITH_MARK = {
     mark: re.compile(
@@ -43,12 +44,21 @@ def convert(
     as_text = name in settings.text_columns
     if not as_text and not settings.na_values and (settings.decimal or usual_mark("1.234")) == ".":
         with suppress(TypeError, ValueError):
-            if _ONLY_PLAIN_NUMBERS.fullmatch("\n".join(cells)):
+            if _ONLY_PLAIN_NUMBERS.fullmatch("\n".join(cells)) and not _reads_as_thousands(cells):
                 return _whole_if_possible(np.array(cells, dtype=float))
     codes, distinct = pd.factorize(np.array(cells, dtype=object), use_na_sentinel=False)
-    column = _DistinctCells(name, distinct.tolist(), lambda place: lines[int(np.argmax(codes == place))], settings)
+    column = _DistinctCells(name, distinct.tolist(), codes, lines, settings)
     values = column.text() if as_text else column.convert(usual_mark)
     return values.take(codes)
+
+
+def _reads_as_thousands(cells: Collection[str]) -> bool:
+    """963 beside 1.521: every mark could group thousands, and as decimals those values would be the small ones."""
+    if not all(map(_SHORT_OR_GROUPED.fullmatch, cells)):
+        return False
+    bare = [abs(int(cell)) for cell in cells if cell.lstrip("-").isdecimal()]
+    marked = [abs(int(cell[:-4])) for cell in cells if not cell.lstrip("-").isdecimal()]
+    return bool(bare and marked) and max(bare) >= max(100, max(marked))
 
 
 def _whole_if_possible(values: np.ndarray) -> np.ndarray:
@@ -57,8 +67,9 @@ def _whole_if_possible(values: np.ndarray) -> np.ndarray:
 
 
 class _DistinctCells:
-    def __init__(self, name: str, cells: list[Any], line_of: Callable[[int], int], settings: Settings) -> None:
-        self._name, self._line_of, self._settings, self._size = name, line_of, settings, len(cells)
+    def __init__(self, name: str, cells: list[Any], codes: np.ndarray, lines: list[int], settings: Settings) -> None:
+        self._name, self._settings, self._size = name, settings, len(cells)
+        self._codes, self._lines = codes, lines
         tidied = (tidy(cell) if isinstance(cell, str) else cell for cell in cells)
         missing = _MISSING | set(settings.na_values)
         self._present = {place: cell for place, cell in enumerate(tidied) if format_value(cell) not in missing}
@@ -67,8 +78,8 @@ class _DistinctCells:
         return [values.get(place) for place in range(self._size)]
 
     def _error(self, place: int, problem: str) -> ValueError:
-        cell = format_value(self._present[place])
-        return ValueError(f"Column {self._name!r} has {cell!r} on line {self._line_of(place):,}, {problem}")
+        cell, line = format_value(self._present[place]), self._lines[int(np.argmax(self._codes == place))]
+        return ValueError(f"Column {self._name!r} has {cell!r} on line {line:,}, {problem}")
 
     def convert(self, usual_mark: Callable[[str], str | None]) -> Any:
         cells = list(self._present.values())
@@ -76,10 +87,17 @@ class _DistinctCells:
             truths = self._spread({place: _TRUTHS[str(cell).lower()] for place, cell in self._present.items()})
             return pd.array(truths, dtype="boolean") if None in truths else np.array(truths)
         if cells and all(isinstance(cell, datetime.date) or _ISO_DATE.fullmatch(str(cell)) for cell in cells):
-            return pd.DatetimeIndex([pd.Timestamp(cell) for cell in self._spread(self._present)]).array
+            return pd.DatetimeIndex(self._spread({place: self._date(place) for place in self._present})).array
         if cells and all(isinstance(cell, datetime.timedelta) for cell in cells):
             return pd.to_timedelta(self._spread(self._present)).array
         return self._numbers_or_text(usual_mark)
+
+    def _date(self, place: int) -> pd.Timestamp:
+        try:
+            return pd.Timestamp(self._present[place])
+        except ValueError:
+            cure = option("na_values", str(self._present[place]))
+            raise self._error(place, f"which is not a date. Correct it, or mark it as missing with {cure}.") from None
 
     def _numbers_or_text(self, usual_mark: Callable[[str], str | None]) -> Any:
         numbers = {place: float(cell) for place, cell in self._present.items() if isinstance(cell, int | float)}
@@ -93,10 +111,15 @@ class _DistinctCells:
             mark = self._decimal_mark(texts, marks, usual_mark)
             thousands = "," if mark == "." else "."
             numbers |= {place: float(text.replace(thousands, "").replace(",", ".")) for place, text in texts.items()}
-            return _whole_if_possible(np.array(self._spread(numbers), dtype=float))
+            values = np.array(self._spread(numbers), dtype=float)
+            return _whole_if_possible(np.where(np.isin(values, self._settings.missing_numbers), np.nan, values))
         with_unit = sum(bool(_NUMBER_WITH_UNIT.fullmatch(texts[place])) for place in strays)
         n_numbers = len(numbers) + len(texts) - len(strays)
-        if n_numbers >= len(strays) - with_unit and (n_numbers > 0 or with_unit > _MOST_CODES_WITH_UNIT):
+        counts = np.bincount(self._codes)
+        mostly_numbers = 2 * counts[strays].sum() <= counts[[*numbers, *texts]].sum()
+        if (mostly_numbers or n_numbers >= len(strays) - with_unit) and (
+            n_numbers > 0 or with_unit > _MOST_CODES_WITH_UNIT
+        ):
             raise self._error(
                 strays[0],
                 f"which is not a number, though the column holds numbers. Correct it, mark it as missing with "
@@ -113,8 +136,9 @@ class _DistinctCells:
         for other, place in settled.items():
             if other != mark:
                 raise self._error(place, f"but the decimal mark is {mark!r}. Use one mark throughout the column.")
+        doubtful = _reads_as_thousands(texts.values())
         for place, text in texts.items():
-            if mark is None and ("," in text or "." in text) and (mark := usual(text)) is None:
+            if mark is None and ("," in text or "." in text) and (mark := None if doubtful else usual(text)) is None:
                 raise self._error(
                     place,
                     f"which could have decimals or a thousands separator. Name the decimal mark with "

@@ -90,7 +90,9 @@ def _split(text: str, delimiter: str) -> Iterator[Row]:
 
 def _holds_lines(cell: str, delimiter: str, width: int) -> bool:
     """Whether a quoted cell has swallowed rows, and is not just a note of several lines."""
-    return any(line.count(delimiter) >= max(width - 1, 2) for line in cell.splitlines()[1:]) and delimiter != " "
+    first, *others = re.split(r"\r\n|\r|\n", cell)
+    is_ditto_mark = bool(others) and first.startswith(delimiter)
+    return delimiter != " " and (is_ditto_mark or any(line.count(delimiter) >= max(width - 1, 2) for line in others))
 
 
 def _fit(text: str, delimiter: str) -> float:

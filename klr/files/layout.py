@@ -39,7 +39,7 @@ def _count_filled(row: Row) -> int:
     return sum(map(_is_filled, row.cells))
 
 
-def find_table(rows: list[Row], settings: Settings) -> Grid:
+def find_table(rows: list[Row], delimiter: str | None, settings: Settings) -> Grid:
     rows = [row for row in rows if any(map(_is_filled, row.cells))]
     if len(rows) < 2:
         raise ValueError("The file holds no table: it needs a line of column names and rows below it.")
@@ -48,11 +48,9 @@ def find_table(rows: list[Row], settings: Settings) -> Grid:
     if not body:
         raise ValueError(f"There are no rows below the column names on line {header.line}.")
     names = [tidy(format_value(cell)) for cell in header.cells]
-    first_cells = [row.cells[0] for row in body]
-    if all(len(row.cells) == len(names) + 1 for row in body) and any(_is_filled(row.cells[-1]) for row in body):
-        if len(set(first_cells)) < len(first_cells):
-            raise ValueError(f"Line {header.line} names one column fewer than the rows have. Add the missing name.")
-        names = ["", *names]  # R's write.table gives the row names no heading
+    if all(len(row.cells) == len(names) + 1 and _is_filled(row.cells[-1]) for row in body):
+        _check_row_names([str(row.cells[0]) for row in body], header, delimiter)
+        names = ["", *names]
     width = max(column for column, name in enumerate(names, start=1) if name)
     for row in body:
         if len(row.cells) < width or (len(row.cells) > len(names) and any(map(_is_filled, row.cells[len(names) :]))):
@@ -62,6 +60,18 @@ def find_table(rows: list[Row], settings: Settings) -> Grid:
             )
     columns = zip(names[:width], zip(*(row.cells[:width] for row in body), strict=True), strict=True)
     return _named(list(columns), [row.line for row in body], settings)
+
+
+def _check_row_names(first_cells: list[str], header: Row, delimiter: str | None) -> None:
+    """R's write.table gives row names no heading. Any other extra cell would shift every column."""
+    numbers = [int(cell) for cell in first_cells if cell.isdecimal()]
+    if len(set(first_cells)) < len(first_cells) or (numbers != sorted(numbers)):
+        raise ValueError(
+            f"Line {header.line} names one column fewer than the rows have. Add the missing name, or put quotes "
+            "around values with a decimal comma."
+        )
+    if delimiter == "," or numbers != list(range(1, len(first_cells) + 1)):
+        warn(f"The rows have one value more than line {header.line} has names, so the first was taken for a row name.")
 
 
 def _header_place(rows: list[Row], settings: Settings) -> int:

@@ -24,6 +24,7 @@ _SIGNATURES = {
     b"\xd0\xcf\x11\xe0": "Excel",
     b"PAR1\x15": "Parquet",
     b"<stata_dta>": "Stata",
+    **{bytes([release, order, 1, 0]): "Stata" for release in (113, 114, 115) for order in (1, 2)},
     b"HEADER RECORD***": "SAS",
     bytes(12) + b"\xc2\xea\x81\x60": "SAS",
     b"X\n\x00\x00": "RDS",
@@ -106,11 +107,12 @@ def open_table(source: Source, settings: Settings) -> LazyColumns:
     kind = next((kind for mark, kind in _SIGNATURES.items() if content.startswith(mark)), _SUFFIXES.get(suffix))
     if kind is None:
         rows, delimiter = delimited.read_rows(content, settings)
-        table = _of_grid(find_table(rows, settings), delimiter, settings)
+        table = _of_grid(find_table(rows, delimiter, settings), delimiter, settings)
     elif kind == "Excel":
-        table = _of_grid(find_table(workbook.read_rows(content, settings), settings), None, settings)
+        table = _of_grid(find_table(workbook.read_rows(content, settings), None, settings), None, settings)
     else:
-        frame = typed.read_frame(content, kind, settings).rename(columns=str).reset_index(drop=True)
+        frame = typed.read_frame(content, kind, settings)
+        frame = frame.reset_index(drop=None in frame.index.names, allow_duplicates=True).rename(columns=str)
         repeated = set(frame.columns[frame.columns.duplicated()])
         table = LazyColumns(list(frame), repeated, lambda name: typed.clean_text(name, frame[name], settings))
     for name in settings.text_columns:

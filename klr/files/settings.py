@@ -3,6 +3,9 @@
 import codecs
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
+
+import pandas as pd
 
 from klr._messages import check_choice
 from klr.inference.options import whole_number
@@ -38,6 +41,12 @@ class Settings:
         for name in ("na_values", "text_columns"):
             given = getattr(self, name)
             object.__setattr__(self, name, (given,) if isinstance(given, str) else tuple(map(str, given)))
+
+    @cached_property
+    def missing_numbers(self) -> list[float]:
+        """A code such as -99 is missing however it is written."""
+        numbers = pd.to_numeric(pd.Series(self.na_values, dtype=object), errors="coerce")
+        return numbers.dropna().tolist()
 
 
 def option(name: str, value: object) -> str:

@@ -31,7 +31,7 @@ def read_frame(content: bytes, kind: str, settings: Settings) -> pd.DataFrame:
         if kind == "Parquet":
             return pd.read_parquet(io.BytesIO(content), engine="pyarrow")
         if kind == "Stata":
-            return _read_stata(content)
+            return _read_stata(content, settings)
         with _as_file(content) as file:
             read = library.read_xport if content.startswith(b"HEADER RECORD") else library.read_sas7bdat
             return read(file, encoding=settings.encoding)[0]
@@ -46,11 +46,12 @@ def _as_file(content: bytes) -> Iterator[str]:
         yield str(file)
 
 
-def _read_stata(content: bytes) -> pd.DataFrame:
+def _read_stata(content: bytes, settings: Settings) -> pd.DataFrame:
     codes = pd.read_stata(io.BytesIO(content), convert_categoricals=False)
     frame = pd.read_stata(io.BytesIO(content), order_categoricals=False)
     for name, column in frame.items():
         if isinstance(column.dtype, pd.CategoricalDtype):
+            frame[name] = column = column.mask(codes[name].isin(settings.missing_numbers))
             labels = [level for level in column.cat.categories if isinstance(level, str)]
             if len(labels) < len(column.cat.categories):
                 frame[name] = codes[name]
@@ -61,8 +62,7 @@ def _read_stata(content: bytes) -> pd.DataFrame:
 def clean_text(name: str, column: pd.Series, settings: Settings) -> Any:
     """These formats mark numbers as missing themselves, but write missing text as empty text."""
     if settings.na_values:
-        codes = pd.to_numeric(pd.Series(settings.na_values), errors="coerce").dropna()
-        column = column.mask(column.isin([*settings.na_values, *codes]))
+        column = column.mask(column.isin([*settings.na_values, *settings.missing_numbers]))
     if name in settings.text_columns:
         return column.astype("category")
     if isinstance(column.dtype, pd.CategoricalDtype) or pd.api.types.infer_dtype(column) != "string":

@@ -22,7 +22,7 @@ def read(content, **options):
 
 def with_row_names(heading):
     header, *rows = CLEAN.splitlines()
-    return "\n".join([heading + header, *(f'"{number}",{row}' for number, row in enumerate(rows))])
+    return "\n".join([heading + header, *(f'"{number}",{row}' for number, row in enumerate(rows, 1))])
 
 
 @pytest.mark.parametrize(
@@ -41,7 +41,7 @@ def with_row_names(heading):
         "Trial export, final\nBy:,someone,,\n\n" + CLEAN.replace("\n30", "\n,,,\n\n30") + "\n\n",
         CLEAN.replace("\n", ",\n"),
         with_row_names('"",'),
-        with_row_names(""),
+        with_row_names("").replace(",", "\t"),
         *(CLEAN.replace(",,", f",{missing},") for missing in ("NA", "N/A", ".", "NaN", "NULL")),
         CLEAN.replace("-", "\u2212").replace("0.5", "\uff10\uff0e\uff15").replace("é", "e\u0301"),
     ],
@@ -171,3 +171,35 @@ def test_files_that_r_writes(rscript, rpy2, tmp_path):
     assert [klr.kernel_logrank(formula, klr.read_table(file), rng=1).pvalue for file in tmp_path.iterdir()] == [
         expected
     ] * 5
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("id,time,status\n1,5,1,\n2,6,0,check\n3,7,1,", "Line 3 has 4 values"),
+        ("time,status,bmi\n10,1,22,5\n4,0,30,1", "one column fewer"),
+        ("time\tdose\n963\t0.5\n1.521\t2.25", "'1.521' on line 3.*--decimal"),
+        ("time;dose\n963;0,5\n1,521;2,25", "'1,521' on line 3.*--decimal"),
+        ('centre,time,status\nA,5,1\n",10,1\n",20,0\nB,30,1', "Line 3 .*quotation"),
+        ("a,b\n" + "0,1\n1,1\n" * 9 + "ND,1\n?,1\npending,1", "'ND' on line 20"),
+        ("a,b\n2020-01-01,1\n0000-00-00,2", "'0000-00-00' on line 3, which is not a date"),
+    ],
+)
+def test_what_would_be_misread_is_refused(content, message):
+    with pytest.raises(ValueError, match=message):
+        read(content)
+
+
+def test_unheaded_row_names_among_commas_get_a_warning():
+    with pytest.warns(klr.KlrWarning, match="taken for a row name"):
+        assert read(with_row_names("")) == EXPECTED
+
+
+def test_a_missing_code_is_known_by_its_value(tmp_path):
+    assert read("a;b\n-99,0;1\n2,5;-99", na_values=[-99.0]) == {"a": [None, 2.5], "b": [1, None]}
+    pd.DataFrame({"a": [1, 9]}).to_stata(tmp_path / "x.dta", value_labels={"a": {1: "yes", 9: "unknown"}})
+    assert read((tmp_path / "x.dta").read_bytes(), na_values=[9])["a"] == ["yes", None]
+
+
+def test_a_named_parquet_index_is_a_column():
+    assert read(pd.DataFrame(EXPECTED).set_index("arm").to_parquet()) == EXPECTED
