@@ -68,14 +68,16 @@ def _test(function: Callable[..., Any]) -> Callable[..., Any]:
 def _columns(columns: list[Plain]) -> LazyColumns:
     """A column that R could not convert fails only when it is read, so that a screen goes on."""
     by_name = {column["name"]: column for column in columns}
+    counts = Counter(column["name"] for column in columns)
 
     def read(name: str) -> Column:
+        if counts[name] > 1:
+            raise ValueError(f"There are {counts[name]} columns named {name!r}. Use make.unique() on the names.")
         if "error" in by_name[name]:
             raise ValueError(by_name[name]["error"])
         return column_from_plain(by_name[name])
 
-    names = [column["name"] for column in columns]
-    return LazyColumns(names, {name for name, count in Counter(names).items() if count > 1}, read)
+    return LazyColumns(list(counts), set(), read)
 
 
 def _model(result: Plain) -> Plain:

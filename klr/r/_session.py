@@ -24,9 +24,10 @@ def interface() -> Any:
         rinterface.initr_simple()
     except Exception as error:  # rpy2 fails with whatever its C layer raises
         cure = "Check that R_HOME names a working R, and reinstall rpy2 against it."
-        if "symbol" in str(error) or "R_getVar" in str(error):
-            cure = 'This rpy2 needs a newer R. Upgrade R to 4.5, or run: pip install "rpy2==3.5.17"'
-        raise ImportError(f"rpy2 {metadata.version('rpy2')} could not start R ({error}). {cure}") from None
+        version = metadata.version("rpy2")
+        if "R_getVar" in str(error) or not version.startswith("3.5."):  # the error differs from one 3.6 to the next
+            cure = 'With an R older than 4.5, upgrade R or run: pip install "rpy2==3.5.17"'
+        raise ImportError(f"rpy2 {version} could not start R ({error}). {cure}") from None
     finally:
         # R puts the system's libraries first, which breaks any Python of another build that we start later.
         os.environ.pop("LD_LIBRARY_PATH", None)

@@ -11,9 +11,7 @@ plain_columns <- function(name, value) {
 }
 
 plain_column <- function(name, value) {
-  if (inherits(value, "POSIXt")) {
-    value <- structure(as.numeric(as.POSIXct(value)) / 86400, class = "Date")
-  }
+  value <- in_days(value)
   if (!is.atomic(value) || is.complex(value) || is.matrix(value)) {
     klr_stop("'", name, "' must be a vector of numbers, text or a factor, not ", class(value)[[1]], ".")
   }
@@ -28,6 +26,13 @@ plain_column <- function(name, value) {
     kind = kind,
     levels = as.list(replace(levels, is.na(levels), "NA"))
   )
+}
+
+in_days <- function(value) {
+  if (inherits(value, "POSIXt")) {
+    return(structure(as.numeric(as.POSIXct(value)) / 86400, class = "Date"))
+  }
+  if (inherits(value, "difftime")) as.numeric(value, units = "days") else value
 }
 
 column_kind <- function(value) {

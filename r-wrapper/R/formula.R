@@ -1,7 +1,5 @@
 # Take a formula apart into the expressions that model.frame() is to evaluate.
 
-refused_terms <- c("cluster", "frailty", "offset", "tt")
-
 called <- function(expression) {
   head <- if (is.call(expression)) expression[[1]]
   if (is.call(head) && identical(head[[1]], as.name("::"))) {
@@ -63,9 +61,7 @@ right_side <- function(formula, dot = NULL) {
   terms <- stats::terms(if (length(formula) == 3) formula[-2] else formula, data = columns)
   variables <- labelled(as.list(attr(terms, "variables"))[-1])
   calls <- vapply(variables, called, character(1))
-  for (name in intersect(refused_terms, calls)) {
-    klr_stop(name, "() is not supported. Use strata() for centres or matched sets, and `adjust` for known factors.")
-  }
+  Map(refuse_special_term, variables, calls)
   factors <- attr(terms, "factors")
   members <- lapply(seq_along(attr(terms, "term.labels")), function(term) names(variables)[factors[, term] > 0])
   stratifies <- vapply(members, function(names) any(calls[names] == "strata"), logical(1))
@@ -76,6 +72,16 @@ right_side <- function(formula, dot = NULL) {
   )
 }
 
+refuse_special_term <- function(variable, call) {
+  random_effect <- call == "|" && is.numeric(variable[[2]])
+  if (random_effect || grepl("^(cluster|offset|tt|frailty(\\..*)?)$", call)) {
+    klr_stop(
+      if (random_effect) "A random effect" else paste0(call, "()"), " is not supported. ",
+      "Use strata() for centres or matched sets, and `adjust` for known factors."
+    )
+  }
+}
+
 strata_expressions <- function(members, variables) {
   arguments <- lapply(variables[unlist(members)], function(call) as.list(call)[-1])
   if (any(lengths(members) > 1) || any(nzchar(unlist(lapply(arguments, names))))) {
@@ -84,10 +90,20 @@ strata_expressions <- function(members, variables) {
   labelled(as.list(unlist(unname(arguments), recursive = FALSE)))
 }
 
-refuse_outcome_as_covariate <- function(variables, outcome_names) {
+# The columns that an expression reads: d$age and d[, 2] are columns, and d itself is not.
+columns_read <- function(expression) {
+  if (is.name(expression) || called(expression) %in% c("$", "[", "[[")) {
+    return(label_of(expression))
+  }
+  if (is.call(expression)) unlist(lapply(as.list(expression)[-1], columns_read))
+}
+
+# The time of entry is known in advance, and may be a covariate.
+refuse_outcome_as_covariate <- function(variables, outcome) {
+  forbidden <- setdiff(unlist(lapply(outcome, columns_read)), columns_read(outcome[["start"]]))
   for (name in names(variables)) {
-    used <- all.vars(variables[[name]])
-    if (length(used) > 0 && all(used %in% outcome_names) && !called(variables[[name]]) %in% c("$", "[", "[[")) {
+    used <- columns_read(variables[[name]])
+    if (length(used) > 0 && all(used %in% forbidden)) {
       klr_stop("'", name, "' is made of the outcome's own columns, so it depends on the outcome. Leave it out.")
     }
   }

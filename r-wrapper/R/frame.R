@@ -3,18 +3,20 @@
 model_columns <- function(formula, data, subset, na.action, adjust = NULL) {
   check_formulas(formula, adjust)
   outcome <- outcome_expressions(formula[[2]])
-  outcome_names <- all.vars(formula[[2]])
-  taken <- c(outcome_names, all.vars(adjust), strata_names(formula[[3]]))
+  observed <- split_surv(evaluate_columns(lapply(outcome, keeping_missing), data, environment(formula)))
+  check_status(outcome[["status"]], observed[["status"]])
+  made_before <- if ("surv" %in% names(outcome)) copies_of(observed, data)
+  taken <- c(all.vars(formula[[2]]), made_before, all.vars(adjust), strata_names(formula[[3]]))
   tested <- right_side(formula, setdiff(names(data), taken))
   adjusted <- right_side(adjust)
   strata <- c(tested$strata, adjusted$strata)
-  refuse_outcome_as_covariate(
-    c(tested$variables, adjusted$variables, strata), setdiff(outcome_names, all.vars(outcome[["start"]]))
-  )
+  refuse_outcome_as_covariate(c(tested$variables, adjusted$variables, strata), outcome)
 
-  expressions <- c(lapply(outcome, keeping_missing), prefixed("x", tested$variables), prefixed("s", strata))
-  whole <- evaluate_columns(expressions, data, environment(formula))
-  whole <- c(split_surv(whole), evaluate_columns(prefixed("z", adjusted$variables), data, environment(adjust)))
+  whole <- c(
+    observed,
+    evaluate_columns(c(prefixed("x", tested$variables), prefixed("s", strata)), data, environment(formula)),
+    evaluate_columns(prefixed("z", adjusted$variables), data, environment(adjust))
+  )
   rows <- chosen_rows(whole, data, subset, na.action, environment(formula))
   column <- function(role) {
     name <- label_of(if (role %in% names(outcome)) outcome[[role]] else as.name(role))
@@ -30,6 +32,7 @@ model_columns <- function(formula, data, subset, na.action, adjust = NULL) {
     subset = !is.na(rows$source),
     n_dropped = rows$n_dropped,
     source = rows$source,
+    unused = as.list(setdiff(names(data), taken)),
     n_rows = NROW(whole[["stop"]])
   )
 }
@@ -43,6 +46,22 @@ check_formulas <- function(formula, adjust) {
   }
 }
 
+check_status <- function(expression, status) {
+  if (called(expression) == "!=" && all(status, na.rm = TRUE)) {
+    text <- paste(label_of(expression), "is TRUE in every row, so none is censored. Check how the level is written.")
+    warning(warningCondition(text, class = "klr_warning"))
+  }
+}
+
+# A Surv that was made beforehand does not say which columns it came from, so they are known by their values.
+copies_of <- function(observed, data) {
+  candidates <- c(observed, list(observed[["status"]] + 1))
+  is_copy <- function(column) {
+    (is.numeric(column) || is.logical(column)) && any(vapply(candidates, identical, logical(1), as.numeric(column)))
+  }
+  names(Filter(is_copy, as.list(data)))
+}
+
 prefixed <- function(prefix, expressions) {
   stats::setNames(expressions, sprintf("%s %s", prefix, names(expressions)))
 }
@@ -51,6 +70,11 @@ prefixed <- function(prefix, expressions) {
 evaluate_columns <- function(expressions, data, environment, ...) {
   if (length(expressions) == 0) {
     return(list())
+  }
+  for (name in setdiff(vapply(Filter(is.name, expressions), as.character, character(1)), names(data))) {
+    if (is.function(get0(name, environment, ifnotfound = identity))) {
+      klr_stop("There is no column or variable '", name, "'. Check its spelling and case.")
+    }
   }
   empty <- ~1
   environment(empty) <- environment
@@ -73,8 +97,8 @@ split_surv <- function(columns) {
   if (!attr(surv, "type") %in% c("right", "counting")) {
     refuse_censoring(attr(surv, "type"))
   }
-  parts <- lapply(seq_len(ncol(surv)), function(place) unclass(surv)[, place])
-  c(stats::setNames(parts, utils::tail(c("start", "stop", "status"), ncol(surv))), columns[names(columns) != "surv"])
+  parts <- lapply(seq_len(ncol(surv)), function(place) unname(unclass(surv)[, place]))
+  stats::setNames(parts, utils::tail(c("start", "stop", "status"), ncol(surv)))
 }
 
 # `source` gives, for each row that crosses to Python, its place in the data, or NA if it is not used.
@@ -85,7 +109,7 @@ chosen_rows <- function(whole, data, subset, na.action, environment) {
   }
   chosen <- evaluate_columns(list(row = seq_len(n)), data, environment, subset = subset)$row
   frame <- structure(c(whole, list(row = seq_len(n))), class = "data.frame", row.names = seq_len(n))
-  kept <- match.fun(na.action)(frame[chosen, , drop = FALSE])
+  kept <- match.fun(if (is.null(na.action)) stats::na.pass else na.action)(frame[chosen, , drop = FALSE])
   places <- if (anyDuplicated(stats::na.omit(kept$row))) seq_len(nrow(kept)) else match(seq_len(n), kept$row)
   list(
     take = function(name) kept[places, name],

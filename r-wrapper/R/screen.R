@@ -22,7 +22,7 @@ screen <- function(outcome, data = NULL, features = NULL, subset = NULL,
                    n_resamples = 9999, rng = NULL, solver = "auto", n_jobs = NULL) {
   frame <- model_columns(outcome, data, substitute(subset), na.action, adjust)
   if (is.null(features)) {
-    features <- setdiff(names(data), c(all.vars(outcome), all.vars(adjust)))
+    features <- as.character(unlist(frame$unused))
   }
   call_python("screen",
     frame = frame,

@@ -62,3 +62,31 @@ test_that("Python's warnings are R warnings", {
   needs_python()
   expect_warning(kernel_logrank(Surv(time, status) ~ age + study, survival::colon), "'study'", class = "klr_warning")
 })
+
+test_that("durations in different units are compared as durations", {
+  needs_python()
+  lung$weeks <- floor(lung$time * lung$sex / 21)
+  expect_equal(
+    fisher_statistic(Surv(as.difftime(weeks, units = "weeks"), as.difftime(time, units = "days"), status) ~ sex, lung),
+    fisher_statistic(Surv(7 * weeks, time, status) ~ sex, lung)
+  )
+})
+
+test_that("the outcome is never a covariate, however it is written", {
+  needs_python()
+  few <- lung[c("time", "status", "age")]
+  made <- survival::Surv(few$time, few$status)
+  expected <- fisher_statistic(Surv(time, status) ~ age, few)
+  expect_equal(fisher_statistic(made ~ ., few), expected)
+  expect_equal(screen(made ~ 1, few)$feature, "age")
+  expect_equal(fisher_statistic(Surv(few[, 1], few[["status"]]) ~ I(few[, 3]), na.action = NULL), expected)
+  expect_error(kernel_logrank(Surv(few$time, few$status) ~ few$time), "outcome's own columns")
+})
+
+test_that("slips that R would let through are named", {
+  needs_python()
+  expect_error(kernel_logrank(Surv(time, status) ~ age + frailty.gamma(inst), lung), "frailty.gamma\\(\\) is not")
+  expect_error(kernel_logrank(Surv(time, status) ~ age + (1 | inst), lung), "random effect")
+  expect_error(kernel_logrank(Surv(time, status) ~ age, lung[-2]), "no column or variable 'time'")
+  expect_warning(kernel_logrank(Surv(time, factor(status) != 0) ~ age, lung), "TRUE in every row")
+})
