@@ -1,6 +1,6 @@
 """The paper's comparator: Cox's likelihood-ratio test."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -76,7 +76,7 @@ def cox_test(formula: Any, data: Any = None) -> CoxTestResult:
 
     with collect_warnings(pass_on=True):
         frame = model_frame(formula, data)
-        study = build_study(frame)
+        study = build_study(replace(frame, covariates=frame.covariates.for_cox_model()))
         require_covariates(frame, study)
         design = standardised(study.covariates.design(study.covariates.values))
         basis = whitening(information(study.risk, design), floor=RANK_TOLERANCE * study.risk.n_events)

@@ -13,7 +13,7 @@ from klr._messages import check_choice, format_value, listing
 from klr._warnings import collect_warnings, warn
 from klr.core.progress import track
 from klr.data.column import LOGICAL_LEVELS
-from klr.data.frame import ModelFrame, Terms
+from klr.data.frame import Terms
 from klr.data.study import build_study
 from klr.formula.model import model_frame
 from klr.inference.analysis import require_covariates
@@ -79,20 +79,24 @@ def pairwise_logrank(
             rows = complete & np.isin(groups.values, [codes[first], codes[second]])
             own = replace(options, key=derived_key(options.key, *sorted((first, second))), show_progress=False)
             line = {"group1": first, "group2": second}
-            if not _has_events(frame, rows):
-                warn(f"Neither {first!r} nor {second!r} has an event, so they were not compared.")
-                return line | {"n": int(rows.sum()), "n_events": 0}
-            result = run_test(replace(frame, subset=rows), None, None, family, own)
-            return line | {field: getattr(result, field) for field in _FIELDS}
+            with collect_warnings(pass_on=False) as messages:
+                try:
+                    result = run_test(replace(frame, subset=rows), None, None, family, own)
+                    line |= {field: getattr(result, field) for field in _FIELDS}
+                except ValueError as error:
+                    errors.append(error)
+                    warn(f"not compared. {error}")
+            for message in messages:
+                warn(f"{first!r} against {second!r}: {message}")
+            return line
 
+        errors: list[ValueError] = []
         lines = [compare(*pair) for pair in track(pairs, len(pairs), "pairs")]
+        if len(errors) == len(pairs):
+            raise errors[0]
     table = pd.DataFrame(lines, columns=["group1", "group2", *_FIELDS])
     table.insert(6, "adjusted_pvalue", corrected(table["pvalue"].to_numpy(float), correction))
     return table.assign(n_dropped=study.n_dropped)
-
-
-def _has_events(frame: ModelFrame, rows: np.ndarray) -> bool:
-    return bool(frame.outcome.event.values[rows].any())
 
 
 def _pairs(name: str, labels: list[str], control: Any) -> list[tuple[str, str]]:

@@ -104,7 +104,7 @@ def screen(
         options = replace(options, null=null, n_jobs=1, show_progress=False)
         parts = slices(len(names), int(np.clip(_VALUES_A_TASK // study.n, 1, _FEATURES_A_TASK)))
         tasks = (
-            _Task(frame, [(name, _read(source, name, frame)) for name in names[part]], family, options)
+            _Task(frame, [(name, _read(source, name, frame, taken)) for name in names[part]], family, options)
             for part in parts
         )
         outputs = run_tasks(_screen_part, tasks, len(parts), "screening", executor, n_jobs)
@@ -115,12 +115,17 @@ def screen(
     )
 
 
+def _holds_values(features: Any) -> bool:
+    """A table, a matrix or one column of numbers, as against a list of names."""
+    is_table = isinstance(features, Mapping) or type(features).__name__ == "DataFrame"
+    is_column = isinstance(features, pd.Series | np.ndarray) and features.dtype.kind in "fiub"
+    return is_table or is_column or np.ndim(features) == 2
+
+
 def _feature_source(table: Table, features: Any, taken: set[str]) -> tuple[Table, list[str]]:
     if features is None:
         names = [name for name in table.names if name not in taken]
-    elif (
-        isinstance(features, pd.DataFrame | Mapping) or type(features).__name__ == "DataFrame" or np.ndim(features) == 2
-    ):
+    elif _holds_values(features):
         table = table_of_arrays(features, "x")
         names = table.names
     else:
@@ -133,14 +138,14 @@ def _feature_source(table: Table, features: Any, taken: set[str]) -> tuple[Table
     return table, list(dict.fromkeys(names))
 
 
-def _read(source: Table, name: str, frame: ModelFrame) -> Column | str:
+def _read(source: Table, name: str, frame: ModelFrame, taken: set[str]) -> Column | str:
     try:
         column = source[name]
     except ValueError as error:
         return str(error)
     require_same_length(frame.outcome.stop, column)
-    if name in (frame.outcome.stop.name, frame.outcome.event.name):
-        return "This column is part of the outcome."
+    if name in taken or frame.outcome.holds(column):
+        return "This column is part of the outcome, the strata or the adjustment."
     return column
 
 

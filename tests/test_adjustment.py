@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 import klr
@@ -55,3 +56,11 @@ def test_check_cox_is_the_test_adjusted_for_itself(lung):
 def test_check_cox_refuses_a_kernel_that_sees_only_the_model(lung):
     with pytest.raises(ValueError, match="cannot check that model"):
         klr.check_cox("Surv(time, status) ~ age", lung, kernel="linear", time_kernel="constant")
+
+
+def test_an_ordered_factor_gets_a_coefficient_for_each_level(lung):
+    data = lung.assign(band=pd.cut(lung["age"], 3))
+    formula = "Surv(time, status) ~ sex"
+    ordered, plain = (klr.kernel_logrank(formula, data, adjust=term).statistic for term in ("band", "factor(band)"))
+    assert ordered == pytest.approx(plain)
+    assert klr.cox_test("Surv(time, status) ~ band", data).df == 2

@@ -41,7 +41,7 @@ def test_row_order_does_not_matter(veteran):
 
 def test_a_pair_without_events_does_not_stop_the_others(veteran):
     veteran.loc[veteran["celltype"].isin(["adeno", "large"]), "status"] = 0
-    with pytest.warns(klr.KlrWarning, match="Neither 'adeno' nor 'large' has an event"):
+    with pytest.warns(klr.KlrWarning, match="'adeno' against 'large': not compared. There are no events"):
         table = klr.pairwise_logrank(FORMULA, veteran, rng=1)
     assert table["adjusted_pvalue"].isna().tolist() == [False] * 5 + [True]
 

@@ -80,3 +80,15 @@ def test_refusals(lung):
         klr.screen(f"{OUTCOME} ~ age", lung)
     with pytest.warns(klr.KlrWarning, match="cannot reach a q-value"):
         klr.screen(OUTCOME, lung, null="wild", n_resamples=19)
+
+
+@pytest.mark.parametrize("every", [1, 10])
+def test_single_carriers_by_exact_enumeration(every):
+    pvalues = klr.screen(klr.Surv(np.arange(1.0, 401), np.arange(400) % every == 0), features=np.eye(400))["pvalue"]
+    for level in (0.001, 0.01, 0.05):
+        assert (pvalues < level).mean() <= 1.5 * level
+
+
+def test_the_outcome_is_not_screened_and_one_column_is(lung):
+    assert klr.screen("Surv(time / 365, status == 2)", lung, ["time", "age"])["pvalue"].isna().tolist() == [True, False]
+    assert klr.screen(OUTCOME, lung, lung["age"])["feature"].tolist() == ["age"]

@@ -11,6 +11,7 @@ from klr.core.lowrank import FeatureForm
 from klr.core.spectrum import COARSE, Limit, time_bins
 
 _MAX_EXPONENT = 200.0
+_MOST = 0.6  # over a half, so that two events do not count as one
 
 
 def shrunk_statistic(solver: FeatureForm, member: int, limit: Limit, event_times: Array) -> float:
@@ -21,6 +22,18 @@ def shrunk_statistic(solver: FeatureForm, member: int, limit: Limit, event_times
         return limit.statistic
     heavier_side = min(_normal_equivalent(expected, side * jumps / spread, z) for side in (1, -1))
     return float(variances[-1] * min(z, heavier_side) ** 2)
+
+
+def chance_of_one_event(solver: FeatureForm, member: int, statistic: float) -> float:
+    """How likely an event is in a row so unusual that it would give most of the statistic by itself.
+
+    No smooth tail follows that one step, so it is a floor for the p-value.
+    """
+    risk, (k, t) = solver.form.risk, solver.form.members[member]
+    features, exposed = solver.evaluate(solver.features[k], np.arange(risk.n_rows)), risk.expected > 1e-12
+    centres = risk.exposure(risk.mean(features[risk.row]))[exposed] / risk.expected[exposed, None]
+    sizes = ((features[exposed] - centres) ** 2).sum(axis=1) * solver.form.time_kernels[t].diagonal.mean()
+    return float(-np.expm1(-risk.expected[exposed] @ (sizes >= _MOST * risk.n_rows * statistic)))
 
 
 def _jumps(solver: FeatureForm, member: int, direction: Array, event_times: Array) -> tuple[Array, Array]:

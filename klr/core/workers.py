@@ -1,11 +1,13 @@
 """Threads for one call. Work is cut up by its size alone, so results never depend on their number."""
 
 import os
+import sys
 import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
+from functools import cache
 from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController
@@ -26,21 +28,24 @@ def slices(total: int, size: int) -> list[slice]:
     return [slice(begin, min(begin + size, total)) for begin in range(0, total, size)]
 
 
+@cache
+def _blas_libraries(scipy_is_loaded: bool) -> Any:
+    """The search is slow, so it is repeated only when SciPy has brought a BLAS of its own."""
+    return ThreadpoolController().select(user_api="blas")
+
+
 class _SerialBlas:
     """Holds BLAS at one thread while any call runs. The setting is process-wide, so calls are counted."""
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
         self._calls = 0
-        self._libraries: Any = None
         self._limit: Any = None
 
     def acquire(self) -> None:
         with self._lock:
-            if self._libraries is None:
-                self._libraries = ThreadpoolController().select(user_api="blas")
             if self._calls == 0:
-                self._limit = self._libraries.limit(limits=1)
+                self._limit = _blas_libraries("scipy.linalg" in sys.modules).limit(limits=1)
             self._calls += 1
 
     def release(self) -> None:

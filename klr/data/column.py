@@ -33,6 +33,8 @@ class Column:
         """How the user knows these (non-missing) values."""
         if self.levels:
             return [self.levels[int(code)] for code in values]
+        if self.kind == "date" and not (values % 1).any():
+            return [str(np.datetime64(int(days), "D")) for days in values]
         return [format_value(float(value)) for value in values]
 
     def distinct(self) -> Array:

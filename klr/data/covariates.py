@@ -17,6 +17,7 @@ from klr.data.frame import Terms
 
 Derived = TypeVar("Derived")
 _NUMBER_LIKE = re.compile(r"\s*[<>=≤≥]*\s*[-+]?(\d[\d.,]*|[.,]\d+)([eE][-+]?\d+)?\s*%?\s*")
+_DECLARED = re.compile(r"(factor|as\.factor|C)\(")
 _MOST_NUMBER_CODES = 10
 _MOST_DECIMAL_CODES = 5
 _ID_SHARE, _ID_MIN_ROWS = 0.8, 8
@@ -175,7 +176,9 @@ def describe_rows(rows: Array) -> str:
 
 def _require_real_factor(variable: Column) -> None:
     labels = variable.labels(np.flatnonzero(np.bincount(variable.values.astype(np.int64))))
-    if variable.kind == "text" and len(labels) > _MOST_DECIMAL_CODES:
+    # A factor of plain numbers is a list of codes, but "<0.5" among them betrays a measurement.
+    limited = any(label.lstrip()[:1] in tuple("<>≤≥") for label in labels) and not _DECLARED.match(variable.name)
+    if (variable.kind == "text" or limited) and len(labels) > _MOST_DECIMAL_CODES:
         numbers = [label for label in labels if _NUMBER_LIKE.fullmatch(label)]
         whole = all(label.strip().isdigit() for label in numbers)
         if len(numbers) > max(_MOST_NUMBER_CODES if whole else _MOST_DECIMAL_CODES, len(labels) / 2):

@@ -18,6 +18,10 @@ class Terms:
     def additive(cls, variables: list[Column]) -> "Terms":
         return cls(variables, [(variable.name,) for variable in variables])
 
+    def for_cox_model(self) -> "Terms":
+        """As in R, each level of an ordered factor gets its own coefficient. One slope would leave confounding in."""
+        return Terms([one.as_factor() if one.kind == "ordered" else one for one in self.variables], self.terms)
+
     def __str__(self) -> str:
         return " + ".join(":".join(term) for term in self.terms)
 

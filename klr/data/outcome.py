@@ -23,6 +23,13 @@ class Outcome:
     def columns(self) -> list[Column]:
         return [self.stop, self.event] + ([] if self.start is None else [self.start])
 
+    def holds(self, column: Column) -> bool:
+        """Whether `column` is the time or the status, by name and by value."""
+        if column.name == self.stop.name:
+            return np.array_equal(column.values, self.stop.values, equal_nan=True)
+        codings = (self.event.values, self.event.values + 1) if column.name == self.event.name else ()
+        return any(np.array_equal(column.values, values, equal_nan=True) for values in codings)
+
 
 class Surv:
     """A right-censored outcome given as arrays, with the arguments of R's ``survival::Surv``.
@@ -111,7 +118,7 @@ def _decode_status(status: Column, whole: Array | None) -> Column:
             return logical(status.name, status.values - 1)
     distinct = np.unique(values[~np.isnan(values)])
     shown: list[Any] = status.labels(distinct) if status.levels else distinct.tolist()
-    name = status.name if status.name.replace(".", "_").isidentifier() else f"`{status.name}`"
+    name = status.name if status.name.replace(".", "_").isidentifier() else "status"
     swapped = " If these are times, swap the arguments of Surv()." if len(shown) > 6 else ""
     raise ValueError(
         f"Status {status.name!r} must be boolean, 0/1, or 1/2 (2 is the event), but it holds {listing(shown)}. "

@@ -102,7 +102,7 @@ def build_study(
         start=None if start is None else start[order],
         stratum=stratum,
         covariates=check_covariates(frame.covariates, source_rows, free_text),
-        adjust=check_covariates(frame.adjust, source_rows, lambda name: False),
+        adjust=check_covariates(frame.adjust.for_cox_model(), source_rows, lambda name: False),
         source_rows=source_rows,
         n_source_rows=len(outcome.stop.values),
         n_dropped=n_dropped + frame.n_already_dropped,

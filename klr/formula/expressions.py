@@ -1,12 +1,15 @@
 """Evaluate an expression on a table, as R would. Missing values stay missing throughout."""
 
+import re
 from collections.abc import Callable
+from contextlib import suppress
 from functools import reduce
 
 import numpy as np
 import pandas as pd
 
 from klr._messages import format_value, listing, suggestion
+from klr._warnings import warn
 from klr.core.jit import Array
 from klr.data.column import Column, logical
 from klr.data.covariates import describe_rows
@@ -156,7 +159,9 @@ def _connect(node: Node, operands: list[Column]) -> Column:
 
 
 def _compare(node: Node, left: Column, right: Column) -> Column:
-    if {left.kind, right.kind} & {"text", "factor", "ordered"}:
+    if "date" in (left.kind, right.kind):
+        first, second = _days(node, left), _days(node, right)
+    elif {left.kind, right.kind} & {"text", "factor", "ordered"}:
         first, second = _on_common_levels(node, left, right)
     else:
         first, second = left.values, right.values
@@ -164,9 +169,33 @@ def _compare(node: Node, left: Column, right: Column) -> Column:
     return logical(node.label, np.where(np.isnan(first) | np.isnan(second), np.nan, result))
 
 
+def _days(node: Node, column: Column) -> Array:
+    if column.kind == "date":
+        return column.values
+    if column.kind == "text" and column.values.ndim == 0 and re.fullmatch(r"\d{4}-\d\d-\d\d", column.levels[0]):
+        with suppress(ValueError):
+            return np.array(np.datetime64(column.levels[0], "D").astype(float))
+    raise node.error(f"A date is compared with {column.name}. Write a date in quotes, as in '2020-01-31'.")
+
+
+def _require_known_level(node: Node, column: Column, constant: Column) -> None:
+    """`status != 'alive'` would make every row an event if the level is written 'Alive'."""
+    if (
+        column.values.ndim
+        and not constant.values.ndim
+        and constant.labels(constant.values[None])[0] not in column.levels
+    ):
+        message = f"{column.name!r} has no level {constant.name}. It has {listing(column.levels)}."
+        if node.text == "!=":
+            raise node.error(message)
+        warn(message)
+
+
 def _on_common_levels(node: Node, left: Column, right: Column) -> tuple[Array, Array]:
     ordered = [column for column in (left, right) if column.kind == "ordered"]
     sides = [_as_labelled(column) for column in (left, right)]
+    _require_known_level(node, *sides)
+    _require_known_level(node, *sides[::-1])
     labels = [*(ordered[0].levels if ordered else ()), *sides[0].levels, *sides[1].levels]
     places = {label: place for place, label in enumerate(dict.fromkeys(labels))}
     if node.text not in ("==", "!=", "%in%") and (not ordered or len(places) > len(ordered[0].levels)):

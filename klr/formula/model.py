@@ -24,6 +24,9 @@ def model_frame(formula: Any, data: Any, adjust: Any = None) -> ModelFrame:
         outcome = outcome_of(formula)
         adjusted, strata, taken = _adjustment(adjust, table, set())
         covariates = Terms.additive([table[name] for name in table.names if name not in taken])
+        for variable in covariates.variables:
+            if outcome.holds(variable):
+                raise ValueError(f"{variable.name!r} is a column of the outcome. Leave it out of the covariates.")
         text = f"Surv({_names(outcome)}) ~ {_abridged(covariates)}"
         return ModelFrame(text, outcome, covariates, adjusted, strata)
     tree = parse(formula)

@@ -16,7 +16,7 @@ from klr.core.lowrank_riskset import lowrank_riskset
 from klr.core.lowrank_wild import lowrank_wild
 from klr.core.memory import require_memory
 from klr.core.permutation import permutation_null
-from klr.core.saddlepoint import shrunk_statistic
+from klr.core.saddlepoint import chance_of_one_event, shrunk_statistic
 from klr.core.spectrum import COARSE, FINE, exact_moments, limits
 from klr.core.workers import Workers
 from klr.data.frame import ModelFrame
@@ -140,6 +140,7 @@ def _asymptotic(solver: FeatureForm, family: Family, event_times: Array, exact: 
         pvalues[member] = mixture.tail(statistics[member])
         informative = mixture.mean > noise_floor(form.magnitudes)[member]
         if correct_tail and informative and pvalues[member] < _CORRECTED_BELOW:
-            pvalues[member] = mixture.tail(shrunk_statistic(solver, member, limit, event_times))
+            corrected = mixture.tail(shrunk_statistic(solver, member, limit, event_times))
+            pvalues[member] = max(corrected, chance_of_one_event(solver, member, limit.statistic))
         mixtures.append(mixture)
     return from_limits(statistics, pvalues, mixtures, form.magnitudes, family.weights, family.adaptive)

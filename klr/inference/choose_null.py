@@ -8,6 +8,7 @@ from klr.core.balance import Balance
 ENOUGH_EFFECTIVE_EVENTS = 30
 BALANCED_SHARE = 1 / 3  # effective events over events; a normal covariate has this under the linear kernel
 BALANCED_SHARE_OF_GROUPS = 0.6  # two groups split 31 to 69
+FEWEST_EVENTS_FOR_SIGNS = 8  # m signs cannot give a p-value under 2^(1 - m)
 FEWEST_NEIGHBOURS = 0.01
 FEW_EFFECTIVE_ROWS = 30
 FEW_EFFECTIVE_ROWS_OF_GROUPS = 8
@@ -47,6 +48,8 @@ def choose_null(requested: str, design: Design) -> NullChoice:
         _warn_of(requested, flaw)
     if requested != "auto":
         return NullChoice(requested, "as requested")
+    if flaw is None and design.n_events < FEWEST_EVENTS_FOR_SIGNS:
+        flaw, sparse = "there are too few events for random signs to give a small p-value", True
     if flaw is None:
         if design.n_events >= VERY_MANY_EVENTS and effective >= EFFECTIVE_EVENTS_FOR_LIMIT:
             return NullChoice("asymptotic", "there are very many events")

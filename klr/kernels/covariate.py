@@ -81,9 +81,7 @@ def _radial(kernel: Radial, covariates: Covariates) -> RadialKernel:
         return encode, encode(covariates.values)
 
     encode, points = covariates.shared("radial points", encoding)
-    bandwidth = bandwidth_of(
-        kernel, lambda: covariates.shared("median", lambda: median_distance(points[:, : len(numeric)]))
-    )
+    bandwidth = bandwidth_of(kernel, lambda: covariates.shared("median", lambda: _median(points[:, : len(numeric)])))
     return RadialKernel(
         describe_radial(kernel, bandwidth) + (" x categorical" if levels else ""),
         points,
@@ -93,6 +91,12 @@ def _radial(kernel: Radial, covariates: Covariates) -> RadialKernel:
         squared=isinstance(kernel, Gaussian),
         between_levels=kernel.between_levels,
     )
+
+
+def _median(standardised: Array) -> float:
+    median = median_distance(standardised)
+    # Most values are then equal but for rounding error, as differences of measurements can be.
+    return median if median > 1e-12 else median_distance(standardised.round(11))
 
 
 def _linear_encoder(covariates: Covariates) -> Encoder:

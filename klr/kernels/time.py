@@ -1,12 +1,11 @@
 """Bind a time kernel to a study's events. Encoders take a column of times."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from klr.core.distances import median_distance
+from klr.core.hazard import hazard_steps, survival_levels
 from klr.core.jit import Array
-from klr.core.risksets import RiskSets, build_risk_sets
+from klr.core.risksets import RiskSets
 from klr.data.study import Study
 from klr.kernels.covariate import bandwidth_of, describe_radial
 from klr.kernels.grams import BoundKernel, FunctionKernel, InnerProductKernel, RadialKernel, check_function_kernel
@@ -67,7 +66,7 @@ def _fleming_harrington(kernel: FlemingHarrington, study: Study) -> InnerProduct
     return InnerProductKernel(
         f"Fleming-Harrington (rho {kernel.rho:g}, gamma {kernel.gamma:g})",
         weight(survival)[:, None],
-        lambda times: weight(_pooled_survival(study)(times)),
+        lambda times: weight(_pooled_survival(study, times)),
     )
 
 
@@ -83,12 +82,7 @@ def _survival_before(risk: RiskSets, times: Array, strata: Array) -> Array:
     return survival[np.cumsum(closes_time) - closes_time]
 
 
-def _pooled_survival(study: Study) -> Callable[[Array], Array]:
+def _pooled_survival(study: Study, times: Array) -> Array:
     """Kaplan-Meier just before any time, over all strata: a witness has one time axis."""
-    order = np.lexsort((study.event, -study.stop))
-    start = None if study.start is None else study.start[order]
-    risk = build_risk_sets(study.stop[order], study.event[order], None, start)
-    times = study.stop[order][risk.event_row]
-    before = _survival_before(risk, times, np.zeros(len(times)))
-    curve = np.append(before[::-1], before[0] * (1 - risk.tied[0] / risk.at_risk[0]))
-    return lambda new: curve[times[::-1].searchsorted(new)]
+    event_times, hazard = hazard_steps(study.start, study.stop, study.event)
+    return survival_levels(hazard)[event_times.searchsorted(times)]

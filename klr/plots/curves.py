@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from klr._messages import check_choice
+from klr.core.hazard import count_at_risk, hazard_steps, survival_levels
 from klr.core.jit import Array
 from klr.data.column import Column
 from klr.inference.options import whole_number
@@ -47,7 +48,11 @@ def _groups(variable: Column, categorical: bool, quantiles: int) -> list[tuple[s
         return [(label, values == code) for label, code in zip(variable.labels(distinct), distinct, strict=True)]
     group = np.unique(np.quantile(values, np.arange(1, quantiles) / quantiles)).searchsorted(values)
     members = [group == place for place in np.unique(group)]
-    return [(f"{values[rows].min():.4g} to {values[rows].max():.4g}", rows) for rows in members]
+
+    def label(ends: Array) -> str:
+        return " to ".join(variable.labels(np.floor(ends)) if variable.kind == "date" else map("{:.4g}".format, ends))
+
+    return [(label(np.quantile(values[rows], [0, 1])), rows) for rows in members]
 
 
 def _round_ticks(last: float) -> Array:
@@ -57,16 +62,12 @@ def _round_ticks(last: float) -> Array:
 
 
 def _curve(start: Array, stop: Array, event: Array, kind: str, ticks: Array) -> Plain:
-    entries, exits = np.sort(start), np.sort(stop)
-    times, deaths = np.unique(stop[event], return_counts=True)
-    hazard = deaths / (entries.searchsorted(times) - exits.searchsorted(times))
-    values = np.cumprod(np.append(1, 1 - hazard)) if kind == "survival" else np.cumsum(np.append(0, hazard))
-    # Rows that enter at 0 count at 0, where the table begins.
-    entered = entries.searchsorted(np.maximum(ticks, np.finfo(float).tiny))
+    times, hazard = hazard_steps(start, stop, event)
+    values = survival_levels(hazard) if kind == "survival" else np.cumsum(np.append(0, hazard))
     return {
-        "times": np.concatenate([[0], times, exits[-1:]]),
+        "times": np.concatenate([[0], times, [stop.max()]]),
         "values": np.append(values, values[-1]),
-        "at_risk": entered - exits.searchsorted(ticks),
+        "at_risk": count_at_risk(start, stop, ticks),
     }
 
 

@@ -56,7 +56,7 @@ def _panel(witness: Witness, variable: Column, times: Array) -> Plain:
             line -= np.average(np.interp(variable.values[rows], grid, line), weights=weights[rows])
     occupied = [_occupied(variable.values[rows], grid, reach) for rows in compared]
     return {
-        "name": variable.name,
+        "name": variable.name + (" (days since 1970)" if variable.kind == "date" and not has_levels else ""),
         "kind": kind,
         "grid": grid,
         "labels": tuple(variable.labels(grid)) if has_levels else (),

@@ -178,3 +178,21 @@ def test_splitting_rows_and_strata_without_events_change_no_score(columns):
 def test_the_time_of_entry_can_be_a_covariate(columns):
     data = columns | {"entry": np.array(columns["x"]) / 2}
     assert run(data, "Surv(entry, time, status) ~ entry") == run(data, "Surv(entry, time, status) ~ x")
+
+
+def test_outcome_columns_among_array_covariates_are_refused(lung):
+    for name in ("time", "status"):
+        with pytest.raises(ValueError, match=f"'{name}' is a column of the outcome"):
+            klr.kernel_logrank(klr.Surv(lung["time"], lung["status"]), lung[["age", name]])
+
+
+def test_a_measurement_stored_as_a_factor(lung):
+    data = lung.assign(x=pd.Categorical(np.where(lung["age"] < 45, "<45", lung["age"].astype(str))))
+    with pytest.raises(ValueError, match="looks like a measurement"):
+        run(data)
+    assert run(data, "Surv(time, status) ~ factor(x)")[2] == len(lung)
+
+
+def test_rounding_error_does_not_set_the_bandwidth(lung):
+    change, before = np.where(lung.index % 9 == 0, lung["age"] / 10, 0.3), lung["age"] * 1.37
+    assert run(lung.assign(x=(before + change) - before))[0] == run(lung.assign(x=change))[0].expected

@@ -112,3 +112,19 @@ def test_what_r_reads_surprisingly_gets_a_warning(lung, side, message):
 def test_a_long_sum_is_not_deep():
     data = {f"gene{k}": [1.0, 2.0] for k in range(1500)}
     assert len(model_frame("Surv(time) ~ " + " + ".join(data), data | {"time": [1, 2]}).covariates.terms) == 1500
+
+
+def test_a_level_that_does_not_exist_is_named(lung):
+    data = lung.assign(state=np.where(lung["status"] == 2, "Dead", "Alive"))
+    for status in ("state != 'alive'", "0 != state"):
+        with pytest.raises(ValueError, match=r"'state' has no level .* It has 'Alive', 'Dead'"):
+            klr.kernel_logrank(f"Surv(time, {status}) ~ age", data)
+    with pytest.warns(klr.KlrWarning, match='no level "Lost"'):
+        assert klr.kernel_logrank("Surv(time, state %in% c('Dead', 'Lost')) ~ age", data).n_events == 165
+
+
+def test_dates_compare_with_quoted_dates_only():
+    data = {"time": [1, 2], "day": pd.to_datetime(["2020-01-01", "2020-01-02"])}
+    assert model_frame("Surv(time) ~ day >= '2020-01-02'", data).covariates.variables[0].values.tolist() == [0, 1]
+    with pytest.raises(ValueError, match="Write a date in quotes"):
+        model_frame("Surv(time) ~ I(day >= 2020-01-02)", data)

@@ -83,3 +83,14 @@ def test_adaptive_limit_is_simes(colon):
 def test_a_bad_family_is_explained(lung):
     with pytest.raises(ValueError, match=r"\(kernel, time_kernel\) pairs"):
         klr.adaptive_logrank("Surv(time, status) ~ age", lung, family=["linear", "gaussian"])
+
+
+def test_five_events_can_give_a_small_pvalue():
+    outcome = klr.Surv(np.minimum(np.arange(1, 101), 6), np.arange(100) < 5)
+    x = np.append(np.linspace(4.9, 5, 5), np.linspace(0, 4.8, 95))
+    assert (
+        klr.kernel_logrank(outcome, x, rng=1).pvalue
+        < 0.005
+        < 0.05
+        < klr.kernel_logrank(outcome, x, null="wild", rng=1).pvalue
+    )
