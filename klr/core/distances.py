@@ -69,8 +69,10 @@ def _estimated_median(points: Array) -> float:
     points = np.ascontiguousarray(points)
     differences = (points.take(left[part], 0) - points.take(right[part], 0) for part in slices(len(left), 4096))
     squares = np.concatenate([np.einsum("ij,ij->i", part, part) for part in differences])
-    squares = np.sort(squares[squares > 0])
+    squares = squares[squares > 0]
     middle, doubt = len(squares) // 2, int(2 * np.sqrt(len(squares))) + 1  # four standard errors
+    if len(squares):
+        squares.partition(np.clip([middle - doubt, middle, middle + doubt], 0, len(squares) - 1))
     if doubt < middle and squares[middle + doubt] <= 1.04 * squares[middle - doubt]:
         return float(np.sqrt(squares[middle]))
     distinct, counts = np.unique(points, axis=0, return_counts=True)

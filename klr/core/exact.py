@@ -1,6 +1,7 @@
 """The exact solver: G in tiles, made and used at once, so that it is never held."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from klr.core.risksets import Span
 from klr.core.workers import Workers, slices
 
 _RESAMPLES_AT_ONCE = 512
+_RESAMPLES_HELD = 1 << 14
 _TRIANGLE_LINES = 48
 # Resamples this close to the statistic, relative to |G| + statistic, are redone in double precision.
 SINGLE_PRECISION_MARGIN = 1e-5
@@ -90,15 +92,17 @@ class TiledForm:
 
         def sum_strip(p: int) -> Array:
             own, sums = self._spans[p], np.zeros((n_members, width + 2))
+            own_weights = partial(multipliers.block, own.events, dtype=dtype)
+            held = [own_weights(batch) for batch in batches] if p > 0 and width <= _RESAMPLES_HELD else None
             for other, tiles in self._strip(p):
                 on_diagonal = other is own
                 for member, tile in enumerate(tiles):
                     tiles[member] = np.empty(tile.shape, dtype)
                     sums[member, -2:] += _fold(tile, 1 / scales[member], on_diagonal, tiles[member])
                 lines = slices(own.n_events, _TRIANGLE_LINES) if on_diagonal else []
-                for batch in batches:
+                for place, batch in enumerate(batches):
                     self._workers.checkpoint()
-                    right = multipliers.block(own.events, batch, dtype)
+                    right = held[place] if held else own_weights(batch)
                     left = right if on_diagonal else multipliers.block(other.events, batch, dtype)
                     product = np.empty_like(left)
                     for member, tile in enumerate(tiles):

@@ -11,6 +11,9 @@ from klr._messages import suggestion
 from klr.core.jit import Array
 from klr.data.column import Column, as_column
 
+_SMALL = 20_000
+_PLAIN_NUMBERS = {np.dtype(np.float64), np.dtype(np.int64)}
+
 
 class Table:
     """Columns are converted when first used, so unused ones can hold anything.
@@ -29,6 +32,9 @@ class Table:
         self._keys = dict(zip(self.names, keys, strict=True))
         self._repeated = Counter(self.names) if len(self._keys) < len(keys) else Counter()
         self._first: Column | None = None
+        if isinstance(data, pd.DataFrame) and data.size <= _SMALL and set(data.dtypes.tolist()) <= _PLAIN_NUMBERS:
+            # Fetching columns one by one would take a tenth of a small test's time.
+            self._data = dict(zip(keys, data.to_numpy(float).T, strict=True))
 
     def __contains__(self, name: str) -> bool:
         return name in self._keys

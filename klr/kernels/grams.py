@@ -15,6 +15,7 @@ from klr.core.jit import Array
 from klr.core.workers import slices
 
 Encoder = Callable[[Array], Array]
+_LINES_WORTH_BLAS, _COLUMNS_WORTH_BLAS = 64, 4
 _LOWEST_EXPONENT = -100.0  # as good as zero, and products stay clear of slow subnormal numbers
 
 
@@ -88,6 +89,7 @@ class RadialKernel(BoundKernel):
         self.bandwidth, self._n_numeric, self._squared = bandwidth, n_numeric, squared
         inverse = 0.0 if bandwidth is None else min(unit / bandwidth, 1e100)
         self._rate = inverse**2 / 2 if squared else inverse
+        self._expands = squared and points.shape[1] == n_numeric >= _COLUMNS_WORTH_BLAS
         self._log_mismatch = np.log(between_levels) if between_levels > 0 else _LOWEST_EXPONENT
 
     @cached_property
@@ -95,6 +97,13 @@ class RadialKernel(BoundKernel):
         return np.ones(self.size)
 
     def between(self, left: Array, right: Array) -> Array:
+        if self._expands and min(len(left), len(right)) >= _LINES_WORTH_BLAS:
+            left_sizes, right_sizes = (self._rate * np.einsum("ij,ij->i", side, side) for side in (left, right))
+            # Expanding the square makes the exponent one matrix product. Near the origin that loses nothing.
+            if 2 * (left_sizes.max() + right_sizes.max()) < -_LOWEST_EXPONENT:
+                first = np.column_stack([2 * self._rate * left, -left_sizes, np.ones(len(left))])
+                exponent = first @ np.column_stack([right, np.ones(len(right)), -right_sizes]).T
+                return np.exp(exponent, out=exponent)
         return self._of_separation(*self._separation(left, right), reuse=True)
 
     def block(self, left: Index, right: Index, shared: Shared | None = None) -> Array:

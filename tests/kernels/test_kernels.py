@@ -49,6 +49,14 @@ def test_covariate_kernels(covariates, kernel, matrix, solver):
     assert statistic(covariates, kernel=kernel, solver=solver) == pytest.approx(expected, rel=1e-9)
 
 
+@pytest.mark.parametrize("scale", [1.0, 0.2])
+def test_many_columns_near_and_far_from_the_origin(scale):
+    x = np.random.default_rng(0).normal(size=(len(DATA), 6))
+    found = klr.kernel_logrank(klr.Surv(DATA.time, DATA.status), x, kernel=kernels.Gaussian(scale=scale), n_resamples=9)
+    dense = oracle.form(DATA, oracle.gaussian(oracle.standardised(x), scale), oracle.gaussian_time(DATA))
+    assert found.statistic == pytest.approx(dense.sum(), rel=1e-12)
+
+
 def test_time_kernels():
     times = DATA["time"][DATA["status"] == 1].to_numpy()
     distinct, deaths = np.unique(times, return_counts=True)
