@@ -41,7 +41,7 @@ test-lowest:
 	$(PYTHON) -m venv --clear build/lowest
 	sed -n '/^dependencies/,/^dev = /p' pyproject.toml | grep -o '[A-Za-z0-9_-]*>=[0-9.]*' | sed 's/>=/==/' > build/lowest/pins.txt
 	build/lowest/bin/pip install --quiet --constraint build/lowest/pins.txt --editable ".[$(EXTRAS)]" $(if $(HAS_R),rpy2)
-	build/lowest/bin/pytest
+	build/lowest/bin/pytest -W ignore::DeprecationWarning # old libraries warn about their newer dependencies
 
 lint: setup
 	"$(BIN)/ruff" check .

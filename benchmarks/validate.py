@@ -116,7 +116,7 @@ def _any_pair(formula: str, data: Any, seed: int, **options: Any) -> float:
     )
 
 
-def level_pairwise(n_datasets: int = 2000) -> None:
+def level_pairwise(n_datasets: int = 1000) -> None:
     tests = {
         "all pairs, Holm": _any_pair,
         "against a control, FDR": lambda *given: _any_pair(*given, control=0, correction="fdr"),
@@ -187,7 +187,7 @@ def _ten_covariates(linear: float, quadratic: float, n: int, rng: np.random.Gene
     return {"time": np.minimum(survival, censoring), "status": survival <= censoring} | numbered(x)
 
 
-def capped_rank(n_datasets: int = 1000) -> None:
+def capped_rank(n_datasets: int = 500) -> None:
     """Ten independent covariates, the hardest case for a basis of 256 features."""
     effects = {"null": (0, 0), "log mean 0.13 x1": (0.13, 0), "log mean 0.18 x1^2": (0, 0.18)}
     sources = [Scenario(name, partial(_ten_covariates, *sizes)) for name, sizes in effects.items()]

@@ -15,6 +15,9 @@ from klr.core.lowrank import VALUES_A_TASK, FeatureForm
 from klr.core.risksets import RiskSets
 from klr.core.workers import slices
 
+_WORTH_TRIMMING = 8
+_NEGLIGIBLE = 1e-9
+
 
 def permutation_null(
     solver: FeatureForm, stratum: Array | None, rescaled: list[bool], key: int, n_resamples: int
@@ -28,12 +31,21 @@ def permutation_null(
     return Resampled(values[:, 0], values[:, 1:])
 
 
+def _leading(features: Array) -> Array:
+    """Exact features of a smooth kernel have many directions that carry next to nothing."""
+    if features.shape[1] < _WORTH_TRIMMING:
+        return features
+    sizes, axes = np.linalg.eigh(features.T @ features)
+    return features @ axes[:, sizes > _NEGLIGIBLE * sizes[-2]]  # the largest can be all mean
+
+
 def _of_kernel(solver: FeatureForm, k: int, begins: Array, rescale: bool, key: int, n_resamples: int) -> Array:
     risk, rows = solver.form.risk, np.arange(solver.form.risk.n_rows)
     table = solver.evaluate(solver.features[k], rows)
+    table = table if rescale else _leading(table)
     residuals = []  # C' psi: each row's own event, less what was expected of it
     for _, t in solver.form.members_of(k):
-        times = solver.times(t, risk.whole)
+        times = _leading(solver.times(t, risk.whole))
         residuals.append(-risk.exposure(times))
         residuals[-1][risk.event_row] += times
 
