@@ -1,4 +1,4 @@
-"""How evenly a kernel spreads the information over the rows. No event's own covariates enter."""
+"""How evenly a kernel spreads the information over the rows."""
 
 from typing import NamedTuple
 
@@ -14,7 +14,7 @@ _VALUES_A_TASK = 1 << 18
 
 
 class Balance(NamedTuple):
-    # (sum e h)^2 / sum e h^2, for expected events e and squared distances h from the centre in the kernel's
+    # (sum e h)^2 / sum e h^2, for `neutral_events` e and squared distances h from the centre in the kernel's
     # feature space. It is the number of events for two equal groups, and about a small group's own.
     effective_events: float
     effective_rows: float  # the same with e = 1
@@ -22,13 +22,25 @@ class Balance(NamedTuple):
     neighbours: float
 
 
+def neutral_events(risk: RiskSets) -> Array:
+    """Each row's events, as a blend of expected and observed that is uncorrelated with their difference.
+
+    Expected events alone are large when a group happens to live long. Choosing a null by them would
+    send each extreme result to the null that is more liberal on its side.
+    """
+    share = risk.n_events / risk.n_rows
+    events = (1 - share) * risk.expected
+    events[risk.event_row] += share
+    return events
+
+
 def balance(risk: RiskSets, kernel: Gram, stratum: Array | None, discrete: bool, workers: Workers) -> Balance:
     distinct = kernel.distinct(_ANCHORS) if discrete else None
     if distinct is not None:
         return _balance_of_kinds(risk, kernel, distinct, stratum)
-    # The centre is the mean of rows spread evenly over the expected events.
-    expected, diagonal = risk.expected, kernel.diagonal
-    anchors = expected.cumsum().searchsorted((np.arange(_ANCHORS) + 0.5) * (risk.n_events / _ANCHORS))
+    # The centre is the mean of rows spread evenly over the events.
+    events, diagonal = neutral_events(risk), kernel.diagonal
+    anchors = events.cumsum().searchsorted((np.arange(_ANCHORS) + 0.5) * (risk.n_events / _ANCHORS))
     inverse = 1 / np.maximum(diagonal, 1e-300)
 
     def summarise(part: slice) -> tuple[Array, float]:
@@ -41,8 +53,7 @@ def balance(risk: RiskSets, kernel: Gram, stratum: Array | None, discrete: bool,
 
     means, squares = zip(*workers.map(summarise, slices(risk.n_rows, _VALUES_A_TASK // _ANCHORS)), strict=True)
     leverage = diagonal - 2 * np.concatenate(means) + kernel.block(anchors, anchors).sum() / _ANCHORS**2
-    events, n_rows = _effective(expected, leverage), _effective(expected > 0, leverage)
-    return Balance(events, n_rows, sum(squares) / _ANCHORS)
+    return Balance(_effective(events, leverage), _effective(events > 0, leverage), sum(squares) / _ANCHORS)
 
 
 def _balance_of_kinds(risk: RiskSets, kernel: Gram, distinct: Distinct, stratum: Array | None) -> Balance:
@@ -50,12 +61,12 @@ def _balance_of_kinds(risk: RiskSets, kernel: Gram, distinct: Distinct, stratum:
     n_kinds, matrix = len(distinct.representatives), kernel.block(distinct.representatives, distinct.representatives)
     n_strata = 1 if stratum is None or stratum[-1] * n_kinds > 1 << 23 else stratum[-1] + 1
     cell = distinct.kind if stratum is None or n_strata == 1 else stratum * n_kinds + distinct.kind
-    expected = np.bincount(cell, risk.expected, n_strata * n_kinds).reshape(n_strata, n_kinds)
-    shares = expected / np.maximum(expected.sum(axis=1, keepdims=True), 1e-300)
+    events = np.bincount(cell, neutral_events(risk), n_strata * n_kinds).reshape(n_strata, n_kinds)
+    shares = events / np.maximum(events.sum(axis=1, keepdims=True), 1e-300)
     means = shares @ matrix
     leverage = (matrix.diagonal() - 2 * means + (means * shares).sum(axis=1, keepdims=True)).ravel()
-    n_rows = np.bincount(cell, minlength=expected.size) * (expected.ravel() > 0)
-    return Balance(_effective(expected.ravel(), leverage), _effective(n_rows, leverage), np.inf)
+    n_rows = np.bincount(cell, minlength=events.size) * (events.ravel() > 0)
+    return Balance(_effective(events.ravel(), leverage), _effective(n_rows, leverage), np.inf)
 
 
 def _effective(counts: Array, leverage: Array) -> float:

@@ -4,6 +4,9 @@ import numpy as np
 import pytest
 
 import klr
+from klr.core.balance import neutral_events
+from klr.data.study import build_study
+from klr.formula.model import model_frame
 from klr.kernels import Gaussian
 from klr.simulate import scenario
 
@@ -15,7 +18,7 @@ FORMULA = "Surv(time, status) ~ ."
     [
         (scenario("null_multivariate"), {}, "wild", "spread evenly"),
         (scenario("minority", share=0.5, events=0.1), {}, "wild", "spread evenly"),
-        (scenario("minority"), {}, "riskset", r"effective events\)$"),
+        (scenario("minority", share=0.1), {}, "riskset", r"effective events\)$"),
         (scenario("minority", share=0.02, events=0.9), {}, "riskset", "permutation test guards"),
         (scenario("log_normal"), {}, "wild", "spread evenly"),
         (scenario("log_normal"), {"kernel": "linear"}, "riskset", "extreme rows"),
@@ -94,3 +97,13 @@ def test_five_events_can_give_a_small_pvalue():
         < 0.05
         < klr.kernel_logrank(outcome, x, null="wild", rng=1).pvalue
     )
+
+
+@pytest.mark.parametrize("events", [0.3, 0.6, 0.9])
+def test_the_choice_of_null_does_not_follow_the_result(events):
+    source, rng, lines = scenario("minority", share=0.1, events=events), np.random.default_rng(0), []
+    for _ in range(500):
+        study = build_study(model_frame(FORMULA, source.generate(300, rng)))
+        group = study.covariates["group"].values
+        lines.append([group @ neutral_events(study.risk), group @ (study.event - study.risk.expected)])
+    assert abs(np.corrcoef(np.transpose(lines))[0, 1]) < 0.15
