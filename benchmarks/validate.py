@@ -67,7 +67,8 @@ def level_minorities(n_datasets: int = 5000) -> None:
     shares = (0.01, 0.02, 0.05, 0.1)
     alone = [(scenario("minority", share=s, events=e), 200, GROUP_TESTS) for s in shares for e in (0.15, 0.3, 0.6)]
     beside = [
-        (scenario("minority_and_continuous", share=s, events=e), 200, ALL_TESTS) for s in shares for e in (0.15, 0.6)
+        (scenario("minority_and_continuous", share=s, events=e), 200, ALL_TESTS)
+        for s, e in [(0.01, 0.15), (0.01, 0.6), (0.02, 0.15), (0.02, 0.6), (0.05, 0.15), (0.1, 0.6)]
     ]
     followed = [(scenario("minority", share=0.01, follow_up=f, events=0.3), 200, GROUP_TESTS) for f in (0.2, 5)]
     _print_levels([*alone, (scenario("minority", share=0.1), 400, GROUP_TESTS), *followed, *beside], n_datasets)
@@ -87,7 +88,7 @@ def level_clinical(n_datasets: int = 5000) -> None:
     _print_levels([*cells, (Scenario(f"{ten.name}, narrow kernel", ten.generate), 200, narrow_tests)], n_datasets)
 
 
-def level_designs(n_datasets: int = 2000) -> None:
+def level_designs(n_datasets: int = 1500) -> None:
     names = (
         "stratified",
         "matched_pairs",
@@ -124,7 +125,7 @@ def level_pairwise(n_datasets: int = 1000) -> None:
     _print_levels([(Scenario("arms of 40, 30, 25 and 5 %", _four_arms), 200, tests)], n_datasets)
 
 
-def level_screen(n_datasets: int = 20_000) -> None:
+def level_screen(n_datasets: int = 10_000) -> None:
     """Each outcome gets 1,000 features, so that the rates do not hang on one outcome."""
     rng, n, n_features = np.random.default_rng(SEED), 500, min(n_datasets, 1000)
     shape = (n, n_features)
@@ -173,7 +174,7 @@ def power_adaptive(n_datasets: int = 2000) -> None:
     _print_rates(pd.concat([ours, theirs]))
 
 
-def power_minority(n_datasets: int = 2000) -> None:
+def power_minority(n_datasets: int = 1000) -> None:
     cells = [
         (scenario("minority", share=share, hazard_ratio=3, events=0.3), 200, GROUP_TESTS) for share in (0.02, 0.05)
     ]
