@@ -72,7 +72,9 @@ def _measure(n: int, columns: int, groups: bool, yardstick: Yardstick | None, op
     work = partial(klr.kernel_logrank, FORMULA, data, rng=1, **options)
     klr.kernel_logrank(FORMULA, data.head(40_000 if n > 50_000 else 3000), rng=1, **options)  # loads compiled code
     seconds, peak = median_seconds(work, 0 if yardstick else 3), _peak_gigabytes()
-    return (against(work, yardstick(data)) if yardstick else Measured(seconds))._replace(gigabytes=peak)
+    return (against(work, yardstick(data), 15 if n <= 1000 else 5) if yardstick else Measured(seconds))._replace(
+        gigabytes=peak
+    )
 
 
 def measure(n: int, columns: int, yardstick: Yardstick | None = None, groups: bool = False, **options: Any) -> Measured:

@@ -52,8 +52,9 @@ def balance(risk: RiskSets, kernel: Gram, stratum: Array | None, discrete: bool,
         return means, float(inverse[anchors] @ block @ inverse[part])
 
     means, squares = zip(*workers.map(summarise, slices(risk.n_rows, _VALUES_A_TASK // _ANCHORS)), strict=True)
-    leverage = diagonal - 2 * np.concatenate(means) + kernel.block(anchors, anchors).sum() / _ANCHORS**2
-    return Balance(_effective(events, leverage), _effective(events > 0, leverage), sum(squares) / _ANCHORS)
+    to_centre = np.concatenate(means)
+    leverage = diagonal - 2 * to_centre + to_centre[anchors].sum() / _ANCHORS
+    return _balance(events, events > 0, leverage, sum(squares) / _ANCHORS)
 
 
 def _balance_of_kinds(risk: RiskSets, kernel: Gram, distinct: Distinct, stratum: Array | None) -> Balance:
@@ -66,10 +67,11 @@ def _balance_of_kinds(risk: RiskSets, kernel: Gram, distinct: Distinct, stratum:
     means = shares @ matrix
     leverage = (matrix.diagonal() - 2 * means + (means * shares).sum(axis=1, keepdims=True)).ravel()
     n_rows = np.bincount(cell, minlength=events.size) * (events.ravel() > 0)
-    return Balance(_effective(events.ravel(), leverage), _effective(n_rows, leverage), np.inf)
+    return _balance(events.ravel(), n_rows, leverage, np.inf)
 
 
-def _effective(counts: Array, leverage: Array) -> float:
+def _balance(events: Array, n_rows: Array, leverage: Array, neighbours: float) -> Balance:
     leverage = leverage / max(np.abs(leverage).max(), 1e-300)
-    weighted = counts * leverage
-    return float(weighted.sum() ** 2 / max(weighted @ leverage, 1e-300))
+    counts = np.array([events, n_rows])
+    effective_events, effective_rows = ((counts @ leverage) ** 2 / np.maximum(counts @ leverage**2, 1e-300)).tolist()
+    return Balance(effective_events, effective_rows, neighbours)

@@ -1,5 +1,7 @@
 """Distances between rows, and their median."""
 
+import math
+
 import numpy as np
 
 from klr.core.jit import Array, compiled
@@ -29,15 +31,16 @@ def median_distance(points: Array) -> float:
         return _estimated_median(points)
     squares = np.empty(len(points) * (len(points) - 1) // 2)
     _fill_pair_distances(np.ascontiguousarray(points), np.ascontiguousarray(points.T), squares)
-    n_positive = int(np.count_nonzero(squares > 0))
+    n_positive, total = _count_and_sum(squares)
     if n_positive == 0:
         return 0.0
     n_zero = len(squares) - n_positive
     ranks = np.array([n_zero + (n_positive - 1) // 2, n_zero + n_positive // 2])
     # A median is at most twice the mean, so a histogram up to there leaves few values to sort.
-    counts, scale = np.zeros(_BINS + 1, np.int64), _BINS / (2 * squares.sum() / n_positive)
+    counts, scale = np.zeros(_BINS + 1, np.int64), _BINS / (2 * total / n_positive)
     n_below, n_kept = _keep_bins_of(squares, ranks, min(scale, 1e300), counts)
-    return float(np.sqrt(np.sort(squares[:n_kept])[ranks - n_below]).mean())
+    lower, upper = np.sort(squares[:n_kept])[ranks - n_below].tolist()
+    return (math.sqrt(lower) + math.sqrt(upper)) / 2
 
 
 def _median_gap(values: Array) -> float:
@@ -123,6 +126,15 @@ def _fill_squared_distances(left: Array, right_columns: Array, out: Array) -> No
 def _fill_pair_distances(points: Array, columns: Array, out: Array) -> None:
     for i in range(1, len(points)):
         _fill_line(points[i], columns, out[i * (i - 1) // 2 : i * (i + 1) // 2])
+
+
+@compiled
+def _count_and_sum(values: Array) -> tuple[int, float]:
+    n_positive, total = 0, 0.0
+    for i in range(len(values)):
+        n_positive += values[i] > 0
+        total += values[i]
+    return n_positive, total
 
 
 @compiled

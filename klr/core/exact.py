@@ -34,6 +34,9 @@ class TiledForm:
     def __init__(self, form: QuadraticForm, workers: Workers) -> None:
         self._form, self._workers = form, workers
         self._spans = form.risk.spans(tile_size(len(form.risk.row)))
+        if len(self._spans) > 1:
+            # Having freed one large block, glibc keeps freed tiles for reuse, and is spared a page fault for each page.
+            np.empty(30_000_000, np.uint8)
         self._carried = self._carried_sums()
 
     def _kernel_tiles(self, left: Span, right: Span) -> Iterator[Array]:

@@ -32,7 +32,11 @@ class Table:
         self._keys = dict(zip(self.names, keys, strict=True))
         self._repeated = Counter(self.names) if len(self._keys) < len(keys) else Counter()
         self._first: Column | None = None
-        if isinstance(data, pd.DataFrame) and data.size <= _SMALL and set(data.dtypes.tolist()) <= _PLAIN_NUMBERS:
+        if (
+            isinstance(data, pd.DataFrame)
+            and len(data) * len(keys) <= _SMALL
+            and {*data.dtypes.values} <= _PLAIN_NUMBERS
+        ):
             # Fetching columns one by one would take a tenth of a small test's time.
             self._data = dict(zip(keys, data.to_numpy(float).T, strict=True))
 

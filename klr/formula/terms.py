@@ -1,7 +1,6 @@
 """The algebra of a formula's right side: which terms it has."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import replace
 
 from klr._warnings import warn
 from klr.formula.parser import COMPARISONS
@@ -30,7 +29,7 @@ class _Expander:
 
     def expand(self, node: Node) -> _Terms:
         if node.kind == "name" and node.text == "." and not node.quoted:
-            return _unique((replace(node, text=name, quoted=True),) for name in self._dot())
+            return _unique((Node("name", name, (), "", node.source, node.position, True),) for name in self._dot())
         if node.kind == "number" and float(node.text) in (0, 1):  # the intercept has no part in the test
             return {}
         if node.kind in ("number", "string"):

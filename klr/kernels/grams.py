@@ -98,13 +98,19 @@ class RadialKernel(BoundKernel):
 
     def between(self, left: Array, right: Array) -> Array:
         if self._expands and min(len(left), len(right)) >= _LINES_WORTH_BLAS:
-            left_sizes, right_sizes = (self._rate * np.einsum("ij,ij->i", side, side) for side in (left, right))
+            first, second = self._extended(left, 0), self._extended(right, 1)
             # Expanding the square makes the exponent one matrix product. Near the origin that loses nothing.
-            if 2 * (left_sizes.max() + right_sizes.max()) < -_LOWEST_EXPONENT:
-                first = np.column_stack([2 * self._rate * left, -left_sizes, np.ones(len(left))])
-                exponent = first @ np.column_stack([right, np.ones(len(right)), -right_sizes]).T
+            if 2 * (first[:, -2].min() + second[:, -1].min()) > _LOWEST_EXPONENT:
+                exponent = first @ second.T
                 return np.exp(exponent, out=exponent)
         return self._of_separation(*self._separation(left, right), reuse=True)
+
+    def _extended(self, points: Array, side: int) -> Array:
+        """Lines of (sqrt(2 rate) x, -rate |x|^2, 1); the other side has its last two columns swapped."""
+        out = np.ones((len(points), points.shape[1] + 2))
+        np.multiply(points, (2 * self._rate) ** 0.5, out=out[:, :-2])
+        out[:, side - 2] = -self._rate * np.einsum("ij,ij->i", points, points)
+        return out
 
     def block(self, left: Index, right: Index, shared: Shared | None = None) -> Array:
         if shared is None:
