@@ -60,7 +60,7 @@ def choose_null(requested: str, design: Design) -> NullChoice:
     if design.adjusted and (tiny or design.rescaled):
         warn(f"The p-value can be too small: {flaw}. Merge rare groups, transform extreme values, or use strata().")
     elif tiny:
-        warn(f"The test has little power, and its p-value errs on the large side: {flaw}.")
+        warn(f"The p-value errs on the large side: {flaw}. There is little power for an effect in those rows.")
     if needs_guard and not design.adjusted:
         return NullChoice("riskset", f"{flaw}; so few that a permutation test guards the p-value", guarded=True)
     return NullChoice("riskset", flaw)
