@@ -57,7 +57,7 @@ def choose_null(requested: str, design: Design) -> NullChoice:
 
     few_rows = FEW_EFFECTIVE_ROWS_OF_GROUPS if design.only_groups else FEW_EFFECTIVE_ROWS
     needs_guard = sparse and (design.rescaled or min(one.effective_rows for one in design.balances) < few_rows)
-    if design.adjusted and (tiny or design.rescaled):
+    if design.adjusted and (tiny or needs_guard):
         warn(f"The p-value can be too small: {flaw}. Merge rare groups, transform extreme values, or use strata().")
     elif tiny:
         warn(f"The p-value errs on the large side: {flaw}. There is little power for an effect in those rows.")

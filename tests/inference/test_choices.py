@@ -107,3 +107,9 @@ def test_the_choice_of_null_does_not_follow_the_result(events):
         group = study.covariates["group"].values
         lines.append([group @ neutral_events(study.risk), group @ (study.event - study.risk.expected)])
     assert abs(np.corrcoef(np.transpose(lines))[0, 1]) < 0.15
+
+
+def test_an_adjusted_test_warns_where_it_would_need_the_guard():
+    data = scenario("confounded_minority").sample(200, 1)
+    with pytest.warns(klr.KlrWarning, match="can be too small"):
+        klr.kernel_logrank(FORMULA, data, adjust="z", n_resamples=99)
