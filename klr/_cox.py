@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 
 from klr._warnings import collect_warnings, warn
-from klr.core.covariance import information
-from klr.core.coxfit import RANK_TOLERANCE, DivergenceError, fit_null_model, whitening
+from klr.core.coxfit import DivergenceError, fit_null_model, varying_basis
 from klr.core.jit import Array
 from klr.data.covariates import standardised
 from klr.data.study import Study, build_study
@@ -79,7 +78,7 @@ def cox_test(formula: Any, data: Any = None) -> CoxTestResult:
         study = build_study(replace(frame, covariates=frame.covariates.for_cox_model()))
         require_covariates(frame, study)
         design = standardised(study.covariates.design(study.covariates.values))
-        basis = whitening(information(study.risk, design), floor=RANK_TOLERANCE * study.risk.n_events)
+        basis = varying_basis(study.risk, design)
         df = basis.shape[1]
         if df == 0:
             raise ValueError("No covariate varies within a risk set. Check that the strata do not hold them already.")

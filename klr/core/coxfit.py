@@ -30,6 +30,11 @@ def whitening(covariance: Array, floor: float = 0.0) -> Array:
     return axes[:, varying] / np.sqrt(variances[varying])
 
 
+def varying_basis(risk: RiskSets, design: Array) -> Array:
+    """The combinations of standardised columns that vary within risk sets, each of unit information."""
+    return whitening(information(risk, design), floor=RANK_TOLERANCE * risk.n_events)
+
+
 @dataclass(frozen=True)
 class NullModel:
     risk: RiskSets  # weighted by the fitted relative hazards
@@ -54,7 +59,7 @@ class NullModel:
 
 def fit_null_model(risk: RiskSets, design: Array) -> NullModel | None:
     """Newton's method on standardised columns. None if no column varies within a risk set."""
-    basis = whitening(information(risk, design), floor=RANK_TOLERANCE * risk.n_events)
+    basis = varying_basis(risk, design)
     if basis.shape[1] == 0:
         return None
     z = design @ basis

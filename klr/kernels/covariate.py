@@ -6,7 +6,7 @@ import numpy as np
 
 from klr._messages import suggestion
 from klr.core.covariance import information
-from klr.core.coxfit import RANK_TOLERANCE, NullModel, whitening
+from klr.core.coxfit import NullModel, varying_basis, whitening
 from klr.core.distances import median_distance
 from klr.core.jit import Array
 from klr.core.memory import require_memory
@@ -121,7 +121,7 @@ def _fisher(covariates: Covariates, study: Study, model: NullModel | None) -> In
     require_memory(40.0 * design.shape[1] ** 2, "The Fisher kernel's information matrix", "Use the linear kernel.")
     standardise = Standardiser.fit(design)
     x, risk = standardise(design), study.risk if model is None else model.risk
-    scaling = whitening(information(risk, x), floor=RANK_TOLERANCE * risk.n_events)
+    scaling = varying_basis(risk, x)
     width = scaling.shape[1]
     if width == 0:
         scaling = np.zeros((x.shape[1], 1))
