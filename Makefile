@@ -47,6 +47,7 @@ lint: setup
 	"$(BIN)/ruff" check .
 	"$(BIN)/ruff" format --check .
 	"$(BIN)/mypy"
+	"$(BIN)/lint-imports"
 	$(if $(or $(HAS_R),$(CI)),bash .ci/lint-r-package,@echo 'Skipping lintr: R is not installed.')
 
 bench: setup

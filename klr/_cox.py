@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from klr._warnings import collect_warnings, warn
-from klr.core.coxfit import DivergenceError, fit_null_model, varying_basis
-from klr.core.jit import Array
+from klr.core.risk.coxfit import DivergenceError, fit_null_model, varying_basis
+from klr.core.runtime.jit import Array
 from klr.data.covariates import standardised
 from klr.data.study import Study, build_study
 from klr.formula.model import model_frame

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 from itertools import islice
 from typing import Any, TypeVar
 
-from klr.core.progress import track
+from klr.core.runtime.progress import track
 from klr.inference.options import check_n_jobs
 
 Task = TypeVar("Task")

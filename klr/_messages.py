@@ -1,7 +1,9 @@
-"""Pieces that many error messages share."""
+"""Checks of arguments, and pieces that many error messages share."""
 
 from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
+from numbers import Real
+from typing import Any
 
 
 def listing(values: Iterable[object], at_most: int = 6) -> str:
@@ -27,6 +29,12 @@ def suggestion(name: str, known: Sequence[str]) -> str:
 def check_choice(argument: str, value: object, choices: Sequence[str]) -> None:
     if not isinstance(value, str) or value not in choices:
         raise ValueError(f"{argument}={value!r} is not known. {suggestion(str(value), choices)}")
+
+
+def whole_number(name: str, value: Any, least: int = 1) -> int:
+    if isinstance(value, bool) or not isinstance(value, Real) or not least <= float(value) < 2**63 or value % 1:
+        raise ValueError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+    return int(value)  # type: ignore[call-overload]
 
 
 def plural(count: int, noun: str) -> str:

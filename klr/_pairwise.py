@@ -11,7 +11,7 @@ import pandas as pd
 from klr._logrank import run_test
 from klr._messages import check_choice, format_value, listing
 from klr._warnings import collect_warnings, warn
-from klr.core.progress import track
+from klr.core.runtime.progress import track
 from klr.data.column import LOGICAL_LEVELS
 from klr.data.frame import Terms
 from klr.data.study import build_study

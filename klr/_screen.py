@@ -10,7 +10,7 @@ import pandas as pd
 from klr._executors import run_tasks
 from klr._messages import suggestion
 from klr._warnings import collect_warnings, warn
-from klr.core.workers import slices
+from klr.core.runtime.workers import slices
 from klr.data.column import Column
 from klr.data.covariates import check_covariates
 from klr.data.frame import ModelFrame, Terms
@@ -18,9 +18,9 @@ from klr.data.study import Study, build_study
 from klr.data.table import Table, as_table, require_same_length, table_of_arrays
 from klr.formula.model import outcome_frame
 from klr.inference.analysis import SADDLEPOINT, analyse, require_covariates, study_for
-from klr.inference.background import Background
 from klr.inference.family import Family, chosen_family, suited_to
 from klr.inference.multiplicity import corrected
+from klr.inference.null_fit import NullFit
 from klr.inference.options import Options, check_options, derived_key
 from klr.kernels.specs import Precomputed
 
@@ -95,7 +95,7 @@ def screen(
             raise ValueError("The outcome of a screen takes only strata() after the ~. Use `features` and `adjust`.")
         source, names = _feature_source(table, features, taken)
         study = build_study(frame)
-        Background(study, family.time_kernels)  # what is wrong for every feature is said once, now
+        NullFit(study, family.time_kernels)  # what is wrong for every feature is said once, now
         _warn_of_coarse_pvalues(options, len(names))
 
         if options.null in ("auto", "asymptotic") and options.solver == "auto":
@@ -160,7 +160,7 @@ def _warn_of_coarse_pvalues(options: Options, n_features: int) -> None:
 def _screen_part(task: _Task) -> list[dict[str, Any]]:
     with collect_warnings(pass_on=False) as said_already:
         study = build_study(task.frame)
-        background = Background(study, task.family.time_kernels)
+        null_fit = NullFit(study, task.family.time_kernels)
     lines = []
     for name, column in task.features:
         if isinstance(column, str):
@@ -168,7 +168,7 @@ def _screen_part(task: _Task) -> list[dict[str, Any]]:
             continue
         try:
             with collect_warnings(pass_on=False) as warnings:
-                line = _test_feature(task, column, study, background)
+                line = _test_feature(task, column, study, null_fit)
             line["note"] = " ".join(message for message in warnings if message not in said_already)
         except (ValueError, MemoryError) as error:
             line = {"note": str(error)}
@@ -176,7 +176,7 @@ def _screen_part(task: _Task) -> list[dict[str, Any]]:
     return lines
 
 
-def _test_feature(task: _Task, column: Column, whole: Study, background: Background) -> dict[str, Any]:
+def _test_feature(task: _Task, column: Column, whole: Study, null_fit: NullFit) -> dict[str, Any]:
     frame, options = replace(task.frame, covariates=Terms.additive([column])), task.options
     resamples = options.null in ("wild", "riskset")
     if resamples or np.isnan(column.values[whole.source_rows]).any():
@@ -188,11 +188,11 @@ def _test_feature(task: _Task, column: Column, whole: Study, background: Backgro
     else:
         study = replace(whole, covariates=check_covariates(frame.covariates, whole.source_rows, lambda name: False))
         require_covariates(frame, study)
-        analysis = analyse(study, suited_to(task.family, study), options, background)
+        analysis = analyse(study, suited_to(task.family, study), options, null_fit)
     return {
         "n": study.n,
-        "statistic": analysis.verdict.statistic,
-        "pvalue": analysis.verdict.pvalue,
+        "statistic": analysis.significance.statistic,
+        "pvalue": analysis.significance.pvalue,
         "n_events": int(np.count_nonzero(study.event)),
         "n_dropped": study.n_dropped,
         "null": analysis.null.null,

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from klr._messages import format_value
-from klr.core.jit import Array
+from klr.core.runtime.jit import Array
 
 Kind = Literal["number", "date", "logical", "text", "factor", "ordered"]
 LOGICAL_LEVELS = ("FALSE", "TRUE")

@@ -10,8 +10,8 @@ import numpy as np
 
 from klr._messages import listing
 from klr._warnings import warn
-from klr.core.jit import Array
-from klr.core.memory import require_memory
+from klr.core.runtime.jit import Array
+from klr.core.runtime.memory import require_memory
 from klr.data.column import Column
 from klr.data.frame import Terms
 

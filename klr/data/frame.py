@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from klr.core.jit import Array
+from klr.core.runtime.jit import Array
 from klr.data.column import Column
 from klr.data.outcome import Outcome
 

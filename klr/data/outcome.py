@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from klr._messages import listing
-from klr.core.jit import Array
+from klr.core.runtime.jit import Array
 from klr.data.column import Column, as_column, logical
 from klr.data.table import require_same_length
 

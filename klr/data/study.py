@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from klr._messages import listing, plural
-from klr.core.jit import Array
-from klr.core.ordering import argsort, break_ties
-from klr.core.risksets import RiskSets, build_risk_sets
+from klr.core.risk.ordering import argsort, break_ties
+from klr.core.risk.sets import RiskSets, build_risk_sets
+from klr.core.runtime.jit import Array
 from klr.data.column import Column
 from klr.data.covariates import Covariates, check_covariates, describe_rows
 from klr.data.frame import ModelFrame

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from klr._messages import suggestion
-from klr.core.jit import Array
+from klr.core.runtime.jit import Array
 from klr.data.column import Column, as_column
 
 _SMALL = 20_000
@@ -23,7 +23,7 @@ class Table:
 
     def __init__(self, data: Any, subset: Array | None = None) -> None:
         if type(data).__module__.startswith("rpy2"):
-            from klr.r._frames import frame_from_r
+            from klr.embedded_r.frames import frame_from_r
 
             data = frame_from_r(data)
         self._data, self.subset = data, subset

@@ -31,7 +31,7 @@ def load_biofeedback(path: str | os.PathLike[str] | None = None) -> pd.DataFrame
     if (folder := os.environ.get("KLR_DATA")) and (local := Path(folder).expanduser() / FILE_NAME).is_file():
         return _parse(local.read_bytes(), str(local))
     with suppress(ImportError, LookupError):
-        from klr.r import load_dataset
+        from klr.embedded_r.frames import load_dataset
 
         return load_dataset("biofeedback", "coxphw")[_COLUMNS]
     try:

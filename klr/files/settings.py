@@ -7,8 +7,7 @@ from functools import cached_property
 
 import pandas as pd
 
-from klr._messages import check_choice
-from klr.inference.options import whole_number
+from klr._messages import check_choice, whole_number
 
 
 @dataclass(frozen=True)

@@ -21,7 +21,7 @@ _LIBRARIES = {"Parquet": ("pyarrow", "parquet"), "SAS": ("pyreadstat", "sas")}
 
 def read_frame(content: bytes, kind: str, settings: Settings) -> pd.DataFrame:
     if kind == "RDS":
-        from klr.r import read_rds
+        from klr.embedded_r.frames import read_rds
 
         with _as_file(content) as file:
             return read_rds(file)

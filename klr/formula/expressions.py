@@ -10,7 +10,7 @@ import pandas as pd
 
 from klr._messages import format_value, listing, suggestion
 from klr._warnings import warn
-from klr.core.jit import Array
+from klr.core.runtime.jit import Array
 from klr.data.column import Column, logical
 from klr.data.covariates import describe_rows
 from klr.data.table import Table

@@ -6,27 +6,27 @@ from functools import cache, reduce
 import numpy as np
 
 from klr._warnings import warn
-from klr.core.balance import balance
-from klr.core.exact import exact_statistics, exact_wild
-from klr.core.exact_riskset import exact_riskset
-from klr.core.form import QuadraticForm
-from klr.core.jit import Array
-from klr.core.lowrank import FeatureForm
-from klr.core.lowrank_riskset import lowrank_riskset
-from klr.core.lowrank_wild import lowrank_wild
-from klr.core.memory import require_memory
-from klr.core.permutation import permutation_null
-from klr.core.saddlepoint import chance_of_one_event, shrunk_statistic
-from klr.core.spectrum import COARSE, FINE, exact_moments, limits
-from klr.core.workers import Workers
+from klr.core.runtime.jit import Array
+from klr.core.runtime.memory import require_memory
+from klr.core.runtime.workers import Workers
+from klr.core.solvers.effective_size import effective_size
+from klr.core.solvers.exact import exact_statistics, exact_wild
+from klr.core.solvers.exact_riskset import exact_riskset
+from klr.core.solvers.form import QuadraticForm
+from klr.core.solvers.lowrank import FeatureForm
+from klr.core.solvers.lowrank_riskset import lowrank_riskset
+from klr.core.solvers.lowrank_wild import lowrank_wild
+from klr.core.solvers.permutation import permutation_null
+from klr.core.tails.saddlepoint import chance_of_one_event, shrunk_statistic
+from klr.core.tails.spectrum import COARSE, FINE, exact_moments, limits
 from klr.data.frame import ModelFrame
 from klr.data.study import Study, build_study
-from klr.inference.background import Background
 from klr.inference.choose_null import Design, NullChoice, choose_null
 from klr.inference.choose_solver import choose_solver
 from klr.inference.family import Family
+from klr.inference.null_fit import NullFit
 from klr.inference.options import Options
-from klr.inference.pvalues import Verdict, from_limits, from_resamples, most_cautious, noise_floor
+from klr.inference.pvalues import Significance, from_limits, from_resamples, most_cautious, noise_floor
 from klr.kernels.covariate import bind_kernel
 from klr.kernels.grams import BoundKernel
 from klr.kernels.precomputed import fingerprints, require_matching_rows
@@ -38,7 +38,7 @@ _CORRECTED_BELOW = 0.1
 
 @dataclass(frozen=True)
 class Analysis:
-    verdict: Verdict
+    significance: Significance
     null: NullChoice
     solver: str
     kernels: list[tuple[BoundKernel, BoundKernel]]  # one pair a member
@@ -75,9 +75,9 @@ def require_covariates(frame: ModelFrame, study: Study) -> None:
         raise ValueError(f"No covariate varies: {names} has one value in all {study.n:,} rows used. Test another.")
 
 
-def analyse(study: Study, family: Family, options: Options, background: Background | None = None) -> Analysis:
+def analyse(study: Study, family: Family, options: Options, null_fit: NullFit | None = None) -> Analysis:
     with Workers(options.n_jobs, show_progress=options.show_progress) as workers:
-        shared = background or Background(study, family.time_kernels)
+        shared = null_fit or NullFit(study, family.time_kernels)
         kernels = [bind_kernel(kernel, study, shared.model) for kernel in family.kernels]
         form = QuadraticForm(shared.risk, [*kernels], [*shared.time_kernels], family.members, shared.model)
         features = cache(lambda: FeatureForm(form, shared.time_features, workers))
@@ -96,22 +96,24 @@ def analyse(study: Study, family: Family, options: Options, background: Backgrou
                 draws = [(lowrank_wild if null.null == "wild" else lowrank_riskset)(features(), key, n_resamples)]
             if null.guarded:
                 draws.append(permutation_null(features(), study.stratum, rescaled, key, n_resamples))
-            verdict = most_cautious(
+            significance = most_cautious(
                 [from_resamples(one, form.magnitudes, family.weights, family.adaptive) for one in draws],
                 family.adaptive,
             )
         else:
-            verdict = _asymptotic(features(), family, shared.event_times, solver == "exact", null.null == SADDLEPOINT)
-    if not np.isfinite(verdict.statistics).all():
+            significance = _asymptotic(
+                features(), family, shared.event_times, solver == "exact", null.null == SADDLEPOINT
+            )
+    if not np.isfinite(significance.statistics).all():
         raise ValueError("The kernel's values are too large to compute with. Rescale the kernel or the covariates.")
-    if not verdict.informative:
+    if not significance.informative:
         warn(
             "These data hold no information for this test, so p is 1: the covariates do not vary within any "
             "risk set, or the strata or the Cox model already hold all that this kernel can see."
         )
     bases = features().features + features().time_features if solver == "lowrank" else []
     return Analysis(
-        verdict,
+        significance,
         null,
         solver,
         [(kernels[k], shared.time_kernels[t]) for k, t in family.members],
@@ -125,11 +127,13 @@ def _null(study: Study, form: QuadraticForm, requested: str, rescaled: bool, wor
     if requested == SADDLEPOINT:
         return NullChoice(requested, "as requested")
     only_groups = study.covariates.only_groups
-    balances = [balance(form.risk, kernel, study.stratum, only_groups, workers) for kernel in form.kernels]
-    return choose_null(requested, Design(balances, form.risk.n_events, only_groups, form.model is not None, rescaled))
+    sizes = [effective_size(form.risk, kernel, study.stratum, only_groups, workers) for kernel in form.kernels]
+    return choose_null(requested, Design(sizes, form.risk.n_events, only_groups, form.model is not None, rescaled))
 
 
-def _asymptotic(solver: FeatureForm, family: Family, event_times: Array, exact: bool, correct_tail: bool) -> Verdict:
+def _asymptotic(
+    solver: FeatureForm, family: Family, event_times: Array, exact: bool, correct_tail: bool
+) -> Significance:
     form, workers = solver.form, solver.workers
     found = limits(solver, event_times, COARSE if correct_tail else FINE)
     statistics = exact_statistics(form, workers) if exact else np.array([limit.statistic for limit in found])

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from klr._warnings import warn
-from klr.core.balance import Balance
+from klr.core.solvers.effective_size import EffectiveSize
 
 ENOUGH_EFFECTIVE_EVENTS = 30
 BALANCED_SHARE = 1 / 3  # effective events over events; a normal covariate has this under the linear kernel
@@ -18,7 +18,7 @@ EFFECTIVE_EVENTS_FOR_LIMIT = 100
 
 
 class Design(NamedTuple):
-    balances: list[Balance]  # one a kernel
+    sizes: list[EffectiveSize]  # one a kernel
     n_events: int
     only_groups: bool
     adjusted: bool
@@ -32,12 +32,12 @@ class NullChoice(NamedTuple):
 
 
 def choose_null(requested: str, design: Design) -> NullChoice:
-    effective = min(balance.effective_events for balance in design.balances)
+    effective = min(size.effective_events for size in design.sizes)
     share = BALANCED_SHARE_OF_GROUPS if design.only_groups else BALANCED_SHARE
     sparse = effective < min(ENOUGH_EFFECTIVE_EVENTS, share * design.n_events)
     tiny = effective < min(HARDLY_ANY_EVENTS, design.n_events / 8)
     flaw = None
-    if min(balance.neighbours for balance in design.balances) < FEWEST_NEIGHBOURS:
+    if min(size.neighbours for size in design.sizes) < FEWEST_NEIGHBOURS:
         flaw = "the kernel is so narrow that hardly any two rows are alike"
     elif sparse:
         flaw = f"a small group or a few extreme rows carry the information ({effective:.3g} effective events)"
@@ -56,7 +56,7 @@ def choose_null(requested: str, design: Design) -> NullChoice:
         return NullChoice("wild", f"the information is spread evenly enough ({effective:,.0f} effective events)")
 
     few_rows = FEW_EFFECTIVE_ROWS_OF_GROUPS if design.only_groups else FEW_EFFECTIVE_ROWS
-    needs_guard = sparse and (design.rescaled or min(one.effective_rows for one in design.balances) < few_rows)
+    needs_guard = sparse and (design.rescaled or min(one.effective_rows for one in design.sizes) < few_rows)
     if design.adjusted and (tiny or needs_guard):
         warn(f"The p-value can be too small: {flaw}. Merge rare groups, transform extreme values, or use strata().")
     elif tiny:

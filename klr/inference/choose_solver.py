@@ -2,11 +2,11 @@
 
 from collections.abc import Callable
 
-from klr.core.exact import tiled_memory
-from klr.core.exact_riskset import riskset_memory
-from klr.core.form import QuadraticForm
-from klr.core.lowrank import FeatureForm
-from klr.core.memory import memory_budget, require_memory
+from klr.core.runtime.memory import memory_budget, require_memory
+from klr.core.solvers.exact import tiled_memory
+from klr.core.solvers.exact_riskset import riskset_memory
+from klr.core.solvers.form import QuadraticForm
+from klr.core.solvers.lowrank import FeatureForm
 
 _QUICK = 3.0  # no need to look for anything faster
 _WORTH_WAITING = 60.0  # to avoid a capped rank

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from klr.core.jit import Array
+from klr.core.runtime.jit import Array
 
 CORRECTIONS = {"holm": "holm", "fdr": "fdr_bh"}
 

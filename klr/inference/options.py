@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from klr._messages import check_choice
-from klr.core.workers import available_cores
+from klr._messages import check_choice, whole_number
+from klr.core.runtime.workers import available_cores
 
 NULLS = ("auto", "wild", "riskset", "asymptotic")
 SOLVERS = ("auto", "exact", "lowrank")
@@ -29,12 +29,6 @@ def check_options(null: str, n_resamples: int, rng: Any, solver: str, n_jobs: in
     check_choice("null", null, NULLS)
     check_choice("solver", solver, SOLVERS)
     return Options(null, whole_number("n_resamples", n_resamples), solver, check_n_jobs(n_jobs), *key_and_seed(rng))
-
-
-def whole_number(name: str, value: Any, least: int = 1) -> int:
-    if isinstance(value, bool) or not isinstance(value, Real) or not least <= float(value) < 2**63 or value % 1:
-        raise ValueError(f"{name} must be a whole number of at least {least}, not {value!r}.")
-    return int(value)  # type: ignore[call-overload]
 
 
 def check_n_jobs(n_jobs: int | None) -> int:

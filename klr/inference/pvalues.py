@@ -4,15 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from klr.core.chisquare import ChiSquareMixture
-from klr.core.form import Resampled
-from klr.core.jit import Array
+from klr.core.runtime.jit import Array
+from klr.core.solvers.form import Resampled
+from klr.core.tails.chisquare import ChiSquareMixture
 
 _ROUNDING = 1e-9  # of a statistic
 _CANCELLATION = 1e-12  # of its size before centring
 
 
-class Verdict(NamedTuple):
+class Significance(NamedTuple):
     statistic: float
     pvalue: float
     null_distribution: Array
@@ -26,7 +26,7 @@ def noise_floor(magnitudes: Array) -> Array:
     return _CANCELLATION * magnitudes
 
 
-def from_resamples(resampled: Resampled, magnitudes: Array, weights: list[float], combine: bool) -> Verdict:
+def from_resamples(resampled: Resampled, magnitudes: Array, weights: list[float], combine: bool) -> Significance:
     statistics, draws = np.maximum(resampled.statistics, 0.0), resampled.draws
     floors, n_values = noise_floor(magnitudes), draws.shape[1] + 1
     thresholds = statistics * (1 - _ROUNDING) - floors
@@ -34,7 +34,7 @@ def from_resamples(resampled: Resampled, magnitudes: Array, weights: list[float]
     varies = draws.max(axis=1) > floors
     pvalues[~varies] = 1.0
     if not combine:
-        return Verdict(float(statistics[0]), float(pvalues[0]), draws[0], statistics, pvalues, bool(varies[0]))
+        return Significance(float(statistics[0]), float(pvalues[0]), draws[0], statistics, pvalues, bool(varies[0]))
     # The data and the resamples are ranked alike, so the combination is calibrated whatever its form.
     evidence = np.zeros(n_values)
     for member, weight in enumerate(weights):
@@ -43,12 +43,12 @@ def from_resamples(resampled: Resampled, magnitudes: Array, weights: list[float]
         evidence += weight * (n_values / (n_values - below)) ** 2
     evidence = np.log10(evidence) / 2
     pvalue = np.count_nonzero(evidence >= evidence[0] - _CANCELLATION) / n_values
-    return Verdict(float(evidence[0]), float(pvalue), evidence[1:], statistics, pvalues, bool(varies.any()))
+    return Significance(float(evidence[0]), float(pvalue), evidence[1:], statistics, pvalues, bool(varies.any()))
 
 
-def most_cautious(verdicts: list[Verdict], combined: bool) -> Verdict:
-    """The verdict with the largest p-value, with the statistics of the first: a guard's may be approximate."""
-    first, chosen = verdicts[0], max(verdicts, key=lambda verdict: verdict.pvalue)
+def most_cautious(significances: list[Significance], combined: bool) -> Significance:
+    """The significance with the largest p-value, with the statistics of the first: a guard's may be approximate."""
+    first, chosen = significances[0], max(significances, key=lambda significance: significance.pvalue)
     statistic = chosen.statistic if combined else first.statistic
     return chosen._replace(statistic=statistic, statistics=first.statistics, informative=first.informative)
 
@@ -60,7 +60,7 @@ def from_limits(
     magnitudes: Array,
     weights: list[float],
     combine: bool,
-) -> Verdict:
+) -> Significance:
     varies = np.array([mixture.mean for mixture in mixtures]) > noise_floor(magnitudes)
     statistics, pvalues = np.maximum(statistics, 0.0), np.where(varies, pvalues, 1.0)
     statistic, pvalue, mixture = float(statistics[0]), float(pvalues[0]), mixtures[0]
@@ -70,4 +70,4 @@ def from_limits(
         shares = np.cumsum(np.array(weights)[varies][order])
         pvalue = float(np.min(pvalues[varies][order] * shares[-1] / shares))
         statistic, mixture = -np.log10(pvalue), ChiSquareMixture(np.array([0.5 / np.log(10)]), np.array([2.0]))
-    return Verdict(float(statistic), pvalue, np.empty(0), statistics, pvalues, bool(varies.any()), mixture)
+    return Significance(float(statistic), pvalue, np.empty(0), statistics, pvalues, bool(varies.any()), mixture)

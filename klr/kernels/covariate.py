@@ -5,11 +5,11 @@ from collections.abc import Callable
 import numpy as np
 
 from klr._messages import suggestion
-from klr.core.covariance import information
-from klr.core.coxfit import NullModel, varying_basis, whitening
-from klr.core.distances import median_distance
-from klr.core.jit import Array
-from klr.core.memory import require_memory
+from klr.core.risk.covariance import information
+from klr.core.risk.coxfit import NullModel, varying_basis, whitening
+from klr.core.runtime.jit import Array
+from klr.core.runtime.memory import require_memory
+from klr.core.solvers.distances import median_distance
 from klr.data.covariates import Covariates, Standardiser
 from klr.data.study import Study
 from klr.kernels.grams import (

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from klr.core.distances import squared_distances
-from klr.core.form import Distinct, Index, Shared
-from klr.core.jit import Array
-from klr.core.workers import slices
+from klr.core.runtime.jit import Array
+from klr.core.runtime.workers import slices
+from klr.core.solvers.distances import squared_distances
+from klr.core.solvers.form import Distinct, Index, Shared
 
 Encoder = Callable[[Array], Array]
 _LINES_WORTH_BLAS, _COLUMNS_WORTH_BLAS = 64, 4

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from klr.core.jit import Array
-from klr.core.workers import slices
+from klr.core.runtime.jit import Array
+from klr.core.runtime.workers import slices
 from klr.data.study import Study
 from klr.kernels.grams import FunctionKernel, check_function_kernel
 from klr.kernels.specs import Precomputed

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from klr._messages import check_choice
-from klr.core.jit import Array
+from klr.core.runtime.jit import Array
 
 BETWEEN_LEVELS = 4 / 7
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from klr.core.distances import median_distance
-from klr.core.hazard import hazard_steps, survival_levels
-from klr.core.jit import Array
-from klr.core.risksets import RiskSets
+from klr.core.risk.hazard import hazard_steps, survival_levels
+from klr.core.risk.sets import RiskSets
+from klr.core.runtime.jit import Array
+from klr.core.solvers.distances import median_distance
 from klr.data.study import Study
 from klr.kernels.covariate import bandwidth_of, describe_radial
 from klr.kernels.grams import BoundKernel, FunctionKernel, InnerProductKernel, RadialKernel, check_function_kernel

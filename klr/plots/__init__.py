@@ -1,1 +1,1 @@
-"""Plots. What to draw is computed as plain values, which R draws too; matplotlib is imported late."""
+"""Draw plain values that `klr.results` computes, and R draws too. matplotlib is imported late."""

@@ -6,6 +6,7 @@ import numpy as np
 
 from klr._extras import require
 
+Plain = dict[str, Any]  # what to draw, as `klr.results` computes it for both languages
 # Okabe and Ito's palette, which stays distinct under colour blindness.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 _DASHES = ("-", "--", ":", "-.")

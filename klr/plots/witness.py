@@ -4,8 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from klr.plots.style import legend, line_style, literal, panel_axes
-from klr.results.plain import Plain
+from klr.plots.style import Plain, legend, line_style, literal, panel_axes
 
 _MASKED = "#BBBBBB"
 

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from klr._atomic import replacing
-from klr.r._htest import as_htest
-from klr.r._session import call, interface
-from klr.r._wire import Wire, to_wire
+from klr.embedded_r.session import call, interface
+from klr.rvalues.htest import as_htest
+from klr.rvalues.wire import Wire, to_wire
 
 
 def to_r(result: Any) -> Any:

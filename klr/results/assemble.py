@@ -22,8 +22,8 @@ def assemble(
     *,
     checks_cox: bool,
 ) -> KernelLogrankResult:
-    verdict, (kernel, time_kernel) = analysis.verdict, analysis.kernels[0]
-    n_resamples, adaptive = len(verdict.null_distribution), family.adaptive
+    significance, (kernel, time_kernel) = analysis.significance, analysis.kernels[0]
+    n_resamples, adaptive = len(significance.null_distribution), family.adaptive
     members = [
         {
             "kernel": bound.description,
@@ -38,8 +38,8 @@ def assemble(
             family.pairs,
             analysis.kernels,
             family.weights,
-            verdict.statistics.tolist(),
-            verdict.pvalues.tolist(),
+            significance.statistics.tolist(),
+            significance.pvalues.tolist(),
             strict=True,
         )
     ]
@@ -47,9 +47,9 @@ def assemble(
         "study": plain_study(study),
         "time_name": frame.outcome.stop.name,
         "kernels": [[plain_kernel(spec), plain_kernel(time_spec)] for spec, time_spec in family.pairs],
-        "best": int(verdict.pvalues.argmin()),
-        "statistics": verdict.statistics,
-        "mixture": None if verdict.mixture is None else verdict.mixture._asdict(),
+        "best": int(significance.pvalues.argmin()),
+        "statistics": significance.statistics,
+        "mixture": None if significance.mixture is None else significance.mixture._asdict(),
     }
     name = "kernel log-rank check of a Cox model" if checks_cox else "kernel log-rank test"
     return KernelLogrankResult(
@@ -57,9 +57,11 @@ def assemble(
         formula=frame.formula,
         adjust=None if checks_cox else str(frame.adjust) or None,
         question=_question(study, checks_cox),
-        statistic=verdict.statistic,
-        pvalue=verdict.pvalue,
-        monte_carlo_error=math.sqrt(verdict.pvalue * (1 - verdict.pvalue) / n_resamples) if n_resamples else 0.0,
+        statistic=significance.statistic,
+        pvalue=significance.pvalue,
+        monte_carlo_error=math.sqrt(significance.pvalue * (1 - significance.pvalue) / n_resamples)
+        if n_resamples
+        else 0.0,
         n=study.n,
         n_events=study.risk.n_events,
         n_dropped=study.n_dropped,
@@ -77,7 +79,7 @@ def assemble(
         rank_capped=analysis.capped,
         approximation_error=analysis.approximation_error,
         warnings=tuple(warnings),
-        null_distribution=verdict.null_distribution,
+        null_distribution=significance.null_distribution,
         _members=members,
         _model=model,
     )

@@ -8,7 +8,7 @@ import numpy as np
 
 from klr import kernels
 from klr._messages import check_choice
-from klr.core.jit import Array
+from klr.core.runtime.jit import Array
 from klr.data.column import Column, logical
 from klr.data.covariates import Covariates
 from klr.data.frame import ModelFrame, Terms

@@ -5,7 +5,7 @@ from html import escape
 from typing import TYPE_CHECKING
 
 from klr._messages import plural
-from klr.core.chisquare import SMALLEST_PVALUE
+from klr.core.tails.chisquare import SMALLEST_PVALUE
 
 if TYPE_CHECKING:
     from klr.results.result import KernelLogrankResult

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from klr.core.jit import Array
+from klr.core.runtime.jit import Array
 from klr.results import report
 from klr.results.plain import Plain, without_functions
 
@@ -103,14 +103,15 @@ class KernelLogrankResult:
 
     def plot(self, covariates: Any = None, *, component: int | None = None, ax: Any = None) -> Any:
         """Draw the witness, a panel for each covariate. Returns the axes, in an array if there are several."""
-        from klr.plots.panels import witness_panels
         from klr.plots.witness import draw_witness
+        from klr.results.witness_panels import witness_panels
 
         return draw_witness(witness_panels(self._witness(component), covariates), ax)
 
     def plot_null(self, *, ax: Any = None) -> Any:
         """Draw the null distribution, with the statistic marked. Returns the axes."""
-        from klr.plots.null import draw_null, null_density
+        from klr.plots.null import draw_null
+        from klr.results.null_density import null_density
 
         return draw_null(null_density(self._model, self.null_distribution, self.statistic), self.pvalue, ax)
 
@@ -119,7 +120,8 @@ class KernelLogrankResult:
 
         Rows are grouped by the levels of the covariate `by`, or by its quantiles. Returns the axes.
         """
-        from klr.plots.curves import draw_curves, group_curves
+        from klr.plots.curves import draw_curves
+        from klr.results.curves import group_curves
 
         return draw_curves(group_curves(self._model, by, kind, quantiles), ax)
 

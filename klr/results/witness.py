@@ -5,17 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from klr._messages import listing
+from klr._messages import listing, whole_number
 from klr._warnings import collect_warnings
-from klr.core.jit import Array
-from klr.core.workers import Workers, slices
+from klr.core.runtime.jit import Array
+from klr.core.runtime.workers import Workers, slices
 from klr.data.column import Column, as_column
 from klr.data.study import Study, build_study
 from klr.data.table import Table, table_of_arrays
 from klr.formula.expressions import evaluate
 from klr.formula.parser import parse
-from klr.inference.background import Background
-from klr.inference.options import whole_number
+from klr.inference.null_fit import NullFit
 from klr.kernels.covariate import bind_kernel
 from klr.kernels.specs import Constant, Custom, parts_of
 from klr.results.plain import Plain, frame_from_plain, kernel_from_plain
@@ -40,9 +39,9 @@ class Witness:
         self._n_jobs = 1 if any(isinstance(part, Custom) for part in [*parts_of(kernel), time_kernel]) else None
         self._statistic = np.atleast_1d(model["statistics"])[member]
         with collect_warnings(pass_on=False):
-            background = Background(self.study, [time_kernel])
-        self._risk, self._time_kernel = background.risk, background.time_kernels[0]
-        self._kernel = bind_kernel(kernel, self.study, background.model)
+            null_fit = NullFit(self.study, [time_kernel])
+        self._risk, self._time_kernel = null_fit.risk, null_fit.time_kernels[0]
+        self._kernel = bind_kernel(kernel, self.study, null_fit.model)
 
     @cached_property
     def _norm(self) -> float:

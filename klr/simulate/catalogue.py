@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from klr._messages import check_choice, format_value, listing
-from klr.core.jit import Array
+from klr.core.runtime.jit import Array
 from klr.simulate.clinical import CLINICAL
 from klr.simulate.generators import Generator, Scenario
 from klr.simulate.paper import PAPER

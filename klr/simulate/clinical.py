@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from klr.core.jit import Array
+from klr.core.runtime.jit import Array
 from klr.simulate.generators import DEFAULT_FORMULA, Generator, Latent, Recipe, numbered
 
 _RARE_LEVEL_SHARES = np.array([40, 25, 15, 8, 4, 3, 2, 1, 1, 1]) / 100

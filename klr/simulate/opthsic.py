@@ -5,14 +5,15 @@ from typing import Any
 import numpy as np
 
 from klr._extras import require
+from klr._messages import whole_number
 from klr._warnings import collect_warnings
-from klr.core.distances import squared_distances
-from klr.core.jit import Array
+from klr.core.runtime.jit import Array
+from klr.core.solvers.distances import squared_distances
 from klr.data.covariates import standardised
 from klr.data.study import Study, build_study
 from klr.formula.model import model_frame
 from klr.inference.analysis import require_covariates
-from klr.inference.options import key_and_seed, whole_number
+from klr.inference.options import key_and_seed
 
 
 def opthsic(formula: Any, data: Any = None, *, n_resamples: int = 1999, rng: Any = None) -> float:

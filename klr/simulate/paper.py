@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from klr.core.jit import Array
+from klr.core.runtime.jit import Array
 from klr.simulate.generators import Generator, Latent, Recipe, correlated_normal, mixing_matrix, numbered
 
 Times = Callable[[Array, Generator], Array]

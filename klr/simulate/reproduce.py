@@ -13,8 +13,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from klr import kernel_logrank
 from klr._extras import require
+from klr._logrank import kernel_logrank
 from klr.kernels import Gaussian
 from klr.simulate.catalogue import scenario
 from klr.simulate.contenders import PAPER_KERNELS

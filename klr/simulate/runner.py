@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from klr._executors import run_tasks
+from klr._messages import whole_number
 from klr._warnings import collect_warnings, warn
-from klr.core.jit import Array
-from klr.core.workers import Workers, slices
-from klr.inference.options import derived_key, key_and_seed, whole_number
+from klr.core.runtime.jit import Array
+from klr.core.runtime.workers import Workers, slices
+from klr.inference.options import derived_key, key_and_seed
 from klr.simulate.catalogue import scenario
 from klr.simulate.contenders import Contender, as_list, contenders
 from klr.simulate.generators import Scenario

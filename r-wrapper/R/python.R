@@ -16,7 +16,7 @@ python_module <- function() {
     if (!reticulate::py_available() && file.exists(environment_python())) {
       reticulate::use_python(environment_python(), required = FALSE)
     }
-    cache$module <- tryCatch(reticulate::import("klr.r._reticulate"), error = stop_python_not_ready)
+    cache$module <- tryCatch(reticulate::import("klr.rserver.actions"), error = stop_python_not_ready)
   }
   cache$module
 }

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from klr.core.chisquare import ChiSquareMixture
+from klr.core.tails.chisquare import ChiSquareMixture
 
 
 @pytest.mark.parametrize("degrees", [1, 2, 3, 10, 150, 20_000])

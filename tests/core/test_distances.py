@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
 
-from klr.core.distances import median_distance, squared_distances
-from klr.core.ordering import argsort, break_ties
+from klr.core.risk.ordering import argsort, break_ties
+from klr.core.solvers.distances import median_distance, squared_distances
 from tests import oracle
 
 SHAPES = {

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from klr.core.draws import Multipliers, draw_permutations, draw_rows
+from klr.core.solvers.draws import Multipliers, draw_permutations, draw_rows
 from klr.data.study import build_study
 from klr.formula.model import model_frame
 from tests import oracle

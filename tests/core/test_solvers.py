@@ -4,17 +4,17 @@ import numpy as np
 import pytest
 
 import klr
-from klr.core import exact, lowrank
-from klr.core.chisquare import ChiSquareMixture
-from klr.core.draws import Multipliers, draw_permutations, draw_rows
-from klr.core.form import QuadraticForm
-from klr.core.lowrank import FeatureForm
-from klr.core.permutation import permutation_null
-from klr.core.spectrum import exact_moments
-from klr.core.workers import Workers
+from klr.core.runtime.workers import Workers
+from klr.core.solvers import exact, lowrank
+from klr.core.solvers.draws import Multipliers, draw_permutations, draw_rows
+from klr.core.solvers.form import QuadraticForm
+from klr.core.solvers.lowrank import FeatureForm
+from klr.core.solvers.permutation import permutation_null
+from klr.core.tails.chisquare import ChiSquareMixture
+from klr.core.tails.spectrum import exact_moments
 from klr.data.study import build_study
 from klr.formula.model import model_frame
-from klr.inference.background import Background
+from klr.inference.null_fit import NullFit
 from klr.inference.options import key_and_seed
 from klr.kernels import Fisher, Gaussian
 from klr.kernels.covariate import bind_kernel
@@ -53,9 +53,9 @@ class Case:
         return klr.kernel_logrank(self.formula, self.original, adjust=self.adjust, n_resamples=64, rng=1, **options)
 
     def quadratic_form(self, kernel):
-        background = Background(self.study, [Gaussian()])
+        null_fit = NullFit(self.study, [Gaussian()])
         kernels = [bind_kernel(kernel, self.study, None)]
-        return QuadraticForm(background.risk, kernels, background.time_kernels, [(0, 0)]), background
+        return QuadraticForm(null_fit.risk, kernels, null_fit.time_kernels, [(0, 0)]), null_fit
 
 
 @SOLVERS
@@ -83,7 +83,7 @@ def test_riskset_resamples(small_blocks, solver, design, adjust):
     case = Case(2, 50, design, adjust)
     scores, _, variance = oracle.event_scores(case.data, case.kernel, case.time_kernel, case.z)
     scores = (scores * np.sqrt(variance)[:, None, None] if adjust else scores)[case.order]
-    rows = draw_rows(Background(case.study, []).risk, KEY, slice(0, 64))
+    rows = draw_rows(NullFit(case.study, []).risk, KEY, slice(0, 64))
     expected = (scores[np.arange(len(scores)), rows].sum(axis=1) ** 2).sum(axis=1)
     np.testing.assert_allclose(case.run(null="riskset", solver=solver).null_distribution, expected, rtol=1e-7)
 
@@ -140,9 +140,9 @@ def test_exact_asymptotic_null_restores_what_a_capped_basis_misses():
 def test_permutation_guard(design, fisher):
     case = Case(6, 40, design, covariates="x + w" if fisher else "x + w + arm")
     data, p, x = case.data, oracle.shares(case.data), case.data[["x", "w"]].to_numpy()
-    form, background = case.quadratic_form(Fisher() if fisher else Gaussian())
+    form, null_fit = case.quadratic_form(Fisher() if fisher else Gaussian())
     found = permutation_null(
-        FeatureForm(form, background.time_features, Workers(1)), case.study.stratum, [fisher], KEY, 9
+        FeatureForm(form, null_fit.time_features, Workers(1)), case.study.stratum, [fisher], KEY, 9
     )
     variation = np.diag(p.sum(axis=0)) - p.T @ p
 

@@ -13,7 +13,7 @@ import pytest
 from threadpoolctl import threadpool_info
 
 import klr
-from klr.core import progress
+from klr.core.runtime import progress
 
 FORMULA = "Surv(time, status) ~ age + nodes"
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import klr
-from klr.core.balance import neutral_events
+from klr.core.solvers.effective_size import neutral_events
 from klr.data.study import build_study
 from klr.formula.model import model_frame
 from klr.kernels import Gaussian

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from klr._messages import suggestion
-from klr.r._session import call, r_error
+from klr.embedded_r.session import call, r_error
 
 _SECONDS = {"secs": 1, "mins": 60, "hours": 3600, "days": 86400, "weeks": 604800}
 

@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from klr.core.covariance import information
-from klr.core.jit import Array
-from klr.core.risksets import RiskSets
+from klr.core.risk.covariance import information
+from klr.core.risk.sets import RiskSets
+from klr.core.runtime.jit import Array
 
 _MAX_ITERATIONS = 50
 _STEP_TOLERANCE = 1e-8

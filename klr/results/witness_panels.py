@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from klr._messages import check_choice
-from klr.core.jit import Array
+from klr.core.runtime.jit import Array
 from klr.data.column import Column
 from klr.data.study import Study
 from klr.results.plain import Plain

@@ -9,11 +9,11 @@ The first sum looks K up at random, so K is held, on the distinct rows alone.
 
 import numpy as np
 
-from klr.core.draws import draw_factors, draw_rows, drawn_scores
-from klr.core.exact import exact_statistics
-from klr.core.form import Distinct, Gram, QuadraticForm, Resampled
-from klr.core.jit import Array, compiled
-from klr.core.workers import Workers, slices
+from klr.core.runtime.jit import Array, compiled
+from klr.core.runtime.workers import Workers, slices
+from klr.core.solvers.draws import draw_factors, draw_rows, drawn_scores
+from klr.core.solvers.exact import exact_statistics
+from klr.core.solvers.form import Distinct, Gram, QuadraticForm, Resampled
 
 _LOOKUPS_A_TASK = 1 << 24
 

@@ -5,11 +5,11 @@ from functools import partial
 
 import numpy as np
 
-from klr.core.draws import WORD, Multipliers, padded
-from klr.core.form import QuadraticForm, Resampled, Shared
-from klr.core.jit import Array, compiled
-from klr.core.risksets import Span
-from klr.core.workers import Workers, slices
+from klr.core.risk.sets import Span
+from klr.core.runtime.jit import Array, compiled
+from klr.core.runtime.workers import Workers, slices
+from klr.core.solvers.draws import WORD, Multipliers, padded
+from klr.core.solvers.form import QuadraticForm, Resampled, Shared
 
 _RESAMPLES_AT_ONCE = 512
 _RESAMPLES_HELD = 1 << 14

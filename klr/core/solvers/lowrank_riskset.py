@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from klr.core.draws import draw_factors, draw_rows, drawn_scores
-from klr.core.form import Resampled
-from klr.core.jit import Array
-from klr.core.lowrank import VALUES_A_TASK, VALUES_HELD, FeatureForm
-from klr.core.workers import slices
+from klr.core.runtime.jit import Array
+from klr.core.runtime.workers import slices
+from klr.core.solvers.draws import draw_factors, draw_rows, drawn_scores
+from klr.core.solvers.form import Resampled
+from klr.core.solvers.lowrank import VALUES_A_TASK, VALUES_HELD, FeatureForm
 
 
 def lowrank_riskset(solver: FeatureForm, key: int, n_resamples: int) -> Resampled:

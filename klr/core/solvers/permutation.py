@@ -7,13 +7,13 @@ statistic included, so it stays exact when their rank is capped.
 
 import numpy as np
 
-from klr.core.coxfit import RANK_TOLERANCE
-from klr.core.draws import draw_permutations
-from klr.core.form import Resampled
-from klr.core.jit import Array
-from klr.core.lowrank import VALUES_A_TASK, FeatureForm
-from klr.core.risksets import RiskSets
-from klr.core.workers import slices
+from klr.core.risk.coxfit import RANK_TOLERANCE
+from klr.core.risk.sets import RiskSets
+from klr.core.runtime.jit import Array
+from klr.core.runtime.workers import slices
+from klr.core.solvers.draws import draw_permutations
+from klr.core.solvers.form import Resampled
+from klr.core.solvers.lowrank import VALUES_A_TASK, FeatureForm
 
 _WORTH_TRIMMING = 8
 _NEGLIGIBLE = 1e-9

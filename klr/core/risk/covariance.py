@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from klr.core.jit import Array, compiled
-from klr.core.risksets import RiskSets, Span
-from klr.core.workers import Workers
+from klr.core.risk.sets import RiskSets, Span
+from klr.core.runtime.jit import Array, compiled
+from klr.core.runtime.workers import Workers
 
 _STEPS_IN_CACHE = 64
 _WORK_WORTH_THREADS = 1 << 20

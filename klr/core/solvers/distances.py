@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from klr.core.jit import Array, compiled
-from klr.core.workers import slices
+from klr.core.runtime.jit import Array, compiled
+from klr.core.runtime.workers import slices
 
 EXACT_MEDIAN_ROWS = 2000
 _SAMPLED_PAIRS = 1 << 17

@@ -4,16 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from klr.core.form import Distinct, Gram
-from klr.core.jit import Array
-from klr.core.risksets import RiskSets
-from klr.core.workers import Workers, slices
+from klr.core.risk.sets import RiskSets
+from klr.core.runtime.jit import Array
+from klr.core.runtime.workers import Workers, slices
+from klr.core.solvers.form import Distinct, Gram
 
 _ANCHORS = 64
 _VALUES_A_TASK = 1 << 18
 
 
-class Balance(NamedTuple):
+class EffectiveSize(NamedTuple):
     # (sum e h)^2 / sum e h^2, for `neutral_events` e and squared distances h from the centre in the kernel's
     # feature space. It is the number of events for two equal groups, and about a small group's own.
     effective_events: float
@@ -34,10 +34,12 @@ def neutral_events(risk: RiskSets) -> Array:
     return events
 
 
-def balance(risk: RiskSets, kernel: Gram, stratum: Array | None, discrete: bool, workers: Workers) -> Balance:
+def effective_size(
+    risk: RiskSets, kernel: Gram, stratum: Array | None, discrete: bool, workers: Workers
+) -> EffectiveSize:
     distinct = kernel.distinct(_ANCHORS) if discrete else None
     if distinct is not None:
-        return _balance_of_kinds(risk, kernel, distinct, stratum)
+        return _effective_size_of_kinds(risk, kernel, distinct, stratum)
     # The centre is the mean of rows spread evenly over the events.
     events, diagonal = neutral_events(risk), kernel.diagonal
     anchors = events.cumsum().searchsorted((np.arange(_ANCHORS) + 0.5) * (risk.n_events / _ANCHORS))
@@ -54,10 +56,10 @@ def balance(risk: RiskSets, kernel: Gram, stratum: Array | None, discrete: bool,
     means, squares = zip(*workers.map(summarise, slices(risk.n_rows, _VALUES_A_TASK // _ANCHORS)), strict=True)
     to_centre = np.concatenate(means)
     leverage = diagonal - 2 * to_centre + to_centre[anchors].sum() / _ANCHORS
-    return _balance(events, events > 0, leverage, sum(squares) / _ANCHORS)
+    return _effective_size(events, events > 0, leverage, sum(squares) / _ANCHORS)
 
 
-def _balance_of_kinds(risk: RiskSets, kernel: Gram, distinct: Distinct, stratum: Array | None) -> Balance:
+def _effective_size_of_kinds(risk: RiskSets, kernel: Gram, distinct: Distinct, stratum: Array | None) -> EffectiveSize:
     """With few kinds of row the centre is exact, and is taken within each stratum."""
     n_kinds, matrix = len(distinct.representatives), kernel.block(distinct.representatives, distinct.representatives)
     n_strata = 1 if stratum is None or stratum[-1] * n_kinds > 1 << 23 else stratum[-1] + 1
@@ -67,11 +69,11 @@ def _balance_of_kinds(risk: RiskSets, kernel: Gram, distinct: Distinct, stratum:
     means = shares @ matrix
     leverage = (matrix.diagonal() - 2 * means + (means * shares).sum(axis=1, keepdims=True)).ravel()
     n_rows = np.bincount(cell, minlength=events.size) * (events.ravel() > 0)
-    return _balance(events.ravel(), n_rows, leverage, np.inf)
+    return _effective_size(events.ravel(), n_rows, leverage, np.inf)
 
 
-def _balance(events: Array, n_rows: Array, leverage: Array, neighbours: float) -> Balance:
+def _effective_size(events: Array, n_rows: Array, leverage: Array, neighbours: float) -> EffectiveSize:
     leverage = leverage / max(np.abs(leverage).max(), 1e-300)
     counts = np.array([events, n_rows])
     effective_events, effective_rows = ((counts @ leverage) ** 2 / np.maximum(counts @ leverage**2, 1e-300)).tolist()
-    return Balance(effective_events, effective_rows, neighbours)
+    return EffectiveSize(effective_events, effective_rows, neighbours)

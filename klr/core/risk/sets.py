@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from klr.core.jit import Array, compiled
+from klr.core.runtime.jit import Array, compiled
 
 
 class Span(NamedTuple):

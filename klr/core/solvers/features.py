@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from klr.core.form import Gram, Index
-from klr.core.jit import Array, compiled
-from klr.core.workers import Workers, slices
+from klr.core.runtime.jit import Array, compiled
+from klr.core.runtime.workers import Workers, slices
+from klr.core.solvers.form import Gram, Index
 
 TOLERANCE = 1e-6  # the share of the kernel's variance that a basis may miss
 _EXACT = 1e-13

@@ -6,9 +6,9 @@ accurately. The statistic is shrunk to the value that would be as rare if that s
 
 import numpy as np
 
-from klr.core.jit import Array
-from klr.core.lowrank import FeatureForm
-from klr.core.spectrum import COARSE, Limit, time_bins
+from klr.core.runtime.jit import Array
+from klr.core.solvers.lowrank import FeatureForm
+from klr.core.tails.spectrum import COARSE, Limit, time_bins
 
 _MAX_EXPONENT = 200.0
 _MOST = 0.6  # over a half, so that two events do not count as one

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from klr.core.jit import Array
+from klr.core.runtime.jit import Array
 
 SMALLEST_PVALUE = 1e-300
 _STEP = 0.1

@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from klr.core.features import Features, build_features
-from klr.core.form import QuadraticForm
-from klr.core.jit import Array
-from klr.core.risksets import Span
-from klr.core.workers import Workers, slices
+from klr.core.risk.sets import Span
+from klr.core.runtime.jit import Array
+from klr.core.runtime.workers import Workers, slices
+from klr.core.solvers.features import Features, build_features
+from klr.core.solvers.form import QuadraticForm
 
 _VALUES_A_SPAN = 1 << 20
 VALUES_A_TASK = 1 << 17

@@ -12,13 +12,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from klr.core.chisquare import ChiSquareMixture
-from klr.core.covariance import CovarianceSum
-from klr.core.form import QuadraticForm
-from klr.core.jit import Array, compiled
-from klr.core.lowrank import FeatureForm
-from klr.core.risksets import Span
-from klr.core.workers import Workers
+from klr.core.risk.covariance import CovarianceSum
+from klr.core.risk.sets import Span
+from klr.core.runtime.jit import Array, compiled
+from klr.core.runtime.workers import Workers
+from klr.core.solvers.form import QuadraticForm
+from klr.core.solvers.lowrank import FeatureForm
+from klr.core.tails.chisquare import ChiSquareMixture
 
 _VALUES_IN_BINS = 1 << 23
 _MAX_EIGENVALUES = 512

@@ -6,10 +6,10 @@ import numpy as np
 
 from klr._messages import listing
 from klr._warnings import warn
-from klr.core.coxfit import DivergenceError, NullModel, fit_null_model
-from klr.core.features import Features, build_features
-from klr.core.risksets import RiskSets
-from klr.core.workers import Workers
+from klr.core.risk.coxfit import DivergenceError, NullModel, fit_null_model
+from klr.core.risk.sets import RiskSets
+from klr.core.runtime.workers import Workers
+from klr.core.solvers.features import Features, build_features
 from klr.data.covariates import standardised
 from klr.data.study import Study
 from klr.kernels.specs import TimeKernel
@@ -19,7 +19,7 @@ COARSE_TIES = 0.05  # the share of its risk set that an average event is tied wi
 EVENTS_A_COEFFICIENT = 10
 
 
-class Background:
+class NullFit:
     def __init__(self, study: Study, time_kernels: list[TimeKernel]) -> None:
         self.model = _null_model(study)
         self.risk: RiskSets = study.risk if self.model is None else self.model.risk

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from klr.core.coxfit import NullModel
-from klr.core.jit import Array
-from klr.core.risksets import RiskSets
+from klr.core.risk.coxfit import NullModel
+from klr.core.risk.sets import RiskSets
+from klr.core.runtime.jit import Array
 
 Index = Array | slice
 Shared = dict[int, Any]

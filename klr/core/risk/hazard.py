@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from klr.core.jit import Array
+from klr.core.runtime.jit import Array
 
 
 def count_at_risk(start: Array | None, stop: Array, times: Array) -> Array:

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from klr._cox import CoxTestResult
-from klr.r._wire import Classed
 from klr.results.result import KernelLogrankResult
+from klr.rvalues.wire import Classed
 
 _MAY_BE_ABSENT = ("bandwidth", "time_bandwidth", "seed", "rank")
 

@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
-from klr.core.progress import track
+from klr.core.runtime.progress import track
 
 Task = TypeVar("Task")
 Output = TypeVar("Output")

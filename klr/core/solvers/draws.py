@@ -6,10 +6,10 @@ any block of draws, in any order, and both solvers see the same ones.
 
 import numpy as np
 
-from klr.core.coxfit import NullModel
-from klr.core.jit import Array, compiled
-from klr.core.risksets import RiskSets
-from klr.core.workers import slices
+from klr.core.risk.coxfit import NullModel
+from klr.core.risk.sets import RiskSets
+from klr.core.runtime.jit import Array, compiled
+from klr.core.runtime.workers import slices
 
 WORD = 64  # signs come in words, so blocks of resamples begin and end at multiples of this
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from klr.core.draws import Multipliers, padded
-from klr.core.form import Resampled
-from klr.core.jit import Array
-from klr.core.lowrank import VALUES_HELD, FeatureForm
-from klr.core.risksets import Span
-from klr.core.workers import slices
+from klr.core.risk.sets import Span
+from klr.core.runtime.jit import Array
+from klr.core.runtime.workers import slices
+from klr.core.solvers.draws import Multipliers, padded
+from klr.core.solvers.form import Resampled
+from klr.core.solvers.lowrank import VALUES_HELD, FeatureForm
 
 
 def lowrank_wild(solver: FeatureForm, key: int, n_resamples: int) -> Resampled:

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from klr.core.jit import Array, compiled
+from klr.core.runtime.jit import Array, compiled
 
 _WORTH_COMPILING = 1 << 15
 _DIGIT_BITS = 11

@@ -1,0 +1,1 @@
+"""Threads, memory, compilation and progress. No statistics."""

@@ -1,0 +1,1 @@
+"""The quadratic form G and its resamples: exactly in tiles, or through explicit features."""

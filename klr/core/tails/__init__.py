@@ -1,0 +1,1 @@
+"""Tail probabilities that need no resampling."""

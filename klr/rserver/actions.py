@@ -1,0 +1,104 @@
+"""What the R package calls. It sends evaluated columns, and gets back plain values and messages."""
+
+from collections import Counter
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+import klr
+from klr._warnings import collect_warnings
+from klr.data.column import Column
+from klr.data.frame import ModelFrame
+from klr.data.outcome import make_outcome
+from klr.files.reader import LazyColumns
+from klr.results.curves import group_curves
+from klr.results.null_density import null_density
+from klr.results.plain import Plain, column_from_plain, kernel_from_plain, terms_from_plain
+from klr.results.result import require_known_format
+from klr.results.witness import Witness
+from klr.results.witness_panels import witness_panels
+from klr.rvalues.htest import as_htest
+from klr.rvalues.wire import Wire, from_wire, to_wire
+
+PROTOCOL = 1
+
+
+def answer(request: Wire) -> Wire:
+    """Never raises: reticulate would show the R user a Python traceback."""
+    warnings: list[str] = []
+    try:
+        with collect_warnings(pass_on=False) as warnings:
+            arguments = from_wire(request)
+            if arguments.pop("protocol") != PROTOCOL:
+                raise ValueError(f"The R package does not match klr {klr.__version__} in Python. Run install_klr().")
+            reply = {"value": _ACTIONS[arguments.pop("action")](**arguments)}
+    except Exception as error:
+        reply = {"error": str(error) or type(error).__name__}
+    return to_wire(reply | {"warnings": tuple(warnings)})
+
+
+def _frame(plain: Plain) -> ModelFrame:
+    start, stop, status = (plain[name] and column_from_plain(plain[name]) for name in ("start", "stop", "status"))
+    return ModelFrame(
+        plain["formula"],
+        make_outcome(stop, status, start, np.atleast_1d(plain["status_values"])),
+        terms_from_plain(plain["covariates"]),
+        terms_from_plain(plain["adjust"]),
+        [column_from_plain(column) for column in plain["strata"]],
+        subset=np.atleast_1d(plain["subset"]) == 1,
+        n_already_dropped=int(plain["n_dropped"]),
+    )
+
+
+def _options(options: Plain) -> Plain:
+    for name in ("kernel", "time_kernel"):
+        if name in options:
+            options[name] = kernel_from_plain(options[name])
+    for name in ("family", "adaptive"):
+        if isinstance(options.get(name), list):
+            options[name] = [[kernel_from_plain(kernel) for kernel in pair] for pair in options[name]]
+    return options
+
+
+def _test(function: Callable[..., Any]) -> Callable[..., Any]:
+    return lambda frame, options: as_htest(function(_frame(frame), **_options(options or {})))
+
+
+def _columns(columns: list[Plain]) -> LazyColumns:
+    """A column that R could not convert fails only when it is read, so that a screen goes on."""
+    by_name = {column["name"]: column for column in columns}
+    counts = Counter(column["name"] for column in columns)
+
+    def read(name: str) -> Column:
+        if counts[name] > 1:
+            raise ValueError(f"There are {counts[name]} columns named {name!r}. Use make.unique() on the names.")
+        if "error" in by_name[name]:
+            raise ValueError(by_name[name]["error"])
+        return column_from_plain(by_name[name])
+
+    return LazyColumns(list(counts), set(), read)
+
+
+def _model(result: Plain) -> Plain:
+    require_known_format(int(result["format_version"]))
+    return result["model"]
+
+
+_ACTIONS: dict[str, Callable[..., Any]] = {
+    "kernel_logrank": _test(klr.kernel_logrank),
+    "adaptive_logrank": _test(klr.adaptive_logrank),
+    "check_cox": _test(klr.check_cox),
+    "cox_test": _test(klr.cox_test),
+    "pairwise_logrank": lambda frame, options: klr.pairwise_logrank(_frame(frame), **_options(options)),
+    "screen": lambda frame, features, options: klr.screen(_frame(frame), None, _columns(features), **_options(options)),
+    "witness": lambda result, component, time, columns: Witness(_model(result), component).evaluate(
+        time, _columns(columns)
+    ),
+    "witness_panels": lambda result, component, covariates: witness_panels(
+        Witness(_model(result), component), covariates
+    ),
+    "null_density": lambda result, draws, statistic: null_density(_model(result), np.atleast_1d(draws), statistic),
+    "group_curves": lambda result, by, kind, quantiles: group_curves(_model(result), by, kind, quantiles),
+    "version": lambda: klr.__version__,
+}
