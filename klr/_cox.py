@@ -6,6 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from klr._typing import (
+    Data,
+    Formula,
+)
 from klr._warnings import collect_warnings, warn
 from klr.core.risk.coxfit import DivergenceError, fit_null_model, varying_basis
 from klr.core.runtime.jit import Array
@@ -59,7 +63,7 @@ class CoxTestResult:
         self.__dict__.update(state)
 
 
-def cox_test(formula: Any, data: Any = None) -> CoxTestResult:
+def cox_test(formula: Formula, data: Data = None) -> CoxTestResult:
     """Cox's likelihood-ratio test of all the formula's terms, with Efron ties, through statsmodels.
 
     It sees only effects that are log-linear and constant over time. The arguments are those of

@@ -1,9 +1,19 @@
 """The tests."""
 
-from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
+from klr._typing import (
+    Adaptive,
+    Adjust,
+    Data,
+    Formula,
+    KernelLike,
+    KernelPairs,
+    NullName,
+    Seed,
+    SolverName,
+    TimeKernelLike,
+)
 from klr._warnings import collect_warnings
 from klr.formula.model import model_frame
 from klr.inference.analysis import analyse, study_for
@@ -15,16 +25,16 @@ from klr.results.result import KernelLogrankResult
 
 
 def kernel_logrank(
-    formula: Any,
-    data: Any = None,
+    formula: Formula,
+    data: Data = None,
     *,
-    adjust: Any = None,
-    kernel: Any = "gaussian",
-    time_kernel: Any = "gaussian",
-    null: str = "auto",
+    adjust: Adjust = None,
+    kernel: KernelLike = "gaussian",
+    time_kernel: TimeKernelLike = "gaussian",
+    null: NullName = "auto",
     n_resamples: int = 9999,
-    rng: Any = None,
-    solver: str = "auto",
+    rng: Seed = None,
+    solver: SolverName = "auto",
     n_jobs: int | None = None,
 ) -> KernelLogrankResult:
     """Test whether right-censored survival times depend on covariates in any way.
@@ -74,15 +84,15 @@ def kernel_logrank(
 
 
 def adaptive_logrank(
-    formula: Any,
-    data: Any = None,
+    formula: Formula,
+    data: Data = None,
     *,
-    adjust: Any = None,
-    family: Sequence[Any] | None = None,
-    null: str = "auto",
+    adjust: Adjust = None,
+    family: KernelPairs | None = None,
+    null: NullName = "auto",
     n_resamples: int = 9999,
-    rng: Any = None,
-    solver: str = "auto",
+    rng: Seed = None,
+    solver: SolverName = "auto",
     n_jobs: int | None = None,
 ) -> KernelLogrankResult:
     """One valid p-value over a family of kernels, for when you do not know what effect to expect.
@@ -106,16 +116,16 @@ def adaptive_logrank(
 
 
 def check_cox(
-    formula: Any,
-    data: Any = None,
+    formula: Formula,
+    data: Data = None,
     *,
-    kernel: Any = "gaussian",
-    time_kernel: Any = "gaussian",
-    adaptive: bool | Sequence[Any] = False,
-    null: str = "auto",
+    kernel: KernelLike = "gaussian",
+    time_kernel: TimeKernelLike = "gaussian",
+    adaptive: Adaptive = False,
+    null: NullName = "auto",
     n_resamples: int = 9999,
-    rng: Any = None,
-    solver: str = "auto",
+    rng: Seed = None,
+    solver: SolverName = "auto",
     n_jobs: int | None = None,
 ) -> KernelLogrankResult:
     """One check of a Cox model for both non-linear effects and non-proportional hazards.
@@ -149,7 +159,7 @@ def check_cox(
 
 
 def run_test(
-    formula: Any, data: Any, adjust: Any, family: Family, options: Options, *, checks_cox: bool = False
+    formula: Formula, data: Data, adjust: Adjust, family: Family, options: Options, *, checks_cox: bool = False
 ) -> KernelLogrankResult:
     with collect_warnings(pass_on=True) as warnings:
         frame = model_frame(formula, data, adjust)

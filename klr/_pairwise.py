@@ -1,6 +1,5 @@
 """Comparisons between pairs of groups."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from itertools import combinations
 from typing import Any
@@ -10,6 +9,7 @@ import pandas as pd
 
 from klr._logrank import run_test
 from klr._messages import check_choice, format_value, listing
+from klr._typing import Adaptive, Adjust, Data, Formula, KernelLike, NullName, Seed, SolverName, TimeKernelLike
 from klr._warnings import collect_warnings, warn
 from klr.core.runtime.progress import track
 from klr.data.column import LOGICAL_LEVELS
@@ -26,19 +26,19 @@ _FIELDS = ("n", "n_events", "statistic", "pvalue", "null", "solver")
 
 
 def pairwise_logrank(
-    formula: Any,
-    data: Any = None,
+    formula: Formula,
+    data: Data = None,
     *,
     control: Any = None,
     correction: str = "holm",
-    adjust: Any = None,
-    kernel: Any = "gaussian",
-    time_kernel: Any = "gaussian",
-    adaptive: bool | Sequence[Any] = False,
-    null: str = "auto",
+    adjust: Adjust = None,
+    kernel: KernelLike = "gaussian",
+    time_kernel: TimeKernelLike = "gaussian",
+    adaptive: Adaptive = False,
+    null: NullName = "auto",
     n_resamples: int = 9999,
-    rng: Any = None,
-    solver: str = "auto",
+    rng: Seed = None,
+    solver: SolverName = "auto",
     n_jobs: int | None = None,
 ) -> pd.DataFrame:
     """Compare all pairs of groups, or each group with `control`, correcting for the number of comparisons.

@@ -1,6 +1,6 @@
 """One test for each of many columns."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -9,6 +9,7 @@ import pandas as pd
 
 from klr._executors import run_tasks
 from klr._messages import suggestion
+from klr._typing import Adaptive, Adjust, Data, Formula, KernelLike, NullName, Seed, SolverName, TimeKernelLike
 from klr._warnings import collect_warnings, warn
 from klr.core.runtime.workers import slices
 from klr.data.column import Column
@@ -17,10 +18,11 @@ from klr.data.frame import ModelFrame, Terms
 from klr.data.study import Study, build_study
 from klr.data.table import Table, as_table, require_same_length, table_of_arrays
 from klr.formula.model import outcome_frame
-from klr.inference.analysis import SADDLEPOINT, analyse, require_covariates, study_for
+from klr.inference.analysis import analyse, require_covariates, study_for
 from klr.inference.family import Family, chosen_family, suited_to
 from klr.inference.multiplicity import corrected
 from klr.inference.null_fit import NullFit
+from klr.inference.nulls import SaddlepointNull
 from klr.inference.options import Options, check_options, derived_key
 from klr.kernels.specs import Precomputed
 
@@ -37,18 +39,18 @@ class _Task(NamedTuple):
 
 
 def screen(
-    outcome: Any,
-    data: Any = None,
+    outcome: Formula,
+    data: Data = None,
     features: Any = None,
     *,
-    adjust: Any = None,
-    kernel: Any = "gaussian",
-    time_kernel: Any = "gaussian",
-    adaptive: bool | Sequence[Any] = False,
-    null: str = "auto",
+    adjust: Adjust = None,
+    kernel: KernelLike = "gaussian",
+    time_kernel: TimeKernelLike = "gaussian",
+    adaptive: Adaptive = False,
+    null: NullName = "auto",
     n_resamples: int = 9999,
-    rng: Any = None,
-    solver: str = "auto",
+    rng: Seed = None,
+    solver: SolverName = "auto",
     executor: Any = None,
     n_jobs: int | None = None,
 ) -> pd.DataFrame:
@@ -98,10 +100,10 @@ def screen(
         NullFit(study, family.time_kernels)  # what is wrong for every feature is said once, now
         _warn_of_coarse_pvalues(options, len(names))
 
-        if options.null in ("auto", "asymptotic") and options.solver == "auto":
+        chosen = options.null or SaddlepointNull()
+        if not chosen.resamples and options.solver == "auto":
             options = replace(options, solver="lowrank")
-        null = SADDLEPOINT if options.null == "auto" else options.null
-        options = replace(options, null=null, n_jobs=1, show_progress=False)
+        options = replace(options, null=chosen, n_jobs=1, show_progress=False)
         parts = slices(len(names), int(np.clip(_VALUES_A_TASK // study.n, 1, _FEATURES_A_TASK)))
         tasks = (
             _Task(frame, [(name, _read(source, name, frame, taken)) for name in names[part]], family, options)
@@ -150,7 +152,7 @@ def _read(source: Table, name: str, frame: ModelFrame, taken: set[str]) -> Colum
 
 
 def _warn_of_coarse_pvalues(options: Options, n_features: int) -> None:
-    if options.null in ("wild", "riskset") and n_features / (options.n_resamples + 1) > 0.05:
+    if options.null and options.null.resamples and n_features / (options.n_resamples + 1) > 0.05:
         warn(
             f"With {options.n_resamples:,} resamples, a lone finding among {n_features:,} features cannot reach "
             'a q-value of 0.05. Use more resamples, or null="auto".'
@@ -178,7 +180,7 @@ def _screen_part(task: _Task) -> list[dict[str, Any]]:
 
 def _test_feature(task: _Task, column: Column, whole: Study, null_fit: NullFit) -> dict[str, Any]:
     frame, options = replace(task.frame, covariates=Terms.additive([column])), task.options
-    resamples = options.null in ("wild", "riskset")
+    resamples = options.null is not None and options.null.resamples
     if resamples or np.isnan(column.values[whole.source_rows]).any():
         # Draws are tied to the order of the rows, which among tied times depends on the feature.
         study = study_for(frame, task.family)
@@ -195,6 +197,6 @@ def _test_feature(task: _Task, column: Column, whole: Study, null_fit: NullFit) 
         "pvalue": analysis.significance.pvalue,
         "n_events": int(np.count_nonzero(study.event)),
         "n_dropped": study.n_dropped,
-        "null": analysis.null.null,
+        "null": analysis.null.null.name,
         "solver": analysis.solver,
     }

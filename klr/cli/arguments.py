@@ -5,7 +5,8 @@ from typing import Any, NoReturn
 
 from klr._version import __version__
 from klr.cli import commands
-from klr.inference.options import NULLS, SOLVERS
+from klr.inference.nulls import NULL_CHOICES
+from klr.inference.options import SOLVERS
 from klr.kernels.specs import NAMED_KERNELS, NAMED_TIME_KERNELS
 
 STUDIES = ("table1", "level", "power", "deviations", "fisher", "censoring-level", "censoring-power", "bandwidth")
@@ -81,7 +82,7 @@ def _add_analysis(command: argparse.ArgumentParser, formula: str, formula_help: 
     test.add_argument("--time-kernel", choices=list(NAMED_TIME_KERNELS), default="gaussian")
     test.add_argument("--bandwidth", type=float, metavar="SD", help="of the Gaussian kernel, in standard deviations")
     test.add_argument("--time-bandwidth", type=float, metavar="TIME", help="of the Gaussian time kernel")
-    test.add_argument("--null", choices=NULLS, default="auto")
+    test.add_argument("--null", choices=NULL_CHOICES, default="auto")
     test.add_argument("--n-resamples", type=int, default=9999, metavar="N", help="default: 9999")
     test.add_argument("--solver", choices=SOLVERS, default="auto")
     _add_running(test)

@@ -3,20 +3,21 @@
 import secrets
 from dataclasses import dataclass
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 
 from klr._messages import check_choice, whole_number
+from klr._typing import SolverName
 from klr.core.runtime.workers import available_cores
+from klr.inference.nulls import NULL_CHOICES, NULLS, Null
 
-NULLS = ("auto", "wild", "riskset", "asymptotic")
-SOLVERS = ("auto", "exact", "lowrank")
+SOLVERS = get_args(SolverName)
 
 
 @dataclass(frozen=True)
 class Options:
-    null: str
+    null: Null | None  # None chooses by the design
     n_resamples: int
     solver: str
     n_jobs: int
@@ -26,9 +27,11 @@ class Options:
 
 
 def check_options(null: str, n_resamples: int, rng: Any, solver: str, n_jobs: int | None) -> Options:
-    check_choice("null", null, NULLS)
+    check_choice("null", null, NULL_CHOICES)
     check_choice("solver", solver, SOLVERS)
-    return Options(null, whole_number("n_resamples", n_resamples), solver, check_n_jobs(n_jobs), *key_and_seed(rng))
+    return Options(
+        NULLS.get(null), whole_number("n_resamples", n_resamples), solver, check_n_jobs(n_jobs), *key_and_seed(rng)
+    )
 
 
 def check_n_jobs(n_jobs: int | None) -> int:

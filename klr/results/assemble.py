@@ -70,7 +70,7 @@ def assemble(
         bandwidth=None if adaptive else kernel.bandwidth,
         time_kernel="adaptive" if adaptive else time_kernel.description,
         time_bandwidth=None if adaptive else time_kernel.bandwidth,
-        null=analysis.null.null,
+        null=analysis.null.null.name,
         null_reason=analysis.null.reason,
         n_resamples=n_resamples,
         seed=options.seed,

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING
 
 from klr._messages import plural
 from klr.core.tails.chisquare import SMALLEST_PVALUE
+from klr.inference.nulls import NULLS
 
 if TYPE_CHECKING:
     from klr.results.result import KernelLogrankResult
 
-_NULL_NAMES = {"wild": "wild bootstrap", "riskset": "risk-set bootstrap", "asymptotic": "asymptotic"}
 _WIDTH = 100
 
 
@@ -31,7 +31,7 @@ def _describe_pvalue(result: "KernelLogrankResult") -> str:
 def _describe_null(result: "KernelLogrankResult") -> str:
     draws = f", {plural(result.n_resamples, 'resample')}" if result.n_resamples else ""
     seed = f", seed {result.seed}" if result.n_resamples and result.seed is not None else ""
-    return f"{_NULL_NAMES[result.null]}{draws}{seed}"
+    return f"{NULLS[result.null].label}{draws}{seed}"
 
 
 def _describe_solver(result: "KernelLogrankResult") -> str:

@@ -13,13 +13,13 @@ from klr.results.plain import Plain, without_functions
 if TYPE_CHECKING:
     from klr.results.witness import Witness
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # it only adds to format 1: fields with defaults, and optional keys of `_model`
 
 
 def require_known_format(version: object) -> None:
-    if version != FORMAT_VERSION:
+    if version not in range(1, FORMAT_VERSION + 1):
         raise ValueError(
-            f"This result was stored in format {version}, and this klr reads format {FORMAT_VERSION}. Upgrade klr."
+            f"This result was stored in format {version}, and this klr reads up to {FORMAT_VERSION}. Upgrade klr."
         )
 
 
@@ -139,6 +139,6 @@ class KernelLogrankResult:
     def __setstate__(self, state: Plain) -> None:
         require_known_format(state["format_version"])
         for field in fields(self):
-            object.__setattr__(self, field.name, state[field.name])
+            object.__setattr__(self, field.name, state.get(field.name, field.default))
         object.__setattr__(self, "null_distribution", np.array(self.null_distribution))
         self.__post_init__()

@@ -15,7 +15,7 @@ import pandas as pd
 
 from klr._extras import require
 from klr._logrank import kernel_logrank
-from klr.kernels import Gaussian
+from klr.kernels import Constant, Gaussian
 from klr.simulate.catalogue import scenario
 from klr.simulate.contenders import PAPER_KERNELS
 from klr.simulate.paper import PAPER
@@ -73,7 +73,7 @@ def _drawn(study: str) -> Iterator[_Entry]:
 def _with_bandwidths(entry: _Entry, formula: str, data: Any, seed: int) -> Any:
     """The paper's time bandwidths are in standard deviations of the observed times."""
     time_bandwidth = None if entry.time_bandwidth is None else entry.time_bandwidth * data["time"].std()
-    time_kernel = "constant" if entry.test == "(Gau,1)" else Gaussian(time_bandwidth)
+    time_kernel = Constant() if entry.test == "(Gau,1)" else Gaussian(time_bandwidth)
     options: dict[str, Any] = {"null": "wild", "n_resamples": _N_RESAMPLES, "rng": seed, "n_jobs": 1}
     return kernel_logrank(formula, data, kernel=Gaussian(entry.bandwidth), time_kernel=time_kernel, **options)
 

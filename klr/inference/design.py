@@ -1,0 +1,53 @@
+"""What the choice of a null may see: how evenly the information is spread, and never a p-value."""
+
+from dataclasses import dataclass
+
+from klr.core.solvers.effective_size import effective_size
+from klr.inference.problem import Problem
+
+ENOUGH_EFFECTIVE_EVENTS = 30
+BALANCED_SHARE = 1 / 3  # effective events over events; a normal covariate has this under the linear kernel
+BALANCED_SHARE_OF_GROUPS = 0.6  # two groups split 31 to 69
+FEWEST_NEIGHBOURS = 0.01
+HARDLY_ANY_EVENTS = 2
+
+
+@dataclass(frozen=True)
+class Design:
+    """Each size is the smallest over the family's kernels; see `EffectiveSize`."""
+
+    effective_events: float
+    effective_rows: float
+    neighbours: float
+    n_events: int
+    only_groups: bool
+    adjusted: bool
+    rescaled: bool  # a Fisher kernel has several columns
+
+    @classmethod
+    def of(cls, problem: Problem) -> "Design":
+        study, form = problem.study, problem.form
+        only_groups = study.covariates.only_groups
+        sizes = [effective_size(form.risk, one, study.stratum, only_groups, problem.workers) for one in form.kernels]
+        events, rows, neighbours = map(min, zip(*sizes, strict=True))
+        adjusted = form.model is not None
+        return cls(events, rows, neighbours, form.risk.n_events, only_groups, adjusted, any(problem.rescaled))
+
+    @property
+    def sparse(self) -> bool:
+        share = BALANCED_SHARE_OF_GROUPS if self.only_groups else BALANCED_SHARE
+        return self.effective_events < min(ENOUGH_EFFECTIVE_EVENTS, share * self.n_events)
+
+    @property
+    def tiny(self) -> bool:
+        return self.effective_events < min(HARDLY_ANY_EVENTS, self.n_events / 8)
+
+    @property
+    def flaw(self) -> str | None:
+        """Why the score is far from normal, if it is."""
+        if self.neighbours < FEWEST_NEIGHBOURS:
+            return "the kernel is so narrow that hardly any two rows are alike"
+        if self.sparse:
+            size = f"{self.effective_events:.3g} effective events"
+            return f"a small group or a few extreme rows carry the information ({size})"
+        return None
