@@ -81,9 +81,8 @@ def cox_test(formula: Formula, data: Data = None) -> CoxTestResult:
         frame = model_frame(formula, data)
         study = build_study(replace(frame, covariates=frame.covariates.for_cox_model()))
         require_covariates(frame, study)
-        design = standardised(study.covariates.design(study.covariates.values))
-        basis = varying_basis(study.risk, design)
-        df = basis.shape[1]
+        (full, width), (known, known_width) = _fit(study, study.covariates, study.adjust), _fit(study, study.adjust)
+        statistic, df = max(full - known, 0.0), width - known_width
         if df == 0:
             raise ValueError("No covariate varies within a risk set. Check that the strata do not hold them already.")
         statistic = _likelihood_ratio(study, *_starting_point(study, design @ basis))
@@ -100,17 +99,29 @@ def cox_test(formula: Formula, data: Data = None) -> CoxTestResult:
     )
 
 
-def _starting_point(study: Study, design: Array) -> tuple[Array, Array]:
-    """Breslow's estimate is quick to find, and is Efron's too if no events are tied."""
+def _fit(study: Study, *blocks: Covariates) -> tuple[float, int]:
+    """Twice the gain in log partial likelihood over the empty model, and the number of coefficients."""
+    columns = [block.design(block.values) for block in blocks if block.variables]
+    if not columns:
+        return 0.0, 0
+    design = standardised(np.hstack(columns))
+    design = design @ varying_basis(study.risk, design)
+    df = design.shape[1]
     try:
-        fitted = fit_null_model(study.risk, design)
+        fitted = fit_null_model(study.risk, design) if df else None
     except DivergenceError:
         warn("A coefficient of the Cox model is infinite, as when a level has no events. The p-value is rough.")
-        fitted = None
-    return (design, np.zeros(design.shape[1])) if fitted is None else (fitted.design, fitted.coefficients)
+        return _efron_ratio(study, design, np.zeros(df)), df
+    if fitted is None:
+        return 0.0, 0
+    if study.risk.tied.max() > 1:  # Breslow's estimate is then only a good start
+        return _efron_ratio(study, fitted.design, fitted.coefficients), df
+    risk = fitted.risk
+    assert risk.row_weight is not None
+    return 2 * float(np.log(risk.row_weight[risk.event_row] / risk.total * risk.at_risk).sum()), df
 
 
-def _likelihood_ratio(study: Study, design: Array, coefficients: Array) -> float:
+def _efron_ratio(study: Study, design: Array, coefficients: Array) -> float:
     """Newton's method with step halving, which unlike `PHReg.fit` survives an infinite coefficient."""
     from statsmodels.duration.hazard_regression import PHReg
 
