@@ -6,14 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from klr._typing import (
-    Data,
-    Formula,
-)
+from klr._typing import Adjust, Data, Formula
 from klr._warnings import collect_warnings, warn
 from klr.core.risk.coxfit import DivergenceError, fit_null_model, varying_basis
 from klr.core.runtime.jit import Array
-from klr.data.covariates import standardised
+from klr.data.covariates import Covariates, standardised
 from klr.data.study import Study, build_study
 from klr.formula.model import model_frame
 from klr.inference.analysis import require_covariates
@@ -39,6 +36,7 @@ class CoxTestResult:
     n_events: int
     n_dropped: int
     n_strata: int
+    adjust: str | None = None
 
     def to_dict(self) -> dict[str, Any]:
         return {"format_version": FORMAT_VERSION} | asdict(self)
@@ -49,6 +47,7 @@ class CoxTestResult:
     def __repr__(self) -> str:
         lines = [
             ("Formula", self.formula),
+            *([("Adjusted for", self.adjust)] if self.adjust else []),
             ("Data", describe_sample(self.n, self.n_events, self.n_dropped, self.n_strata)),
             ("p-value", f"{self.pvalue:.3g}"),
             ("Statistic", f"{self.statistic:.4g} on {self.df} df"),
@@ -63,11 +62,11 @@ class CoxTestResult:
         self.__dict__.update(state)
 
 
-def cox_test(formula: Formula, data: Data = None) -> CoxTestResult:
-    """Cox's likelihood-ratio test of all the formula's terms, with Efron ties, through statsmodels.
+def cox_test(formula: Formula, data: Data = None, *, adjust: Adjust = None) -> CoxTestResult:
+    """Cox's likelihood-ratio test of all the formula's terms, with Efron ties.
 
-    It sees only effects that are log-linear and constant over time. The arguments are those of
-    `kernel_logrank`.
+    It sees only effects that are log-linear and constant over time. With `adjust`, it compares the
+    model of those terms with and without the formula's. The arguments are those of `kernel_logrank`.
 
     Examples
     --------
@@ -78,14 +77,15 @@ def cox_test(formula: Formula, data: Data = None) -> CoxTestResult:
     from scipy.special import chdtrc
 
     with collect_warnings(pass_on=True):
-        frame = model_frame(formula, data)
+        frame = model_frame(formula, data, adjust)
         study = build_study(replace(frame, covariates=frame.covariates.for_cox_model()))
         require_covariates(frame, study)
         (full, width), (known, known_width) = _fit(study, study.covariates, study.adjust), _fit(study, study.adjust)
         statistic, df = max(full - known, 0.0), width - known_width
         if df == 0:
-            raise ValueError("No covariate varies within a risk set. Check that the strata do not hold them already.")
-        statistic = _likelihood_ratio(study, *_starting_point(study, design @ basis))
+            raise ValueError(
+                "No covariate varies within a risk set. Check that the strata or `adjust` do not hold them already."
+            )
     return CoxTestResult(
         "Cox likelihood-ratio test",
         frame.formula,
@@ -96,6 +96,7 @@ def cox_test(formula: Formula, data: Data = None) -> CoxTestResult:
         study.risk.n_events,
         study.n_dropped,
         study.n_strata,
+        adjust=str(frame.adjust) or None,
     )
 
 
@@ -130,10 +131,9 @@ def _efron_ratio(study: Study, design: Array, coefficients: Array) -> float:
     entry = None if study.start is None else times.searchsorted(study.start) + 1.5
     stop = times.searchsorted(study.stop) + 1.0
     model = PHReg(stop, design, status=study.event.astype(int), entry=entry, strata=study.stratum, ties="efron")
-    is_maximum = coefficients.any() and study.risk.tied.max() == 1
     with np.errstate(all="ignore"):
         null, best = model.loglike(0 * coefficients), model.loglike(coefficients)
-        for _ in range(0 if is_maximum else _MAX_ITERATIONS):
+        for _ in range(_MAX_ITERATIONS):
             step = np.linalg.lstsq(-model.hessian(coefficients), model.score(coefficients), rcond=None)[0]
             for _ in range(_MAX_ITERATIONS):
                 if best - 1e-9 <= (likelihood := model.loglike(coefficients + step)) < np.inf:
