@@ -1,0 +1,1 @@
+collect_ignore = ["record.py"]  # a script, which imports the release
