@@ -1,19 +1,30 @@
 """One column in klr's own form: floats, with NaN for missing and codes for levels."""
 
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from klr._messages import format_value
 from klr.core.runtime.jit import Array
+from klr.data.splines import Polynomial, Spline
 
 Kind = Literal["number", "date", "logical", "text", "factor", "ordered"]
 LOGICAL_LEVELS = ("FALSE", "TRUE")
 _DAY = np.timedelta64(1, "D")
 _NUMBER_OBJECTS = ("integer", "floating", "mixed-integer-float", "decimal", "empty")
+LONG = 1e15  # numbers from here on have more digits than are printed
+
+
+class Basis(NamedTuple):
+    """A column's origin: number `place` of the `functions` of `variable`. R has bases whose functions we lack."""
+
+    variable: "Column"
+    functions: Spline | Polynomial | None
+    place: int
 
 
 @dataclass(frozen=True)
@@ -22,12 +33,29 @@ class Column:
     values: Array
     kind: Kind = "number"
     levels: tuple[str, ...] = ()
+    codes: tuple[float, ...] = ()  # the number behind each level, where Stata or SPSS labelled them
+    stored: Array | None = None  # long integers or single precision, which `values` would misrepresent
+    basis: Basis | None = None
 
     def take(self, rows: Array) -> "Column":
-        return Column(self.name, self.values[rows], self.kind, self.levels)
+        stored = None if self.stored is None else self.stored[rows]
+        basis = self.basis and self.basis._replace(variable=self.basis.variable.take(rows))
+        return Column(self.name, self.values[rows], self.kind, self.levels, self.codes, stored, basis)
 
     def renamed(self, name: str) -> "Column":
-        return Column(name, self.values, self.kind, self.levels)
+        return Column(name, self.values, self.kind, self.levels, self.codes, self.stored, self.basis)
+
+    def by_level(self, results: Sequence[float] | Array) -> Array:
+        """For each row, the entry of `results` for its level."""
+        return np.append(results, np.nan)[np.nan_to_num(self.values, nan=-1).astype(np.int64)]
+
+    def as_written(self) -> "Column":
+        """The numbers that the user sees: labelled codes, and 0.3 for single precision's 0.300000012."""
+        if self.codes:
+            return Column(self.name, self.by_level(self.codes))
+        if self.stored is not None and self.stored.dtype.kind == "f":
+            return Column(self.name, shortest_decimals(self.stored))
+        return self
 
     def labels(self, values: Array) -> list[str]:
         """How the user knows these (non-missing) values."""
@@ -35,14 +63,20 @@ class Column:
             return [self.levels[int(code)] for code in values]
         if self.kind == "date" and not (values % 1).any():
             return [str(np.datetime64(int(days), "D")) for days in values]
-        return [format_value(float(value)) for value in values]
+        return [str(int(one)) if LONG <= abs(one) < 2**64 else format_value(one) for one in map(float, values)]
 
     def distinct(self) -> Array:
         return np.unique(self.values[~np.isnan(self.values)])
 
     def as_factor(self) -> "Column":
         if self.levels:
-            return Column(self.name, self.values, "factor", self.levels)
+            return Column(self.name, self.values, "factor", self.levels, self.codes)
+        if self.stored is not None and self.stored.dtype.kind == "f":
+            return self.as_written().as_factor()
+        if self.stored is not None:
+            present, codes = ~np.isnan(self.values), self.values.copy()
+            integers, codes[present] = np.unique(self.stored[present], return_inverse=True)
+            return Column(self.name, codes, "factor", tuple(map(str, integers)))
         distinct = self.distinct()
         # Numbers that print alike are one level, as in R.
         merged, labels = pd.factorize(np.array(self.labels(distinct), dtype=object))
@@ -59,6 +93,33 @@ class Column:
 
 def logical(name: str, values: Array) -> Column:
     return Column(name, values, "logical", LOGICAL_LEVELS)
+
+
+def labelled(name: str, numbers: Array, labels: Mapping[Any, str], ordered: bool = False) -> Column:
+    """A factor that remembers its codes. A code without a label is shown as it is."""
+    codes = np.unique(numbers[~np.isnan(numbers)]).tolist()
+    codes = sorted({*codes, *map(float, labels)})
+    levels = [labels.get(code, format_value(code)) for code in codes]
+    # Codes that share a label stay apart.
+    repeats = Counter(levels)
+    levels = [f"{one} ({code:g})" if repeats[one] > 1 else one for one, code in zip(levels, codes, strict=True)]
+    places = np.where(np.isnan(numbers), np.nan, np.searchsorted(codes, numbers))
+    return Column(name, places, "ordered" if ordered else "factor", tuple(levels), tuple(codes))
+
+
+def shortest_decimals(narrow: Array) -> Array:
+    """Doubles with the fewest digits that round to these single- or half-precision numbers."""
+    out = narrow.astype(float)
+    pending = np.flatnonzero(np.isfinite(out) & (out != np.rint(out)))
+    magnitude = np.floor(np.log10(np.abs(out[pending])))
+    least = np.finfo(narrow.dtype).precision
+    for digits in range(least, least + 4):
+        scale = 10.0 ** (digits - 1 - magnitude)
+        rounded = np.rint(out[pending] * scale) / scale
+        same = rounded.astype(narrow.dtype) == narrow[pending]
+        out[pending[same]] = rounded[same]
+        pending, magnitude = pending[~same], magnitude[~same]
+    return out
 
 
 def from_codes(name: str, codes: Array, labels: Sequence[object], kind: Kind) -> Column:
@@ -79,9 +140,16 @@ def as_column(name: str, raw: Any) -> Column:
     if dtype is not None and not isinstance(dtype, np.dtype) and isinstance(raw, pd.Series | pd.Index):
         raw = raw.array
     if isinstance(raw, pd.api.extensions.ExtensionArray):
+        if hasattr(getattr(raw.dtype, "pyarrow_dtype", None), "ordered"):  # an Arrow dictionary
+            column = _from_arrow_dictionary(name, raw)
+            if column is not None:
+                return column
         if raw.dtype.kind in "iufb":
             values = raw.to_numpy(dtype=float, na_value=np.nan)
-            return logical(name, values) if raw.dtype.kind == "b" else Column(name, values)
+            if raw.dtype.kind == "b":
+                return logical(name, values)
+            missing = np.nan if raw.dtype.kind == "f" else 0
+            return _numbers(name, values, raw.to_numpy(dtype=_storage(raw.dtype), na_value=missing))
         raw = raw.astype(object)
     array = np.asarray(raw.values if isinstance(raw, pd.Series) else raw, dtype=object if dtype is None else None)
     if array.ndim == 2 and array.shape[1] == 1:
@@ -94,7 +162,28 @@ def as_column(name: str, raw: Any) -> Column:
 def _from_polars(series: Any) -> Any:
     if str(series.dtype).startswith("Enum"):
         return pd.Categorical(series.to_list(), categories=series.dtype.categories.to_list())
+    if series.dtype.is_integer() and series.null_count():  # NumPy would get floats, and lose long ids' digits
+        return pd.arrays.IntegerArray(series.fill_null(0).to_numpy(), series.is_null().to_numpy())
     return series.to_numpy()
+
+
+def _storage(dtype: Any) -> Any:
+    sparse = getattr(dtype, "subtype", float)
+    return getattr(dtype, "numpy_dtype", sparse if dtype.kind == "f" else float)
+
+
+def _from_arrow_dictionary(name: str, array: Any) -> Column | None:
+    """Without an order, a dictionary is only a way of storing its values."""
+    if not array.dtype.pyarrow_dtype.ordered:
+        return None
+    return _from_categorical(name, pd.Categorical(array.__arrow_array__().to_pandas()))
+
+
+def _numbers(name: str, values: Array, stored: Array) -> Column:
+    if stored.dtype.kind == "f":
+        return Column(name, values, stored=stored if stored.itemsize < 8 else None)
+    long = stored.itemsize == 8 and len(stored) > 0 and (stored.max() >= LONG or stored.min() <= -LONG)
+    return Column(name, values, stored=stored if long else None)
 
 
 def _from_categorical(name: str, values: pd.Categorical) -> Column:
@@ -107,7 +196,7 @@ def _from_categorical(name: str, values: pd.Categorical) -> Column:
 def _from_array(name: str, array: Array) -> Column:
     match array.dtype.kind:
         case "f" | "i" | "u":
-            return Column(name, array.astype(float, copy=False))
+            return _numbers(name, array.astype(float, copy=False), array)
         case "b":
             return logical(name, array.astype(float))
         case "m":
@@ -127,7 +216,13 @@ def _from_objects(name: str, array: Array) -> Column:
     content = pd.api.types.infer_dtype(known)
     if content in _NUMBER_OBJECTS or content == "boolean":
         values[present] = known.astype(float)
-        return logical(name, values) if content == "boolean" else Column(name, values)
+        if content == "boolean":
+            return logical(name, values)
+        if (np.abs(values) >= LONG).any() and all(value.is_integer() for value in values[present].tolist()):
+            integers = np.zeros(len(array), object)
+            integers[present] = [int(value) for value in known]
+            return Column(name, values, stored=integers)
+        return Column(name, values)
     if content.startswith("timedelta"):
         values[present] = pd.to_timedelta(known).to_numpy() / _DAY
         return Column(name, values)

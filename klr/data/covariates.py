@@ -4,11 +4,11 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, reduce
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from klr._messages import listing
+from klr._messages import check_choice, listing
 from klr._warnings import warn
 from klr.core.runtime.jit import Array
 from klr.core.runtime.memory import require_memory
@@ -21,6 +21,34 @@ _DECLARED = re.compile(r"(factor|as\.factor|C)\(")
 _MOST_NUMBER_CODES = 10
 _MOST_DECIMAL_CODES = 5
 _ID_SHARE, _ID_MIN_ROWS = 0.8, 8
+
+
+class Source(NamedTuple):
+    """A variable as the user knows it, and the covariates made of it: itself, or the columns of its spline."""
+
+    variable: Column
+    columns: list[Column]
+
+    @property
+    def names(self) -> list[str]:
+        return [column.name for column in self.columns]
+
+    def at(self, values: Array) -> Array:
+        """Rows by `columns`, where the variable has these values."""
+        return np.array([basis_at(column, values) if column.basis else values for column in self.columns]).T
+
+
+def basis_at(column: Column, values: Array) -> Array:
+    """A basis column at new values of its variable. Without its functions, it is interpolated within the data."""
+    assert column.basis is not None
+    variable, functions, place = column.basis
+    out, known = np.full(len(values), np.nan), np.isfinite(values)
+    if functions is None:
+        seen, rows = np.unique(variable.values, return_index=True)
+        out[known] = np.interp(values[known], seen, column.values[rows], left=np.nan, right=np.nan)
+    elif known.any():
+        out[known] = functions(values[known])[:, place]
+    return out
 
 
 @dataclass(frozen=True)
@@ -37,6 +65,22 @@ class Covariates:
     @cached_property
     def _by_name(self) -> dict[str, Column]:
         return {variable.name: variable for variable in self.variables}
+
+    @cached_property
+    def sources(self) -> dict[str, Source]:
+        """By name, in order: `ns(age, 3) + sex` has four variables, but the sources age and sex."""
+        sources: dict[str, Source] = {}
+        for column in self.variables:
+            variable = column.basis.variable if column.basis else column
+            sources.setdefault(variable.name, Source(variable, [])).columns.append(column)
+        return sources
+
+    def source_named(self, argument: str, name: str) -> Source:
+        """The source that the user chose with `argument`. A basis column's name stands for its variable."""
+        column = self._by_name.get(name) if isinstance(name, str) else None
+        name = column.basis.variable.name if column and column.basis else name
+        check_choice(argument, name, list(self.sources))
+        return self.sources[name]
 
     @cached_property
     def _derived(self) -> dict[object, object]:
@@ -147,10 +191,15 @@ def check_covariates(terms: Terms, rows: Array, free_text: Callable[[str], bool]
     low, high = matrix.min(axis=1), matrix.max(axis=1)
     two_valued = ((matrix == low[:, None]) | (matrix == high[:, None])).all(axis=1)
     kept, categorical = [], set()
+    sources: dict[str, Column] = {}
     for original, values, least, most, binary in zip(
         terms.variables, matrix, low.tolist(), high.tolist(), two_valued.tolist(), strict=True
     ):
-        variable = Column(original.name, values, original.kind, original.levels)
+        if basis := original.basis:
+            if basis.variable.name not in sources:
+                sources[basis.variable.name] = basis.variable.take(rows)
+            basis = basis._replace(variable=sources[basis.variable.name])
+        variable = Column(original.name, values, original.kind, original.levels, original.codes, basis=basis)
         if least == -np.inf or most == np.inf:
             raise ValueError(
                 f"Covariate {variable.name!r} is infinite in {describe_rows(rows[np.isinf(values)])}. "

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ import pandas as pd
 
 from klr._messages import suggestion
 from klr.core.runtime.jit import Array
-from klr.data.column import Column, as_column
+from klr.data.column import LONG, Column, as_column
 
 _SMALL = 20_000
 _PLAIN_NUMBERS = {np.dtype(np.float64), np.dtype(np.int64)}
@@ -32,13 +33,16 @@ class Table:
         self._keys = dict(zip(self.names, keys, strict=True))
         self._repeated = Counter(self.names) if len(self._keys) < len(keys) else Counter()
         self._first: Column | None = None
+        self._codes = data.attrs.get("value_codes", {}) if isinstance(data, pd.DataFrame) else {}
         if (
             isinstance(data, pd.DataFrame)
             and len(data) * len(keys) <= _SMALL
             and {*data.dtypes.values} <= _PLAIN_NUMBERS
         ):
             # Fetching columns one by one would take a tenth of a small test's time.
-            self._data = dict(zip(keys, data.to_numpy(float).T, strict=True))
+            matrix = data.to_numpy(float)
+            if not (np.abs(matrix) >= LONG).any():
+                self._data = dict(zip(keys, matrix.T, strict=True))
 
     def __contains__(self, name: str) -> bool:
         return name in self._keys
@@ -49,6 +53,9 @@ class Table:
         if self._repeated[name] > 1:
             raise ValueError(f"The data have {self._repeated[name]} columns named {name!r}. Rename all but one.")
         column = as_column(name, self._data[self._keys[name]])
+        codes = self._codes.get(name)
+        if codes and column.levels and all(level in codes for level in column.levels):
+            column = replace(column, codes=tuple(float(codes[level]) for level in column.levels))
         self._first = self._first or column
         require_same_length(self._first, column)
         return column

@@ -55,6 +55,7 @@ REFUSED = {
     "tt": "the Gaussian time kernel already lets effects change over time.",
     "strata": "here. It must be a term of its own, as in ~ age + strata(centre).",
     "Surv": "here. It belongs on the left of the ~.",
+    **dict.fromkeys(("ns", "bs", "poly"), "here. It makes several columns, so it must be a term, as in ~ ns(age, 3)."),
 }
 
 
@@ -67,6 +68,20 @@ def evaluate(node: Node, table: Table) -> Column:
     if column.values.ndim == 0:
         raise node.error(f"{node} is a constant, where a column is needed.")
     return column.renamed(node.label)
+
+
+def constants(node: Node, table: Table) -> Array:
+    """The numbers that an argument lists, as in c(40, 60) or 1:3."""
+    return np.concatenate([[], *(np.atleast_1d(numbers_of(node, member)) for member in _members(node, table))])
+
+
+def flag(node: Node | None, table: Table, default: bool = False) -> bool:
+    if node is None:
+        return default
+    values = constants(node, table)
+    if values.tolist() not in ([0], [1]):
+        raise node.error(f"Expected TRUE or FALSE, but found {node}.")
+    return bool(values[0])
 
 
 def _evaluate(node: Node, table: Table) -> Column:
@@ -89,13 +104,13 @@ def _evaluate(node: Node, table: Table) -> Column:
         return _connect(node, operands)
     if node.text not in _ARITHMETIC:
         raise node.error(f"{node.text} cannot be used like this inside an expression.")
-    numbers = [_numbers(node, operand) for operand in operands]
+    numbers = [numbers_of(node, operand) for operand in operands]
     result = reduce(_ARITHMETIC[node.text], numbers if len(numbers) > 1 else [np.array(0.0), *numbers])
     dated = sum(operand.kind == "date" for operand in operands) == 1 and node.text in "+-"
     return Column(node.label, _defined(node, result, numbers, table), "date" if dated else "number")
 
 
-def _numbers(node: Node, column: Column) -> Array:
+def numbers_of(node: Node, column: Column) -> Array:
     if column.kind in ("text", "factor", "ordered"):
         raise node.error(
             f"{node.text} needs numbers, but {column.name!r} holds {listing(column.levels)}. "
@@ -140,16 +155,16 @@ def _call(node: Node, table: Table) -> Column:
         raise node.error(f"{node.text}() needs a column.")
     if node.text in _FACTOR_FUNCTIONS:
         return argument.as_factor()
-    inputs = [argument.values if (node.text, argument.kind) == ("rank", "ordered") else _numbers(node, argument)]
+    inputs = [argument.values if (node.text, argument.kind) == ("rank", "ordered") else numbers_of(node, argument)]
     result = _NUMERIC_FUNCTIONS[node.text](inputs[0])
     if with_base:
-        inputs.append(_numbers(node, _evaluate(node.arguments[1], table)))
+        inputs.append(numbers_of(node, _evaluate(node.arguments[1], table)))
         result = result / np.log(inputs[1])
     return Column("", _defined(node, result, inputs, table))
 
 
 def _connect(node: Node, operands: list[Column]) -> Column:
-    truths = [np.abs(np.sign(_numbers(node, operand))) for operand in operands]
+    truths = [np.abs(np.sign(numbers_of(node, operand))) for operand in operands]
     if node.text == "!":
         return logical(node.label, np.array(1 - truths[0]))
     # One FALSE settles &, and one TRUE settles |, even beside a missing value.
@@ -235,10 +250,10 @@ def _members(node: Node, table: Table) -> list[Column]:
     bounds = node.arguments if node.is_operator(":") else (node,)
     values = [_evaluate(bound, table) for bound in bounds]
     if any(value.values.ndim for value in values) or len(values) > 2:
-        raise node.error("The right side of %in% must list values, as in c(1, 2), c('a', 'b') or 1:3.")
+        raise node.error("This must list values, as in c(1, 2), c('a', 'b') or 1:3.")
     if len(values) == 1:
         return values
-    first, last = (float(_numbers(node, value)) for value in values)
+    first, last = (float(numbers_of(node, value)) for value in values)
     if not abs(last - first) < _MAX_RANGE:
         raise node.error(f"A range holds at most {_MAX_RANGE:,} values. Use >= and <= instead.")
     return [Column("", first + np.sign(last - first) * np.arange(int(abs(last - first)) + 1))]

@@ -1,17 +1,20 @@
 """From a formula and a table, or from arrays, to a model frame."""
 
 from dataclasses import replace
+from itertools import product
+from math import prod
 from typing import Any
 
-from klr._messages import listing
 from klr.data.column import Column
 from klr.data.frame import ModelFrame, Terms
 from klr.data.outcome import Outcome, make_outcome, outcome_of
 from klr.data.table import Table, as_table, table_of_arrays
+from klr.formula.arguments import match_arguments
+from klr.formula.bases import term_columns
 from klr.formula.expressions import evaluate
 from klr.formula.parser import parse
 from klr.formula.syntax import Node
-from klr.formula.terms import Term, expand
+from klr.formula.terms import MAX_TERMS, Term, expand
 
 _SURV_ARGUMENTS = ("time", "time2", "event", "type")
 
@@ -71,19 +74,9 @@ def _outcome(node: Node, table: Table) -> tuple[Outcome, set[str]]:
     """The outcome, and the columns that its entry time uses."""
     if not node.is_call("Surv"):
         raise node.error("The outcome must be written as Surv(time, status).")
-    given: dict[str, Node] = {}
-    for argument in node.arguments:
-        if argument.keyword and (argument.keyword not in _SURV_ARGUMENTS or argument.keyword in given):
-            raise argument.error(
-                f"Surv() takes {listing(_SURV_ARGUMENTS)}, once each, not {argument.keyword!r}. To compare, write ==."
-            )
-        if argument.keyword:
-            given[argument.keyword] = argument
-    unnamed = [argument for argument in node.arguments if not argument.keyword]
-    free = [name for name in _SURV_ARGUMENTS if name not in given]
-    given.update(zip(free, unnamed, strict=False))
-    if "time" not in given or len(unnamed) > len(free):
+    if not node.arguments or len(node.arguments) > len(_SURV_ARGUMENTS):
         raise node.error("Write Surv(time), Surv(time, status) or Surv(start, stop, status).")
+    given = match_arguments(node, _SURV_ARGUMENTS)
     censoring = given.pop("type", None)
     if censoring is not None and censoring.text != ("counting" if len(given) == 3 else "right"):
         raise censoring.error(
@@ -125,7 +118,7 @@ def _right_side(
     strata = [term[0] for term in terms if len(term) == 1 and term[0].is_call("strata")]
     terms = [term for term in terms if len(term) > 1 or not term[0].is_call("strata")]
     variables = list(dict.fromkeys(variable for term in terms for variable in term))
-    columns = [evaluate(variable, table) for variable in variables]
+    columns = {variable: term_columns(variable, table) for variable in variables}
     used = set()
     for variable in variables + strata:
         names = variable.names()
@@ -135,11 +128,16 @@ def _right_side(
                 "construction. Leave it out; if it is known at entry, copy it to a column of its own."
             )
         used |= names
-    return Terms(columns, [_labels(term) for term in terms]), _strata(strata, table), used
+    made = [column for parts in columns.values() for column in parts]
+    return Terms(made, [names for term in terms for names in _products(term, columns)]), _strata(strata, table), used
 
 
-def _labels(term: Term) -> tuple[str, ...]:
-    return tuple(variable.label for variable in term)
+def _products(term: Term, columns: dict[Node, list[Column]]) -> list[tuple[str, ...]]:
+    """A term for each column of a basis, with the first variable's changing fastest, as in R."""
+    parts = [[column.name for column in columns[variable]] for variable in reversed(term)]
+    if prod(map(len, parts)) > MAX_TERMS:
+        raise term[0].error(f"This interaction makes more than {MAX_TERMS:,} columns. Use smaller bases.")
+    return [names[::-1] for names in product(*parts)]
 
 
 def _stratifying_names(node: Node) -> set[str]:

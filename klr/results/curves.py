@@ -16,11 +16,12 @@ MAX_CURVES = 14
 def group_curves(model: Plain, by: str | None, kind: str, quantiles: int) -> Plain:
     check_choice("kind", kind, list(_AXIS_LABELS))
     study = stored_study(model)
-    names = [variable.name for variable in study.covariates.variables]
+    names = list(study.covariates.sources)
     if not names:
         raise ValueError("This test has no covariate to group the rows by.")
-    check_choice("by", by := names[0] if by is None else by, names)
-    groups = _groups(study.covariates[by], by in study.covariates.categorical, whole_number("quantiles", quantiles, 2))
+    variable = study.covariates.source_named("by", names[0] if by is None else by).variable
+    by = variable.name
+    groups = _groups(variable, by in study.covariates.categorical, whole_number("quantiles", quantiles, 2))
     if len(groups) > MAX_CURVES:
         raise ValueError(f"{by!r} makes {len(groups)} groups, and a plot holds {MAX_CURVES}. Merge some of them.")
     start = np.full(study.n, -np.inf) if study.start is None else study.start

@@ -1,7 +1,7 @@
 """Kernels and data as plain lists, dicts and arrays: the form in which they are stored and cross to R."""
 
 import pickle
-from dataclasses import fields
+from dataclasses import asdict, fields
 from typing import Any, NoReturn
 
 import numpy as np
@@ -9,10 +9,11 @@ import numpy as np
 from klr import kernels
 from klr._messages import check_choice
 from klr.core.runtime.jit import Array
-from klr.data.column import Column, logical
+from klr.data.column import Basis, Column, logical
 from klr.data.covariates import Covariates
 from klr.data.frame import ModelFrame, Terms
 from klr.data.outcome import Outcome
+from klr.data.splines import Polynomial, Spline
 from klr.data.study import Study
 
 Plain = dict[str, Any]
@@ -73,11 +74,31 @@ def plain_study(study: Study) -> Plain:
 
 
 def _plain_terms(covariates: Covariates) -> Plain:
-    variables = [
-        {"name": column.name, "values": column.values, "kind": column.kind, "levels": list(column.levels)}
-        for column in covariates.variables
-    ]
+    variables = [_plain_column(column) for column in covariates.variables]
     return {"variables": variables, "terms": [list(term) for term in covariates.terms]}
+
+
+def _plain_column(column: Column) -> Plain:
+    plain: Plain = {"name": column.name, "values": column.values, "kind": column.kind, "levels": list(column.levels)}
+    if column.codes:
+        plain["codes"] = list(column.codes)
+    if column.basis:
+        variable, functions, place = column.basis
+        settings = {} if functions is None else asdict(functions)
+        lists = {name: list(value) if isinstance(value, tuple) else value for name, value in settings.items()}
+        plain["basis"] = {"variable": _plain_column(variable), "functions": lists or None, "place": place}
+    return plain
+
+
+def _basis_from_plain(plain: Plain) -> Basis:
+    settings = plain["functions"] or {}
+    functions: Spline | Polynomial | None = None
+    if "knots" in settings:
+        knots, boundary = tuple(settings["knots"]), tuple(settings["boundary"])
+        functions = Spline(settings["natural"], int(settings["degree"]), knots, boundary, settings["intercept"])
+    elif settings:
+        functions = Polynomial(int(settings["degree"]), tuple(settings["alpha"]), tuple(settings["norm2"]))
+    return Basis(column_from_plain(plain["variable"]), functions, int(plain["place"]))
 
 
 def _floats(values: Any) -> Array:
@@ -85,7 +106,9 @@ def _floats(values: Any) -> Array:
 
 
 def column_from_plain(plain: Plain) -> Column:
-    return Column(plain["name"], _floats(plain["values"]), plain["kind"], tuple(plain["levels"]))
+    basis = _basis_from_plain(plain["basis"]) if plain.get("basis") else None
+    levels, codes = tuple(plain["levels"]), tuple(plain.get("codes", ()))
+    return Column(plain["name"], _floats(plain["values"]), plain["kind"], levels, codes, basis=basis)
 
 
 def terms_from_plain(plain: Plain) -> Terms:

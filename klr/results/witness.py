@@ -10,6 +10,7 @@ from klr._warnings import collect_warnings
 from klr.core.runtime.jit import Array
 from klr.core.runtime.workers import Workers, slices
 from klr.data.column import Column, as_column
+from klr.data.covariates import basis_at
 from klr.data.study import Study, build_study
 from klr.data.table import Table, table_of_arrays
 from klr.formula.expressions import evaluate
@@ -81,6 +82,8 @@ class Witness:
 
 def _new_values(variable: Column, table: Table) -> Array:
     """A variable's values in new data, coded as in the study."""
+    if variable.basis and variable.name not in table:
+        return basis_at(variable, _new_values(variable.basis.variable, table))
     if variable.name in table or not any(mark in variable.name for mark in "(<>=!&|%"):
         column = table[variable.name]
     elif "scale(" in variable.name or "rank(" in variable.name:
@@ -95,5 +98,4 @@ def _new_values(variable: Column, table: Table) -> Array:
     known = dict(zip(variable.labels(variable.distinct()), variable.distinct().tolist(), strict=True))
     if unknown := [label for label in column.labels(column.distinct()) if label not in known]:
         raise ValueError(f"{variable.name!r} had no level {listing(unknown)} in the test. It had {listing(known)}.")
-    codes = np.array([*(known.get(label, np.nan) for label in column.levels), np.nan])
-    return codes[np.nan_to_num(column.values, nan=-1).astype(np.int64)]
+    return column.by_level([known.get(label, np.nan) for label in column.levels])

@@ -4,9 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from klr._messages import check_choice
 from klr.core.runtime.jit import Array
-from klr.data.column import Column
+from klr.data.covariates import Source
 from klr.data.study import Study
 from klr.results.plain import Plain
 from klr.results.witness import Witness
@@ -20,27 +19,26 @@ _WIDEST_GAP = 0.1  # of the covariate's range
 
 def witness_panels(witness: Witness, covariates: Any) -> Plain:
     study = witness.study
-    names = [variable.name for variable in study.covariates.variables]
+    names = list(study.covariates.sources)
     chosen = names if covariates is None else [covariates] if isinstance(covariates, str) else list(covariates)
-    for name in chosen:
-        check_choice("covariates", name, names)
+    sources = [study.covariates.source_named("covariates", name) for name in chosen]
     if not 1 <= len(chosen) <= MAX_PANELS:
         raise ValueError(f"A plot has 1 to {MAX_PANELS} panels, not {len(chosen)}. Choose some with `covariates`.")
     first = 0.0 if study.start is None else study.start.min()
     times = first + (np.arange(_TIMES) + 0.5) / _TIMES * (study.stop.max() - first)
-    panels = [_panel(witness, study.covariates[name], times) for name in chosen]
+    panels = [_panel(witness, source, times) for source in sources]
     return {"caption": CAPTION, "time_name": witness.time_name, "times": times, "panels": panels}
 
 
-def _panel(witness: Witness, variable: Column, times: Array) -> Plain:
-    study, covariates = witness.study, witness.study.covariates
+def _panel(witness: Witness, source: Source, times: Array) -> Plain:
+    study, covariates, variable = witness.study, witness.study.covariates, source.variable
     has_levels = variable.name in covariates.categorical or variable.kind == "ordered"
     grid = variable.distinct() if has_levels else np.linspace(variable.values.min(), variable.values.max(), _GRID)
     # The other covariates are averaged over evenly spaced rows.
-    n_rows = int(np.clip(_KERNEL_VALUES // (study.n * len(grid)), 4, 100)) if len(covariates.variables) > 1 else 1
+    n_rows = int(np.clip(_KERNEL_VALUES // (study.n * len(grid)), 4, 100)) if len(covariates.sources) > 1 else 1
     rows = np.unique(np.linspace(0, study.n - 1, n_rows).astype(np.int64))
     lines = np.tile(covariates.values[rows], (len(grid), 1))
-    lines[:, covariates.place(variable.name)] = np.repeat(grid, len(rows))
+    lines[:, list(map(covariates.place, source.names))] = np.repeat(source.at(grid), len(rows), axis=0)
     kind = "levels" if has_levels else "map" if witness.varies_with_time else "curve"
     values = witness.at(times[:1] if kind == "curve" else times, lines).reshape(-1, len(grid), len(rows)).mean(axis=2)
     reach = 0.0 if has_levels else _WIDEST_GAP * (grid[-1] - grid[0])

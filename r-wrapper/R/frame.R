@@ -17,6 +17,8 @@ model_columns <- function(formula, data, subset, na.action, adjust = NULL) {
     evaluate_columns(c(prefixed("x", tested$variables), prefixed("s", strata)), data, environment(formula)),
     evaluate_columns(prefixed("z", adjusted$variables), data, environment(adjust))
   )
+  tested$bases <- bases_of(tested$variables, whole, "x", data, environment(formula))
+  adjusted$bases <- bases_of(adjusted$variables, whole, "z", data, environment(adjust))
   rows <- chosen_rows(whole, data, subset, na.action, environment(formula))
   column <- function(role) {
     name <- label_of(if (role %in% names(outcome)) outcome[[role]] else as.name(role))
@@ -26,8 +28,8 @@ model_columns <- function(formula, data, subset, na.action, adjust = NULL) {
     formula = deparse1(formula),
     start = column("start"), stop = column("stop"), status = column("status"),
     status_values = if (is.numeric(whole[["status"]])) unique(whole[["status"]]) else 1,
-    covariates = plain_terms(tested, "x", rows$take),
-    adjust = plain_terms(adjusted, "z", rows$take),
+    covariates = plain_terms(tested, "x", rows),
+    adjust = plain_terms(adjusted, "z", rows),
     strata = lapply(names(strata), function(name) plain_column(name, rows$take(paste("s", name)))),
     subset = !is.na(rows$source),
     n_dropped = rows$n_dropped,
@@ -118,8 +120,10 @@ chosen_rows <- function(whole, data, subset, na.action, environment) {
   )
 }
 
-plain_terms <- function(side, prefix, take) {
-  columns <- lapply(names(side$variables), function(name) plain_columns(name, take(paste(prefix, name))))
+plain_terms <- function(side, prefix, rows) {
+  columns <- lapply(names(side$variables), function(name) {
+    with_basis(plain_columns(name, rows$take(paste(prefix, name))), side$bases[[name]], rows$source)
+  })
   parts <- stats::setNames(lapply(columns, vapply, `[[`, character(1), "name"), names(side$variables))
   terms <- lapply(side$terms, function(members) {
     products <- as.matrix(expand.grid(parts[members], stringsAsFactors = FALSE))
