@@ -3,9 +3,11 @@
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import BrokenExecutor
 from itertools import islice
 from typing import Any, TypeVar
 
+from klr.core.runtime.memory import memory_budget
 from klr.core.runtime.progress import track
 from klr.inference.options import check_n_jobs
 
@@ -14,6 +16,7 @@ Output = TypeVar("Output")
 
 _WORTH_PROCESSES_SECONDS = 5.0  # each one takes a second or two to start
 _MAX_PENDING = 512
+_BYTES_A_PROCESS = 2e8  # before it holds any data
 
 
 def run_tasks(
@@ -21,12 +24,28 @@ def run_tasks(
 ) -> list[Output]:
     """`executor` is a concurrent.futures executor or a dask.distributed client; None means local cores."""
     if executor is None:
-        outputs = _on_local_cores(function, iter(tasks), total, check_n_jobs(n_jobs))
+        n_processes = min(check_n_jobs(n_jobs), int(memory_budget() / _BYTES_A_PROCESS))
+        outputs = _on_local_cores(function, iter(tasks), total, n_processes)
     elif hasattr(executor, "submit"):
         outputs = _on_executor(function, tasks, executor, cancel=True)
     else:
         raise TypeError(f"executor must be a concurrent.futures executor or a Dask client, not {executor!r}.")
-    return list(track(outputs, total, label))
+    try:
+        return list(track(outputs, total, label))
+    except Exception as error:
+        if not _is_killed_worker(error):
+            raise
+        from concurrent.futures.process import BrokenProcessPool
+
+        cure = "Give n_jobs a smaller number" if executor is None else "Give the executor fewer workers"
+        raise BrokenProcessPool(
+            f"A worker process was killed while {label}, most often for lack of memory. {cure}, or ask for more memory."
+        ) from None
+
+
+def _is_killed_worker(error: Exception) -> bool:
+    """Dask has a class for it. A process pool also breaks on a task that it cannot unpickle, and then says so."""
+    return type(error).__name__ == "KilledWorker" or (isinstance(error, BrokenExecutor) and "terminated" in str(error))
 
 
 def _on_local_cores(

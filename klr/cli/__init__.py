@@ -4,6 +4,7 @@ import os
 import re
 import sys
 from collections.abc import Sequence
+from concurrent.futures import BrokenExecutor
 
 from klr._warnings import collect_warnings
 from klr.cli.arguments import build_parser
@@ -22,7 +23,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BrokenPipeError:  # as under `| head`; Python would complain again when it exits
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
-    except (ValueError, TypeError, OSError, ImportError, MemoryError) as error:
+    except (ValueError, TypeError, OSError, ImportError, MemoryError, BrokenExecutor) as error:
         print(f"klr: error: {_one_line(str(error))}", file=sys.stderr)
         return 1
     except KeyboardInterrupt:

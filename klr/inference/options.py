@@ -9,7 +9,7 @@ import numpy as np
 
 from klr._messages import check_choice, whole_number
 from klr._typing import SolverName
-from klr.core.runtime.workers import available_cores
+from klr.core.runtime.machine import available_cores
 from klr.inference.nulls import NULL_CHOICES, NULLS, Null
 
 SOLVERS = get_args(SolverName)

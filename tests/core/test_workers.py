@@ -58,7 +58,8 @@ def test_after_fork(python):
 def test_without_any_writable_cache(python, tmp_path):
     # Root ignores permissions, so files stand where the cache folders would have to go.
     shutil.copytree(Path(klr.__file__).parent, tmp_path / "klr", ignore=shutil.ignore_patterns("__pycache__"))
-    (tmp_path / "klr" / "core" / "__pycache__").touch()
+    for package in list(tmp_path.rglob("__init__.py")):
+        package.with_name("__pycache__").touch()
     (home := tmp_path / "home").touch()
     code = """
         import klr

@@ -1,27 +1,20 @@
 """Refuse work that cannot fit in memory before starting it."""
 
-import os
-from contextlib import suppress
-from functools import cache
-from pathlib import Path
-
-_ASSUMED_BYTES = 16e9  # where the system does not say
+from klr.core.runtime.machine import available_memory
 
 
-@cache
 def memory_budget() -> float:
-    """Half of what this machine, or this container, has."""
-    total = _ASSUMED_BYTES
-    with suppress(AttributeError, ValueError, OSError):
-        total = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    with suppress(ValueError, OSError):
-        total = min(total, int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    return total / 2
+    """Half of what this machine, container or batch job has."""
+    return available_memory() / 2
 
 
 def require_memory(n_bytes: float, work: str, cure: str) -> None:
     if n_bytes > memory_budget():
         raise MemoryError(
-            f"{work} needs about {n_bytes / 1e9:,.0f} GB, and klr uses at most half of the memory "
-            f"({memory_budget() / 1e9:,.0f} GB here). {cure}"
+            f"{work} needs about {_gigabytes(n_bytes)}, and klr uses at most half of the memory "
+            f"({_gigabytes(memory_budget())} here). {cure}"
         )
+
+
+def _gigabytes(n_bytes: float) -> str:
+    return f"{n_bytes / 1e9:,.0f} GB" if n_bytes >= 1e10 else f"{n_bytes / 1e9:.2g} GB"
