@@ -9,6 +9,7 @@ from klr._extras import require
 Plain = dict[str, Any]  # what to draw, as `klr.results` computes it for both languages
 # Okabe and Ito's palette, which stays distinct under colour blindness.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+GREY = "#BBBBBB"
 _DASHES = ("-", "--", ":", "-.")
 _PANELS_ACROSS = 3
 

@@ -4,9 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from klr.plots.style import Plain, legend, line_style, literal, panel_axes
-
-_MASKED = "#BBBBBB"
+from klr.plots.style import GREY, Plain, legend, line_style, literal, panel_axes
 
 
 def draw_witness(witness: Plain, ax: Any) -> Any:
@@ -26,7 +24,7 @@ def draw_witness(witness: Plain, ax: Any) -> Any:
                 vmax=limit,
                 rasterized=True,
             )
-            own.set(xlabel=f"{time_name} (grey: nobody at risk)", ylabel=name, facecolor=_MASKED)
+            own.set(xlabel=f"{time_name} (grey: nobody at risk)", ylabel=name, facecolor=GREY)
             own.figure.colorbar(mesh, ax=own, label="witness")
         else:
             if panel["kind"] == "curve":
@@ -36,7 +34,7 @@ def draw_witness(witness: Plain, ax: Any) -> Any:
                     own.plot(witness["times"], line, **line_style(k))[0] for k, line in enumerate(panel["values"].T)
                 ]
                 legend(own, lines, list(panel["labels"]), panel["name"])
-            own.axhline(0, color=_MASKED, linewidth=1, zorder=0)
+            own.axhline(0, color=GREY, linewidth=1, zorder=0)
             own.set(
                 xlabel=name if panel["kind"] == "curve" else time_name,
                 ylabel="witness",

@@ -1,0 +1,1 @@
+"""How much, in whom and when: observed over expected events in windows, with simultaneous bands."""

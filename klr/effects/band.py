@@ -1,0 +1,48 @@
+"""Simultaneous limits for many correlated proportions."""
+
+import numpy as np
+from scipy.special import betaincinv, ndtri
+
+from klr.core.runtime.jit import Array
+
+_DRAWS = 2048
+_ITERATIONS = 3
+
+
+def error_per_window(scores: Array, error: float) -> float:
+    """The two-sided error rate at which some window errs with probability `error`, for normal estimates.
+
+    With S the number of windows that err, P(S > 0) = windows * rate * E[1 / S], where the mean is over draws
+    in which one window, taken in turn, is made to err. That is exact for two groups, and as precise for a tiny
+    `error` as for a large one. The draws are fixed, so one result always gives one band.
+    """
+    count = scores.shape[1]
+    if count <= 1:
+        return error
+    covariance = scores.T @ scores
+    sizes = np.sqrt(np.diag(covariance))
+    sizes[sizes == 0] = np.inf  # a window without events counts as independent of the others
+    correlation = covariance / sizes / sizes[:, None]
+    np.fill_diagonal(correlation, 1.0)
+    variances, axes = np.linalg.eigh(correlation)
+    root = (axes * np.sqrt(variances.clip(min=0))) @ axes.T
+    rng = np.random.default_rng(0)
+    n_draws = -(-_DRAWS // count) * count
+    draws, forced = rng.standard_normal((n_draws, count)) @ root, np.arange(n_draws) % count
+    along = correlation[forced]
+    draws -= along * draws[np.arange(n_draws), forced, None]
+    depth = (rng.permutation(n_draws)[:, None] + 0.5) / n_draws
+    rate = error / np.sqrt(count)
+    for _ in range(_ITERATIONS):
+        erring = np.abs(draws - along * ndtri(depth * rate / 2)) > -ndtri(rate / 2)
+        rate = error / (count * np.mean(1 / erring.sum(axis=1).clip(min=1)))
+    return float(rate)
+
+
+def share_limits(share: Array, trials: Array, error: float) -> tuple[Array, Array]:
+    """Clopper and Pearson's limits, for a number of trials that need not be whole."""
+    hits = np.clip(share, 0, 1) * trials
+    misses = trials - hits
+    lower = np.where(hits > 0, betaincinv(hits, misses + 1, error / 2), 0.0)
+    upper = np.where(misses > 0, betaincinv(hits + 1, misses, 1 - error / 2), 1.0)
+    return lower, upper

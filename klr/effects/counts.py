@@ -1,0 +1,72 @@
+"""Observed and expected events in a block of windows.
+
+For event i, with time weight L_i, covariate weights K, and mu_i the mean of K over the event's risk set:
+
+    observed = sum of L_i K(row of i)      expected = sum of L_i mu_i      total = sum of L_i
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from klr.core.risk.sets import RiskSets
+from klr.core.runtime.jit import Array
+
+
+class WindowBlock:
+    """Covariate windows at the risk sets: what every window of time shares."""
+
+    def __init__(self, risk: RiskSets, weights: Array) -> None:
+        self.risk = risk
+        self.weights = weights  # rows by windows
+        self.own = weights[risk.event_row]  # events by windows, as are the next two
+        self.means = risk.mean(weights[risk.row])
+        self.variances = np.maximum(risk.mean(weights[risk.row] ** 2) - self.means**2, 0) * risk.tie_variance[:, None]
+
+
+@dataclass(frozen=True)
+class Counts:
+    """Each property has one entry for each window of the block."""
+
+    block: WindowBlock
+    time_weight: Array  # one entry an event
+
+    @cached_property
+    def total(self) -> float:
+        return float(self.time_weight.sum())
+
+    @cached_property
+    def observed(self) -> Array:
+        return self.time_weight @ self.block.own
+
+    @cached_property
+    def expected(self) -> Array:
+        return self.time_weight @ self.block.means
+
+    @cached_property
+    def null_variance(self) -> Array:
+        """Of observed less expected: for groups, the log-rank test's."""
+        return self.time_weight**2 @ self.block.variances
+
+    @cached_property
+    def ratio(self) -> Array:
+        return quotient(np.maximum(self.observed, 0), self.expected, 1.0)
+
+    def event_scores(self, ratio: Array | float) -> Array:
+        """Events by windows: the terms of observed - ratio * expected."""
+        return self.time_weight[:, None] * (self.block.own - ratio * self.block.means)
+
+    def row_scores(self, ratio: Array | float) -> Array:
+        """Rows by windows: each row's influence on observed - ratio * expected, its time at risk included."""
+        block, risk = self.block, self.block.risk
+        scores = risk.exposure(self.time_weight[:, None] * block.means)
+        scores -= block.weights * risk.exposure(self.time_weight)[:, None]
+        scores *= ratio
+        scores[risk.event_row] += self.event_scores(ratio)
+        return scores
+
+
+def quotient(numerator: Array, denominator: Array, otherwise: float) -> Array:
+    """`otherwise` where the denominator is not positive."""
+    return np.divide(numerator, denominator, out=np.full(np.shape(numerator), otherwise), where=denominator > 0)

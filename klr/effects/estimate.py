@@ -1,0 +1,71 @@
+"""The effect of one variable: observed over expected events in each window, with a simultaneous band."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from klr.core.runtime.jit import Array
+from klr.core.runtime.workers import slices
+from klr.data.column import Column
+from klr.data.study import Study
+from klr.effects.band import error_per_window, share_limits
+from klr.effects.baseline import Baseline
+from klr.effects.counts import Counts, WindowBlock, quotient
+from klr.effects.uncertainty import spread
+from klr.effects.windows import Windows
+
+_VALUES_A_BLOCK = 1 << 21
+_FEWEST_AT_RISK = 0.5
+
+
+@dataclass(frozen=True)
+class Effect:
+    """The arrays are times by values, with one row for all of follow-up. NaN marks what cannot be estimated."""
+
+    variable: Column
+    values: Array
+    grouped: bool
+    times: Array | None
+    observed: Array
+    expected: Array
+    ratio: Array
+    lower: Array
+    upper: Array
+    reference: float = 1.0  # the ratio under the null hypothesis
+
+    @property
+    def side(self) -> Array:
+        """1 where the band lies above the reference, -1 where below, and 0 elsewhere."""
+        return (self.lower > self.reference).astype(int) - (self.upper < self.reference)
+
+
+def estimate_effect(
+    study: Study, baseline: Baseline, variable: Column, windows: Windows, periods: Windows | None, error: float
+) -> Effect:
+    """`error` is the probability that the band misses anywhere."""
+    time_weights = np.ones((1, baseline.risk.n_events)) if periods is None else periods.weights().T
+    shape = (len(time_weights), len(windows))
+    observed, expected, share, null_share, trials = (np.zeros(shape) for _ in range(5))
+    scores: list[list[Array]] = [[] for _ in time_weights]
+    for chosen in slices(len(windows), max(_VALUES_A_BLOCK // study.n, 1)):
+        block = WindowBlock(baseline.risk, windows.weights(chosen))
+        for t, time_weight in enumerate(time_weights):
+            plain, counts = Counts(block, time_weight), Counts(block, time_weight * baseline.event_weight)
+            observed[t, chosen], expected[t, chosen] = plain.observed, plain.expected
+            share[t, chosen], null_share[t, chosen] = counts.observed / counts.total, counts.expected / counts.total
+            trials[t, chosen], own_scores = spread(counts, baseline)
+            scores[t].append(own_scores)
+            if periods is not None:  # a window of time must not carry an estimate to where nobody is at risk
+                trials[t, chosen] *= rows_at_risk(study, periods.points[t]) @ block.weights >= _FEWEST_AT_RISK
+    known = (trials > 0) & (null_share > 0)
+    rate = error_per_window(np.hstack([part for row in scores for part in row])[:, known.ravel()], error)
+    ratio, lower, upper = (
+        quotient(one, null_share * known, np.nan) for one in (share.clip(0, 1), *share_limits(share, trials, rate))
+    )
+    expected = np.where(ratio > 0, quotient(observed, ratio, np.nan), expected)
+    times = None if periods is None else periods.points
+    return Effect(variable, windows.points, windows.width == 0, times, observed, expected, ratio, lower, upper)
+
+
+def rows_at_risk(study: Study, time: float) -> Array:
+    return study.stop >= time if study.start is None else (study.stop >= time) & (study.start < time)

@@ -1,0 +1,73 @@
+"""Windows: weights between 0 and 1 that pick out the rows near a value, or the events near a time."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from klr.core.runtime.jit import Array
+from klr.data.column import Column
+
+# The widths do not shrink with n, so studies of any size estimate the same curve.
+VALUE_WIDTH = 0.45  # in normal scores
+TIME_WIDTH = 0.2  # as a share of the events
+MOST_NUMBERS_AS_GROUPS = 7
+_SCORES = np.linspace(-3, 3, 25)
+_ROWS_BEYOND = 2
+_N_TIMES = 10
+
+
+@dataclass(frozen=True)
+class Windows:
+    """Gaussian windows on a scale of ranks, or indicators if `width` is 0."""
+
+    points: Array  # each window's centre, in the data's units
+    centres: Array  # the same, on the scale of `scores`
+    scores: Array  # one for each row, or each event
+    width: float
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+    def weights(self, chosen: slice = slice(None)) -> Array:
+        """Rows (or events) by windows."""
+        distance = self.scores[:, None] - self.centres[chosen]
+        if self.width == 0:
+            return (distance == 0).astype(float)
+        distance *= distance
+        distance *= -0.5 / self.width**2
+        return np.exp(distance, out=distance)
+
+
+def is_grouping(variable: Column) -> bool:
+    return bool(variable.levels) or len(variable.distinct()) <= MOST_NUMBERS_AS_GROUPS
+
+
+def group_windows(variable: Column) -> Windows:
+    codes = variable.distinct()
+    return Windows(codes, codes, variable.values, 0.0)
+
+
+def value_windows(values: Array, points: Array | None = None) -> Windows:
+    """By default at observed values whose normal scores are evenly spaced."""
+    distinct, place, shares = mid_ranks(values)
+    if points is None:
+        wanted = ndtr(_SCORES)
+        wanted = wanted[np.minimum(wanted, 1 - wanted) >= min(_ROWS_BEYOND / len(values), 0.2)]
+        points = np.unique(np.quantile(values, wanted, method="inverted_cdf"))
+    scores = ndtri(shares)
+    return Windows(points, np.interp(points, distinct, scores), scores[place], VALUE_WIDTH)
+
+
+def time_windows(event_times: Array, points: Array | None = None) -> Windows:
+    """By default in the middle of each tenth of the events."""
+    distinct, place, shares = mid_ranks(event_times)
+    if points is None:
+        points = np.unique(np.quantile(event_times, (np.arange(_N_TIMES) + 0.5) / _N_TIMES, method="inverted_cdf"))
+    return Windows(points, np.interp(points, distinct, shares), shares[place], TIME_WIDTH)
+
+
+def mid_ranks(values: Array) -> tuple[Array, Array, Array]:
+    """The distinct values, each value's place among them, and their mid-ranks as shares between 0 and 1."""
+    distinct, place, counts = np.unique(values, return_inverse=True, return_counts=True)
+    return distinct, place, (np.cumsum(counts) - counts / 2) / len(values)

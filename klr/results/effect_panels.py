@@ -1,0 +1,118 @@
+"""What an effect plot draws, a panel for each variable, as plain values for both languages."""
+
+from typing import Any
+
+import numpy as np
+
+from klr.core.runtime.jit import Array
+from klr.data.column import Column
+from klr.effects.estimate import Effect
+from klr.effects.wording import value_labels
+from klr.results.axes import level_axis, ratio_ticks, value_axis
+from klr.results.effects import Effects
+from klr.results.plain import Plain
+from klr.results.report import describe_p
+from klr.results.witness_panels import MAX_PANELS
+
+_MOST_RUG_MARKS = 500
+_MOST_LINES = 3
+_LEAST_RANGE = 2.0  # a scale that always reaches 1/2 and 2 keeps a negligible effect from looking dramatic
+_FURTHEST_LIMIT = 4.0  # times the most extreme estimate
+
+
+def effect_panels(effects: Effects, pvalue: float, n_resamples: int, variable: Any, by_time: bool) -> Plain:
+    names = effects.names(variable)
+    if len(names) > MAX_PANELS:
+        raise ValueError(f"A plot has at most {MAX_PANELS} panels, not {len(names)}. Choose some with `variable`.")
+    estimates = [effects.of(name, by_time) for name in names]
+    panels = [_panel(effects, one) for one in estimates]
+    test = "Joint test" if len(effects.variables) > 1 else "Test"
+    band = f"{100 * effects.level:g}% simultaneous"
+    for panel, one in zip(panels, estimates, strict=True):
+        panel["caption"] = _caption(panel["kind"], one, band, pvalue <= 1 - effects.level)
+    return {
+        "title": f"{test}: {describe_p(pvalue, n_resamples)}{effects.given}",
+        "ratio_label": "observed / expected events",
+        "reference": estimates[0].reference,
+        "scale": ratio_ticks(*_limits(estimates)),
+        "colour_scale": ratio_ticks(*_colour_limits(estimates)),
+        "panels": panels,
+    }
+
+
+def _caption(kind: str, effect: Effect, band: str, rejects: bool) -> str:
+    if not effect.side.any():
+        later = " over all follow-up; try by time" if rejects and effect.times is None else ""
+        return f"Nothing stands out{later} ({band} {'limits' if kind == 'dots' else 'band'})."
+    marks = {"curve": "Bold where the", "lines": "Bold where the", "map": "Outlined where the"}
+    if kind == "dots":
+        return f"Filled where the {band} limits exclude 1."
+    return f"{marks[kind]} {band} band excludes 1."
+
+
+def _panel(effects: Effects, effect: Effect) -> Plain:
+    variable, values = effect.variable, effect.values
+    panel = {name: getattr(effect, name) for name in ("ratio", "lower", "upper")} | {"significant": effect.side != 0}
+    if effect.grouped:
+        labels = value_labels(variable, values)
+        panel |= {"axis": level_axis(variable.name, labels), "values": np.arange(len(values), dtype=float)}
+    else:
+        panel |= {"axis": value_axis(variable, values[0], values[-1]), "values": values}
+    if effect.times is None:
+        panel |= {name: panel[name][0] for name in ("ratio", "lower", "upper", "significant")}
+        if effect.grouped:
+            counts = zip(effect.observed[0], effect.expected[0], strict=True)
+            return panel | {"kind": "dots", "counts": tuple(f"{seen:.0f} / {due:.1f}" for seen, due in counts)}
+        return panel | {"kind": "curve", "rug": _rug(variable.values, values[0], values[-1])}
+    event_times = Column(effects.time_name, effects.study.event_times)
+    ends = np.quantile(event_times.values, [0.005, 0.995])
+    ends = np.array([min(ends[0], effect.times[0]), max(ends[1], effect.times[-1])])
+    panel |= {"times": effect.times, "time_axis": value_axis(event_times, *ends, shares=np.linspace(0, 1, 11))}
+    if effect.grouped and len(values) <= _MOST_LINES:
+        return panel | {"kind": "lines", "rug": _rug(event_times.values, *ends)}
+    time_edges, edges = _edges(effect.times, panel["time_axis"]), _edges(panel["values"], panel["axis"])
+    outline = _outline(effect.side, time_edges, edges)
+    return panel | {"kind": "map", "time_edges": time_edges, "edges": edges, "outline": outline}
+
+
+def _rug(values: Array, low: float, high: float) -> Array:
+    inside = np.sort(values[(values >= low) & (values <= high)])
+    return np.unique(inside[np.linspace(0, len(inside) - 1, min(len(inside), _MOST_RUG_MARKS)).astype(np.int64)])
+
+
+def _edges(centres: Array, axis: Plain) -> Array:
+    """Cells meet halfway between their centres as drawn."""
+    drawn = np.interp(centres, axis["knots"], axis["positions"])
+    between = np.interp((drawn[1:] + drawn[:-1]) / 2, axis["positions"], axis["knots"])
+    return np.concatenate([axis["knots"][:1], between, axis["knots"][-1:]])
+
+
+def _outline(side: Array, time_edges: Array, edges: Array) -> Array:
+    """Segments around the flagged cells, a row each: time and value at one end, then at the other."""
+    padded = np.pad(side, 1)
+    t, v = np.nonzero(np.diff(padded, axis=0)[:, 1:-1])
+    upright = np.column_stack([time_edges[t], edges[v], time_edges[t], edges[v + 1]])
+    t, v = np.nonzero(np.diff(padded, axis=1)[1:-1])
+    return np.vstack([upright, np.column_stack([time_edges[t], edges[v], time_edges[t + 1], edges[v]])])
+
+
+def _positive(estimates: list[Effect], *fields: str) -> Array:
+    """These fields' values that a log scale can show, and the least range."""
+    values = np.concatenate([getattr(one, field).ravel() for one in estimates for field in fields])
+    least = estimates[0].reference * np.array([1 / _LEAST_RANGE, _LEAST_RANGE])
+    return np.concatenate([values[np.isfinite(values) & (values > 0)], least, [1.0]])
+
+
+def _limits(estimates: list[Effect]) -> tuple[float, float]:
+    """One scale for all panels. Limits that run towards 0 leave the plot, as they would flatten all else."""
+    ratios, limits = _positive(estimates, "ratio"), _positive(estimates, "lower", "upper")
+    low = max(limits.min(), ratios.min() / _FURTHEST_LIMIT, min(0.03, _positive(estimates, "upper").min() / 2))
+    return low / 1.1, min(limits.max(), ratios.max() * _FURTHEST_LIMIT) * 1.1
+
+
+def _colour_limits(estimates: list[Effect]) -> tuple[float, float]:
+    """Set by the flagged cells, so that noise at the edges neither takes the strongest colours nor dims the rest."""
+    reference = estimates[0].reference
+    flagged = np.concatenate([one.ratio[one.side != 0] for one in estimates]) / reference
+    reach = np.exp(np.abs(np.log(flagged.clip(0.1, 10))).max(initial=np.log(3)))
+    return reference / reach, reference * reach

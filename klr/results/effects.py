@@ -1,0 +1,111 @@
+"""The effects of a stored result, as estimates and as a table."""
+
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from klr.core.runtime.jit import Array
+from klr.data.column import Column, as_column
+from klr.effects.baseline import baseline_of
+from klr.effects.estimate import Effect, estimate_effect
+from klr.effects.windows import Windows, group_windows, is_grouping, time_windows, value_windows
+from klr.results.plain import Plain
+from klr.results.witness import stored_study
+
+MOST_WINDOWS = 1000
+_MOST_TERMS_NAMED = 6
+
+
+class TooManyWindowsError(ValueError):
+    pass
+
+
+class Effects:
+    """The error rate is shared among all the tested variables, so that their bands hold together."""
+
+    def __init__(self, model: Plain, level: float = 0.95) -> None:
+        if isinstance(level, bool) or not isinstance(level, Real) or not 0.5 <= float(level) < 1:
+            raise ValueError(f"level must be at least 0.5 and below 1, such as 0.95, not {level!r}.")
+        self.study, self.time_name, self.level = stored_study(model), model["time_name"], float(level)
+        self.variables = {name: source.variable for name, source in self.study.covariates.sources.items()}
+        if not self.variables:
+            raise ValueError("This test has no covariate whose effect could be shown. Name one in the formula.")
+        self.baseline = baseline_of(self.study)
+
+    @property
+    def checks_cox(self) -> bool:
+        return list(self.study.adjust.sources) == list(self.variables)
+
+    @property
+    def sought(self) -> str:
+        return "a misfit of the Cox model" if self.checks_cox else "an effect"
+
+    @property
+    def given(self) -> str:
+        """What the effect is conditional on, to follow a phrase."""
+        known = list(self.study.adjust.sources)
+        terms = ", ".join(known) if len(known) <= _MOST_TERMS_NAMED else f"{len(known)} factors"
+        adjusted = ", beyond the Cox model" if self.checks_cox else f", adjusted for {terms}" if known else ""
+        return adjusted + (", within strata" if self.study.n_strata > 1 else "")
+
+    def names(self, variable: Any) -> list[str]:
+        if variable is None:
+            return list(self.variables)
+        chosen = list(variable) if isinstance(variable, list | tuple) and variable else [variable]
+        return [self.study.covariates.source_named("variable", name).variable.name for name in chosen]
+
+    def of(self, name: str, by_time: bool = False, values: Any = None, times: Any = None) -> Effect:
+        if not isinstance(by_time, bool | np.bool_):
+            raise ValueError(f"by_time must be true or false, not {by_time!r}. Give particular times in `times`.")
+        variable, study = self.variables[name], self.study
+        windows, periods = _windows(variable, values), None
+        if by_time or times is not None:
+            followed = Column(self.time_name, np.append(study.stop, 0 if study.start is None else study.start))
+            periods = time_windows(study.event_times, None if times is None else _points("times", times, followed))
+        if (count := len(windows) * (1 if periods is None else len(periods))) > MOST_WINDOWS:
+            raise TooManyWindowsError(
+                f"The effect of {name!r} would have {count:,} rows, and a band takes {MOST_WINDOWS:,}. "
+                "Merge levels, or ask for fewer values or times."
+            )
+        error = (1 - self.level) / len(self.variables)
+        return estimate_effect(study, self.baseline, variable, windows, periods, error)
+
+    def table(self, variable: Any = None, by_time: bool = False, values: Any = None, times: Any = None) -> pd.DataFrame:
+        names = self.names(variable)
+        if values is not None and len(names) > 1:
+            raise ValueError("`values` belong to one variable. Name it in `variable`.")
+        return effect_table([self.of(name, by_time, values, times) for name in names])
+
+
+def _windows(variable: Column, values: Any) -> Windows:
+    if not is_grouping(variable):
+        return value_windows(variable.values, None if values is None else _points("values", values, variable))
+    if values is not None:
+        raise ValueError(f"{variable.name!r} is shown group by group. Leave out `values`, and pick rows of the table.")
+    return group_windows(variable)
+
+
+def _points(argument: str, given: Any, observed: Column) -> Array:
+    column = as_column(argument, given if np.ndim(given) else [given])
+    ends = np.array([observed.values.min(), observed.values.max()])
+    points = column.values
+    if column.levels or not len(points) or not ((points >= ends[0]) & (points <= ends[1])).all():
+        low, high = observed.labels(ends)
+        raise ValueError(f"`{argument}` must lie within the range of {observed.name!r}, from {low} to {high}.")
+    return points
+
+
+def effect_table(effects: list[Effect]) -> pd.DataFrame:
+    return pd.concat([_table(effect) for effect in effects], ignore_index=True)
+
+
+def _table(effect: Effect) -> pd.DataFrame:
+    variable, values = effect.variable, effect.values
+    shown = np.array(variable.labels(values), object) if variable.levels or variable.kind == "date" else values
+    columns = {"variable": variable.name, "value": np.tile(shown, len(effect.ratio))}
+    if effect.times is not None:
+        columns["time"] = np.repeat(effect.times, len(values))
+    columns |= {name: getattr(effect, name).ravel() for name in ("observed", "expected", "ratio", "lower", "upper")}
+    return pd.DataFrame(columns | {"significant": effect.side.ravel() != 0})

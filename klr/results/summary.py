@@ -1,0 +1,94 @@
+"""A result's report, its table of effects, and what they support in plain words."""
+
+import textwrap
+from dataclasses import dataclass
+from html import escape
+
+import pandas as pd
+
+from klr.effects.estimate import Effect
+from klr.effects.wording import Wording, strength
+from klr.results.effects import Effects, TooManyWindowsError, effect_table
+
+_WIDTH = 100
+_MOST_SENTENCES = 2
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Summary:
+    """What `result.summary()` returns. `table` is `result.effect()`."""
+
+    report: str
+    table: pd.DataFrame
+    sentences: tuple[str, ...]
+    note: str
+
+    def effect_lines(self) -> list[str]:
+        """All but the report."""
+        paragraphs = [textwrap.fill(text, _WIDTH) for text in (self.note, " ".join(self.sentences))]
+        return "\n\n".join([paragraphs[0], _rounded(self.table).to_string(index=False), paragraphs[1]]).splitlines()
+
+    def __repr__(self) -> str:
+        return "\n".join([self.report, "", *self.effect_lines()])
+
+    def _repr_html_(self) -> str:
+        table, sentences = _rounded(self.table).to_html(index=False), escape(" ".join(self.sentences))
+        return f"<pre>{escape(self.report)}</pre><p>{escape(self.note)}</p>{table}<p><b>{sentences}</b></p>"
+
+
+def _rounded(table: pd.DataFrame) -> pd.DataFrame:
+    formats = {"observed": "{:.1f}", "expected": "{:.1f}", "ratio": "{:.2f}", "lower": "{:.2f}", "upper": "{:.2f}"}
+    shown = table.assign(**{name: table[name].map(form.format).replace("nan", "") for name, form in formats.items()})
+    values = [value if isinstance(value, str) else f"{value:.7g}" for value in table["value"]]
+    return shown.assign(value=values, significant=table["significant"].map({True: "yes", False: ""}))
+
+
+def summarise(effects: Effects, pvalue: float, report: str) -> Summary:
+    overall = [effects.of(name) for name in effects.variables]
+    return Summary(report, effect_table(overall), tuple(_sentences(effects, overall, pvalue)), _note(effects))
+
+
+def _note(effects: Effects) -> str:
+    note = f"Observed over expected events, against all who were at risk at the time{effects.given}. "
+    note += "Around a number, events are counted in a smooth window. The ratio is not a hazard ratio. "
+    note += f"The {100 * effects.level:g}% limits hold for all rows at once."
+    return note + (" The variables are not adjusted for each other." if len(effects.variables) > 1 else "")
+
+
+def _sentences(effects: Effects, overall: list[Effect], pvalue: float) -> list[str]:
+    rejects, p = pvalue <= 1 - effects.level + 1e-12, f"p = {pvalue:.2g}"
+    flagged = _strongest(overall)
+    if not rejects:
+        verdict = f"The test found no clear evidence of {effects.sought} ({p})"
+        if not flagged:
+            return [f"{verdict}, and no region stands out.", "The bands show how large an effect could be missed."]
+        return [f"{verdict}.", f"On the band alone, which is a second look, {_words(effects, flagged[0])}."]
+    # Time is searched only after the test has rejected, so that the search adds few false findings.
+    by_time = _by_time(effects, flagged[:1] or overall)
+    reversals = [one for one in by_time if ((one.side == 1).any(axis=0) & (one.side == -1).any(axis=0)).any()]
+    described = flagged[:1] + reversals + flagged[1:] if flagged else _strongest(by_time)
+    if not described:
+        return [
+            f"The test found evidence of {effects.sought} ({p}), but no region stands out on its own.",
+            "The effect may be spread thinly"
+            + (", or lie in a combination of the variables." if len(overall) > 1 else ": the bands cannot place it."),
+        ]
+    sentences = [_words(effects, one) for one in described[:_MOST_SENTENCES]]
+    if effects.given:
+        sentences[0] = f"{effects.given.removeprefix(', ')}, {sentences[0]}"
+    return [f"{text[0].upper()}{text[1:]}." for text in sentences]
+
+
+def _by_time(effects: Effects, overall: list[Effect]) -> list[Effect]:
+    try:
+        return [effects.of(one.variable.name, by_time=True) for one in overall]
+    except TooManyWindowsError:
+        return []
+
+
+def _strongest(estimates: list[Effect]) -> list[Effect]:
+    return sorted((one for one in estimates if one.side.any()), key=lambda one: -strength(one).max())
+
+
+def _words(effects: Effects, effect: Effect) -> str:
+    return Wording(effect, effects.level, effects.time_name).sentence()
