@@ -1,12 +1,10 @@
 """The null rate and the coverage of the effect's bands: python -m benchmarks.effects [--n-datasets N] [CASE ...]."""
 
-import argparse
 import zlib
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 from scipy.interpolate import RegularGridInterpolator
 from scipy.special import ndtr
 
@@ -84,7 +82,7 @@ def centres(slope: float) -> Callable[[Generator, int], Columns]:
         centre, entry = rng.integers(4, size=n), rng.uniform(size=n)
         x = rng.normal(size=n) + centre / 2
         columns = followed(rng, rng.exponential(size=n) / np.exp(centre / 2 - 1 + slope * x), x=x, centre=centre)
-        return columns | {"entry": entry, "time": entry + columns["time"]}
+        return columns | {"entry": entry, "time": entry + np.maximum(columns["time"], 1e-4)}
 
     return draw
 
@@ -140,7 +138,9 @@ def population_curve(effects: Effects, by_time: bool) -> Callable[[Effect], Arra
     weights = windows.weights()
     ratio = (in_time.T @ weights[baseline.risk.event_row]) / (baseline.risk.exposure(in_time).T @ weights)
     curve = RegularGridInterpolator((periods.points, windows.points), ratio, bounds_error=False, fill_value=None)
-    return lambda effect: curve((periods.points[:1, None] if effect.times is None else effect.times[:, None], effect.values))
+    return lambda effect: curve(
+        (periods.points[:1, None] if effect.times is None else effect.times[:, None], effect.values)
+    )
 
 
 def measure(name: str, n_datasets: int, seed: int) -> list[dict[str, object]]:

@@ -15,11 +15,15 @@ from klr.core.runtime.progress import track
 from klr.data.column import LOGICAL_LEVELS
 from klr.data.frame import Terms
 from klr.data.study import build_study
+from klr.effects.baseline import baseline_of
+from klr.effects.direction import direction_and_size
 from klr.formula.model import model_frame
 from klr.inference.analysis import require_covariates
 from klr.inference.family import chosen_family
 from klr.inference.multiplicity import CORRECTIONS, corrected
 from klr.inference.options import check_options, derived_key
+from klr.results.result import KernelLogrankResult
+from klr.results.witness import stored_study
 
 MAX_GROUPS = 50
 _FIELDS = ("n", "n_events", "statistic", "pvalue", "null", "solver")
@@ -46,7 +50,8 @@ def pairwise_logrank(
     The formula has one grouping variable, and may have strata. Each pair is tested on its own rows.
     `correction` is "holm" or "fdr" (Benjamini-Hochberg), and gives the column `adjusted_pvalue`.
     `adaptive` is True or a family for `adaptive_logrank`'s test, and the other arguments are those of
-    `kernel_logrank`.
+    `kernel_logrank`. `ratio` is observed over expected events in `group2`, divided by the same in `group1`,
+    over all of follow-up, and `direction` says whether that is "higher" or "lower" than 1.
 
     Examples
     --------
@@ -83,6 +88,7 @@ def pairwise_logrank(
                 try:
                     result = run_test(replace(frame, subset=rows), None, None, family, own)
                     line |= {field: getattr(result, field) for field in _FIELDS}
+                    line |= _direction(result, codes[second])
                 except ValueError as error:
                     errors.append(error)
                     warn(f"not compared. {error}")
@@ -94,9 +100,17 @@ def pairwise_logrank(
         lines = [compare(*pair) for pair in track(pairs, len(pairs), "pairs")]
         if len(errors) == len(pairs):
             raise errors[0]
-    table = pd.DataFrame(lines, columns=["group1", "group2", *_FIELDS])
+    table = pd.DataFrame(lines, columns=["group1", "group2", *_FIELDS, "direction", "ratio"])
     table.insert(6, "adjusted_pvalue", corrected(table["pvalue"].to_numpy(float), correction))
-    return table.assign(n_dropped=study.n_dropped)
+    table.insert(len(table.columns) - 2, "n_dropped", study.n_dropped)
+    return table
+
+
+def _direction(result: KernelLogrankResult, second: float) -> dict[str, Any]:
+    study = stored_study(result._model)
+    in_second = (study.covariates.variables[0].values == second).astype(float)
+    direction, ratio = direction_and_size(in_second[None], *baseline_of(study).events_by_row())
+    return {"direction": direction[0], "ratio": ratio[0]}
 
 
 def _pairs(name: str, labels: list[str], control: Any) -> list[tuple[str, str]]:

@@ -19,6 +19,12 @@ class Baseline:
     # Takes scores (events by windows) to what the known factors leave of them. None without adjustment.
     unexplained: Callable[[Array], Array] | None = None
 
+    def events_by_row(self) -> tuple[Array, Array]:
+        """Observed and expected. Over any set of rows, their sums have that set's ratio."""
+        observed = np.zeros(self.risk.n_rows)
+        observed[self.risk.event_row] = self.event_weight
+        return observed, self.risk.exposure(self.event_weight)
+
 
 def baseline_of(study: Study) -> Baseline:
     with collect_warnings(pass_on=False):  # the test has given them already

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from klr.core.risk.hazard import rows_at_risk
 from klr.core.runtime.jit import Array
 from klr.core.runtime.workers import slices
 from klr.data.column import Column
@@ -56,7 +57,8 @@ def estimate_effect(
             trials[t, chosen], own_scores = spread(counts, baseline)
             scores[t].append(own_scores)
             if periods is not None:  # a window of time must not carry an estimate to where nobody is at risk
-                trials[t, chosen] *= rows_at_risk(study, periods.points[t]) @ block.weights >= _FEWEST_AT_RISK
+                at_risk = rows_at_risk(study.start, study.stop, periods.points[t])
+                trials[t, chosen] *= at_risk @ block.weights >= _FEWEST_AT_RISK
     known = (trials > 0) & (null_share > 0)
     rate = error_per_window(np.hstack([part for row in scores for part in row])[:, known.ravel()], error)
     ratio, lower, upper = (
@@ -65,7 +67,3 @@ def estimate_effect(
     expected = np.where(ratio > 0, quotient(observed, ratio, np.nan), expected)
     times = None if periods is None else periods.points
     return Effect(variable, windows.points, windows.width == 0, times, observed, expected, ratio, lower, upper)
-
-
-def rows_at_risk(study: Study, time: float) -> Array:
-    return study.stop >= time if study.start is None else (study.stop >= time) & (study.start < time)

@@ -1,19 +1,28 @@
-"""Kaplan-Meier and Nelson-Aalen curves by group, with numbers at risk."""
+"""Survival or cumulative hazard by group, with confidence limits, censoring marks and numbers at risk."""
 
 import numpy as np
+from scipy.special import ndtri
 
 from klr._messages import check_choice, whole_number
 from klr.core.risk.hazard import count_at_risk, hazard_steps, survival_levels
 from klr.core.runtime.jit import Array
 from klr.data.column import Column
+from klr.data.study import Study
+from klr.effects.counts import quotient
+from klr.effects.standardised import Steps, standardised_survival
+from klr.effects.wording import value_labels
+from klr.results.axes import round_ticks
 from klr.results.plain import Plain
 from klr.results.witness import stored_study
 
 _AXIS_LABELS = {"survival": "survival (Kaplan-Meier)", "cumhaz": "cumulative hazard (Nelson-Aalen)"}
+_STANDARDISED_LABELS = {"survival": "standardised survival", "cumhaz": "-log of standardised survival"}
 MAX_CURVES = 14
+_MOST_MARKS = 80
+_Z = -ndtri(0.025)
 
 
-def group_curves(model: Plain, by: str | None, kind: str, quantiles: int) -> Plain:
+def group_curves(model: Plain, by: str | None, kind: str, quantiles: int, adjusted: bool = True) -> Plain:
     check_choice("kind", kind, list(_AXIS_LABELS))
     study = stored_study(model)
     names = list(study.covariates.sources)
@@ -21,48 +30,89 @@ def group_curves(model: Plain, by: str | None, kind: str, quantiles: int) -> Pla
         raise ValueError("This test has no covariate to group the rows by.")
     variable = study.covariates.source_named("by", names[0] if by is None else by).variable
     by = variable.name
-    groups = _groups(variable, by in study.covariates.categorical, whole_number("quantiles", quantiles, 2))
-    if len(groups) > MAX_CURVES:
-        raise ValueError(f"{by!r} makes {len(groups)} groups, and a plot holds {MAX_CURVES}. Merge some of them.")
-    start = np.full(study.n, -np.inf) if study.start is None else study.start
-    ticks = _round_ticks(float(study.stop.max()))
+    labels, group = _groups(variable, by in study.covariates.categorical, whole_number("quantiles", quantiles, 2))
+    if len(labels) > MAX_CURVES:
+        raise ValueError(f"{by!r} makes {len(labels)} groups, and a plot holds {MAX_CURVES}. Merge some of them.")
+    # A check of a Cox model adjusts its covariates for themselves, which leaves nothing to standardise to.
+    known = [] if by in study.adjust.sources else list(study.adjust.sources)
+    standardised = standardised_survival(study, group) if known and adjusted else None
+    first = 0.0 if study.start is None else float(study.start.min())
+    ticks = round_ticks(first, float(study.stop.max()))
     curves = [
-        {"label": label} | _curve(start[rows], study.stop[rows], study.event[rows], kind, ticks)
-        for label, rows in groups
+        {"label": label} | _curve(study, group == place, kind, standardised[place] if standardised else None, ticks)
+        for place, label in enumerate(labels)
     ]
     return {
         "by": by,
-        "axis_label": _AXIS_LABELS[kind],
+        "axis_label": (_STANDARDISED_LABELS if standardised else _AXIS_LABELS)[kind],
+        "title": _title(known + ["the strata"] * (study.n_strata > 1), standardised is not None),
         "time_name": model["time_name"],
+        "time_limits": np.array([first, study.stop.max()]),
         "ticks": ticks,
         "curves": curves,
     }
 
 
-def _groups(variable: Column, categorical: bool, quantiles: int) -> list[tuple[str, Array]]:
+def _title(known: list[str], standardised: bool) -> str:
+    terms = ", ".join(known) if len(known) <= 6 else "the known factors"
+    if standardised:
+        return f"Standardised for {terms}."
+    return f"UNADJUSTED: unlike the test, these curves ignore {terms}." if known else ""
+
+
+def _groups(variable: Column, categorical: bool, quantiles: int) -> tuple[list[str], Array]:
+    """The groups' labels, and each row's place among them."""
     values, distinct = variable.values, variable.distinct()
     if categorical or variable.levels or len(distinct) <= quantiles:
-        return [(label, values == code) for label, code in zip(variable.labels(distinct), distinct, strict=True)]
-    group = np.unique(np.quantile(values, np.arange(1, quantiles) / quantiles)).searchsorted(values)
-    members = [group == place for place in np.unique(group)]
-
-    def label(ends: Array) -> str:
-        return " to ".join(variable.labels(np.floor(ends)) if variable.kind == "date" else map("{:.4g}".format, ends))
-
-    return [(label(np.quantile(values[rows], [0, 1])), rows) for rows in members]
-
-
-def _round_ticks(last: float) -> Array:
-    power = 10 ** np.floor(np.log10((last or 1.0) / 7))
-    step = next(power * factor for factor in (1, 2, 5, 10, 20) if last / (power * factor) <= 7)
-    return np.arange(last // step + 1) * step
+        return variable.labels(distinct), distinct.searchsorted(values)
+    # A cut at the largest value would leave nothing above it.
+    cuts = np.unique(np.quantile(values, np.arange(1, quantiles) / quantiles).clip(max=distinct[-2]))
+    group = np.unique(cuts.searchsorted(values), return_inverse=True)[1]
+    ends = np.concatenate([np.quantile(values[group == place], [0, 1]) for place in range(group.max() + 1)])
+    texts = value_labels(variable, ends)
+    return [" to ".join(dict.fromkeys(pair)) for pair in zip(texts[::2], texts[1::2], strict=True)], group
 
 
-def _curve(start: Array, stop: Array, event: Array, kind: str, ticks: Array) -> Plain:
-    times, hazard = hazard_steps(start, stop, event)
-    values = survival_levels(hazard) if kind == "survival" else np.cumsum(np.append(0, hazard))
+def _curve(study: Study, rows: Array, kind: str, standardised: Steps | None, ticks: Array) -> Plain:
+    start, stop, event = None if study.start is None else study.start[rows], study.stop[rows], study.event[rows]
+    times, hazard, variance = (
+        _observed_hazard(start, stop, event, kind)
+        if standardised is None
+        else (standardised.times, -np.log(standardised.survival), standardised.variance)
+    )
+    # Limits on the log of the cumulative hazard, which for survival is the log-log scale.
+    factor = np.where(np.isfinite(hazard), np.exp(quotient(_Z * np.sqrt(variance), hazard, 0.0)), np.nan)
+    levels = np.pad([hazard, hazard / factor, hazard * factor], ((0, 0), (1, 0)))
+    values, lower, upper = np.exp(-levels[[0, 2, 1]]) if kind == "survival" else levels
+    times = np.concatenate([[0.0 if start is None else start.min()], times])
+    marks = _censoring_marks(start, stop, event)
+    # Rows that enter at the very first time count at that time.
+    counted = ticks if study.start is None else np.maximum(ticks, np.nextafter(study.start.min(), np.inf))
     return {
-        "times": np.concatenate([[0], times, [stop.max()]]),
-        "values": np.append(values, values[-1]),
-        "at_risk": count_at_risk(start, stop, ticks),
+        "times": np.append(times, stop.max()),
+        **{name: np.append(one, one[-1]) for name, one in (("values", values), ("lower", lower), ("upper", upper))},
+        "censored_times": marks,
+        "censored_values": values[times.searchsorted(marks, side="right") - 1],
+        "at_risk": count_at_risk(start, stop, counted),
     }
+
+
+def _observed_hazard(start: Array | None, stop: Array, event: Array, kind: str) -> tuple[Array, Array, Array]:
+    """Event times, and -log Kaplan-Meier with Greenwood's variance, or Nelson-Aalen with Aalen's."""
+    times, steps = hazard_steps(start, stop, event)
+    at_risk = count_at_risk(start, stop, times)
+    if kind == "cumhaz":
+        return times, np.cumsum(steps), np.cumsum(steps / at_risk)
+    with np.errstate(divide="ignore"):
+        return times, -np.log(survival_levels(steps)[1:]), np.cumsum(quotient(steps, at_risk * (1 - steps), 0.0))
+
+
+def _censoring_marks(start: Array | None, stop: Array, event: Array) -> Array:
+    """Thinned where they would overlap. A row that another continues, as in split follow-up, has not left."""
+    times, leaving = np.unique(stop[~event], return_counts=True)
+    if start is not None:
+        entries = np.sort(start)
+        times = times[leaving > entries.searchsorted(times, side="right") - entries.searchsorted(times)]
+    if len(times) <= _MOST_MARKS:
+        return times
+    return times[np.unique(np.floor((times - times[0]) / np.ptp(times) * _MOST_MARKS), return_index=True)[1]]

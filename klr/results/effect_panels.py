@@ -29,7 +29,7 @@ def effect_panels(effects: Effects, pvalue: float, n_resamples: int, variable: A
     test = "Joint test" if len(effects.variables) > 1 else "Test"
     band = f"{100 * effects.level:g}% simultaneous"
     for panel, one in zip(panels, estimates, strict=True):
-        panel["caption"] = _caption(panel["kind"], one, band, pvalue <= 1 - effects.level)
+        panel["caption"] = _caption(panel["kind"], one, band, effects.rejects(pvalue))
     return {
         "title": f"{test}: {describe_p(pvalue, n_resamples)}{effects.given}",
         "ratio_label": "observed / expected events",

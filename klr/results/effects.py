@@ -50,6 +50,9 @@ class Effects:
         adjusted = ", beyond the Cox model" if self.checks_cox else f", adjusted for {terms}" if known else ""
         return adjusted + (", within strata" if self.study.n_strata > 1 else "")
 
+    def rejects(self, pvalue: float) -> bool:
+        return pvalue <= round(1 - self.level, 12)
+
     def names(self, variable: Any) -> list[str]:
         if variable is None:
             return list(self.variables)

@@ -19,6 +19,13 @@ def describe_sample(n: int, n_events: int, n_dropped: int, n_strata: int) -> str
     return f"{plural(n, 'row')}{strata}, {plural(n_events, 'event')}; {n_dropped:,} dropped for missing values"
 
 
+def describe_p(pvalue: float, n_resamples: int) -> str:
+    """For a figure or a sentence. A bootstrap's smallest p-value is a bound."""
+    bound = pvalue <= (1 / (n_resamples + 1) if n_resamples else SMALLEST_PVALUE)
+    digits = 3 if 0.0495 <= pvalue < 0.0505 else 2
+    return f"p {'<=' if bound else '='} {pvalue:.{digits}g}"
+
+
 def _describe_pvalue(result: "KernelLogrankResult") -> str:
     if result.n_resamples == 0:
         bound = "at most " if result.pvalue <= SMALLEST_PVALUE else ""

@@ -1,16 +1,20 @@
 """The result of a kernel log-rank test."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from klr.core.runtime.jit import Array
 from klr.results import report
 from klr.results.plain import Plain, without_functions
 
 if TYPE_CHECKING:
+    from klr.results.effects import Effects
+    from klr.results.summary import Summary
     from klr.results.witness import Witness
 
 FORMAT_VERSION = 2  # it only adds to format 1: fields with defaults, and optional keys of `_model`
@@ -27,7 +31,7 @@ def require_known_format(version: object) -> None:
 class KernelLogrankResult:
     """What `kernel_logrank`, `adaptive_logrank` and `check_cox` return. docs/api.md lists the fields.
 
-    It keeps the columns that were tested, for `witness` and the plots, so a pickle holds patient data.
+    It keeps the columns that were tested, for `effect` and the plots, so a pickle holds patient data.
     `to_dict` and `to_frame` hold none.
     """
 
@@ -86,15 +90,67 @@ class KernelLogrankResult:
         """One line, so that the results of several tests stack."""
         return pd.DataFrame([self._scalars() | {"warnings": " ".join(self.warnings)}])
 
-    def witness(self, time: Any = None, data: Any = None, *, component: int | None = None) -> Array:
+    def effect(
+        self,
+        variable: str | Sequence[str] | None = None,
+        *,
+        by_time: bool = False,
+        values: ArrayLike | None = None,
+        times: ArrayLike | None = None,
+        level: float = 0.95,
+    ) -> pd.DataFrame:
+        """How much, in whom and when: observed over expected events, with a simultaneous band.
+
+        `ratio` is the number of events in a group, or in a smooth window around a value, over the number
+        expected had those rows had the hazard of all who were at risk with them. It follows the test's strata
+        and adjustment, and is not a hazard ratio. `lower` and `upper` hold with probability `level` for all
+        rows and all tested variables at once, and `significant` marks where they exclude 1.
+
+        `variable` is one or more of the tested variables, by default all. `by_time` splits follow-up into
+        smooth windows. `values` and `times` choose the windows' centres.
+
+        Examples
+        --------
+        >>> import klr
+        >>> result = klr.kernel_logrank("Surv(time, status) ~ rx", klr.datasets.load_colon(), rng=1)
+        >>> result.effect().query("significant")[["value", "observed", "ratio"]].round(2)
+             value  observed  ratio
+        2  Lev+5FU     123.0   0.78
+        """
+        return self._effects(level).table(variable, by_time, values, times)
+
+    def plot_effect(
+        self, variable: str | Sequence[str] | None = None, *, by_time: bool = False, level: float = 0.95, ax: Any = None
+    ) -> Any:
+        """Draw `effect`, a panel for each variable. Returns the axes, in an array if there are several."""
+        from klr.plots.effect import draw_effect
+        from klr.results.effect_panels import effect_panels
+
+        return draw_effect(effect_panels(self._effects(level), self.pvalue, self.n_resamples, variable, by_time), ax)
+
+    def summary(self, *, level: float = 0.95) -> "Summary":
+        """The `report`, the `table` of `effect`, and one or two `sentences` on what its bands support."""
+        from klr.results.summary import summarise
+
+        return summarise(self._effects(level), self.pvalue, self.n_resamples, repr(self))
+
+    def _effects(self, level: float) -> "Effects":
+        from klr.results.effects import Effects
+
+        return Effects(self._model, level)
+
+    def witness(
+        self, time: Any = None, data: Any = None, *, component: int | None = None, centred: bool = False
+    ) -> Array:
         """The weight function w(t, x) that maximises the log-rank score, as an array of times by rows.
 
         Where it is high, rows like x had more events around time t than expected. It describes these
         data, and is not a hazard ratio. `data` holds the formula's columns, and `time` can be left out
         for a constant time kernel. An adaptive test uses its component with the smallest p-value,
-        unless `component` gives a line of `components`.
+        unless `component` gives a line of `components`. `centred` subtracts the mean over the rows
+        at risk, as `plot` does.
         """
-        return self._witness(component).evaluate(time, data)
+        return self._witness(component).evaluate(time, data, centred)
 
     def _witness(self, component: int | None) -> "Witness":
         from klr.results.witness import Witness
@@ -115,15 +171,26 @@ class KernelLogrankResult:
 
         return draw_null(null_density(self._model, self.null_distribution, self.statistic), self.pvalue, ax)
 
-    def plot_curves(self, by: str | None = None, *, kind: str = "survival", quantiles: int = 4, ax: Any = None) -> Any:
+    def plot_curves(
+        self,
+        by: str | None = None,
+        *,
+        kind: str = "survival",
+        quantiles: int = 4,
+        ax: Any = None,
+        adjusted: bool = True,
+        bands: bool = True,
+    ) -> Any:
         """Draw Kaplan-Meier ("survival") or Nelson-Aalen ("cumhaz") curves with numbers at risk.
 
-        Rows are grouped by the levels of the covariate `by`, or by its quantiles. Returns the axes.
+        Rows are grouped by the levels of the covariate `by`, or by its quantiles. After an adjusted test
+        the curves are standardised to all rows' known factors, unless `adjusted` is false. `bands` are
+        pointwise 95% confidence limits. Returns the axes.
         """
         from klr.plots.curves import draw_curves
         from klr.results.curves import group_curves
 
-        return draw_curves(group_curves(self._model, by, kind, quantiles), ax)
+        return draw_curves(group_curves(self._model, by, kind, quantiles, adjusted), ax, bands)
 
     def __repr__(self) -> str:
         return report.as_text(self)

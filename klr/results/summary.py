@@ -9,6 +9,7 @@ import pandas as pd
 from klr.effects.estimate import Effect
 from klr.effects.wording import Wording, strength
 from klr.results.effects import Effects, TooManyWindowsError, effect_table
+from klr.results.report import describe_p
 
 _WIDTH = 100
 _MOST_SENTENCES = 2
@@ -43,9 +44,10 @@ def _rounded(table: pd.DataFrame) -> pd.DataFrame:
     return shown.assign(value=values, significant=table["significant"].map({True: "yes", False: ""}))
 
 
-def summarise(effects: Effects, pvalue: float, report: str) -> Summary:
+def summarise(effects: Effects, pvalue: float, n_resamples: int, report: str) -> Summary:
     overall = [effects.of(name) for name in effects.variables]
-    return Summary(report, effect_table(overall), tuple(_sentences(effects, overall, pvalue)), _note(effects))
+    sentences = _sentences(effects, overall, effects.rejects(pvalue), describe_p(pvalue, n_resamples))
+    return Summary(report, effect_table(overall), tuple(sentences), _note(effects))
 
 
 def _note(effects: Effects) -> str:
@@ -55,8 +57,7 @@ def _note(effects: Effects) -> str:
     return note + (" The variables are not adjusted for each other." if len(effects.variables) > 1 else "")
 
 
-def _sentences(effects: Effects, overall: list[Effect], pvalue: float) -> list[str]:
-    rejects, p = pvalue <= 1 - effects.level + 1e-12, f"p = {pvalue:.2g}"
+def _sentences(effects: Effects, overall: list[Effect], rejects: bool, p: str) -> list[str]:
     flagged = _strongest(overall)
     if not rejects:
         verdict = f"The test found no clear evidence of {effects.sought} ({p})"

@@ -7,10 +7,11 @@ import numpy as np
 
 from klr._messages import listing, whole_number
 from klr._warnings import collect_warnings
+from klr.core.risk.hazard import rows_at_risk
 from klr.core.runtime.jit import Array
 from klr.core.runtime.workers import Workers, slices
 from klr.data.column import Column, as_column
-from klr.data.covariates import basis_at
+from klr.data.covariates import Source, basis_at
 from klr.data.study import Study, build_study
 from klr.data.table import Table, table_of_arrays
 from klr.formula.expressions import evaluate
@@ -19,6 +20,10 @@ from klr.inference.null_fit import NullFit
 from klr.kernels.covariate import bind_kernel
 from klr.kernels.specs import Constant, Custom, parts_of
 from klr.results.plain import Plain, frame_from_plain, kernel_from_plain
+
+GRID = 60
+_KERNEL_VALUES = 2e8
+_ROWS_AVERAGED = 2000
 
 
 def stored_study(model: Plain) -> Study:
@@ -65,7 +70,40 @@ class Witness:
         with Workers(self._n_jobs) as workers:
             return np.hstack(list(workers.map(at_lines, slices(len(values), 256), "witness"))) / self._norm
 
-    def evaluate(self, time: Any, data: Any) -> Array:
+    def along(self, source: Source, times: Array) -> tuple[Array, Array]:
+        """A grid of one variable, and the witness on it (times by grid), averaged over the others."""
+        study, covariates, variable = self.study, self.study.covariates, source.variable
+        lowest, highest = variable.values.min(), variable.values.max()
+        grid = variable.distinct() if self.has_levels(variable) else np.linspace(lowest, highest, GRID)
+        n_rows = int(np.clip(_KERNEL_VALUES // (study.n * len(grid)), 4, 100)) if len(covariates.sources) > 1 else 1
+        rows = _evenly_spaced(study.n, n_rows)
+        points = np.tile(covariates.values[rows], (len(grid), 1))
+        points[:, list(map(covariates.place, source.names))] = np.repeat(source.at(grid), len(rows), axis=0)
+        return grid, self.at(times, points).reshape(-1, len(grid), len(rows)).mean(axis=2)
+
+    def has_levels(self, variable: Column) -> bool:
+        return variable.name in self.study.covariates.categorical or variable.kind == "ordered"
+
+    def _centres(self, times: Array) -> Array:
+        covariates = self.study.covariates
+        if len(covariates.sources) == 1:
+            (source,) = covariates.sources.values()
+            return self.centres_along(source.variable, times, *self.along(source, times))
+        rows = _evenly_spaced(self.study.n, _ROWS_AVERAGED)
+        values = self.at(times, covariates.values[rows])
+        return np.array([self._mean(row, time, rows) for row, time in zip(values, times, strict=True)])
+
+    def centres_along(self, variable: Column, times: Array, grid: Array, values: Array) -> Array:
+        """A function of time alone adds nothing to the score, so 0 can be the average of the rows at risk."""
+        at_rows = (np.interp(variable.values, grid, row) for row in values)
+        return np.array([self._mean(row, time, slice(None)) for row, time in zip(at_rows, times, strict=True)])
+
+    def _mean(self, values: Array, time: float, rows: Array | slice) -> float:
+        study = self.study
+        weights = (rows_at_risk(study.start, study.stop, time) if self.varies_with_time else study.risk.expected)[rows]
+        return float(np.average(values, weights=weights)) if weights.any() else np.nan
+
+    def evaluate(self, time: Any, data: Any, centred: bool = False) -> Array:
         if data is None or (time is None and self.varies_with_time):
             raise TypeError("witness() needs `time` and `data`, as in witness([100, 500], {'age': [40, 60, 80]}).")
         times = as_column("time", [0.0] if time is None else time if np.ndim(time) else [time])
@@ -77,7 +115,11 @@ class Witness:
         out = np.full((len(times.values), len(values)), np.nan)
         if complete.any():
             out[:, complete] = self.at(times.values, values[complete])
-        return out
+        return out - self._centres(times.values)[:, None] if centred else out
+
+
+def _evenly_spaced(n: int, count: int) -> Array:
+    return np.unique(np.linspace(0, n - 1, count).astype(np.int64))
 
 
 def _new_values(variable: Column, table: Table) -> Array:

@@ -5,6 +5,10 @@ import numpy as np
 from klr.core.runtime.jit import Array
 
 
+def rows_at_risk(start: Array | None, stop: Array, time: float) -> Array:
+    return stop >= time if start is None else (stop >= time) & (start < time)
+
+
 def count_at_risk(start: Array | None, stop: Array, times: Array) -> Array:
     """Rows that enter at 0 count at 0."""
     entered = len(stop) if start is None else np.sort(start).searchsorted(np.maximum(times, np.finfo(float).tiny))

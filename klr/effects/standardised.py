@@ -1,0 +1,67 @@
+"""Survival of each group, standardised to the known factors of all rows.
+
+A Cox model of the known factors z gives each group g its own baseline hazard H_g, so the groups' curves may cross:
+
+    S_g(t) = mean over all rows j of exp(-H_g(t) r_j),      r_j = exp(beta' z_j)
+
+Its variance is by the delta method, through H_g and beta, with the rows' z held fixed.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from klr.core.risk.covariance import information
+from klr.core.risk.coxfit import DivergenceError, NullModel, fit_null_model
+from klr.core.risk.sets import build_risk_sets
+from klr.core.runtime.jit import Array
+from klr.core.runtime.workers import slices
+from klr.data.covariates import standardised
+from klr.data.study import Study
+
+_MOST_STEPS = 300
+_MOST_STRATA = 50
+
+
+class Steps(NamedTuple):
+    times: Array
+    survival: Array
+    variance: Array  # of log(survival)
+
+
+def standardised_survival(study: Study, group: Array) -> list[Steps] | None:
+    """`group` numbers the rows from 0. The study's strata join z as a factor. None if the model cannot be fitted."""
+    if study.n_strata > _MOST_STRATA:
+        return None
+    design = study.adjust.design(study.adjust.values)
+    if study.stratum is not None:
+        design = np.hstack([design, study.stratum[:, None] == np.arange(study.n_strata)])
+    order = np.lexsort((study.event, -study.stop, group))
+    stop, group = study.stop[order], group[order]
+    risk = build_risk_sets(stop, study.event[order], group, None if study.start is None else study.start[order])
+    try:
+        model = fit_null_model(risk, standardised(design[order]))
+    except DivergenceError:
+        return None
+    if model is None:
+        return None
+    covariance = np.linalg.inv(information(model.risk, model.design))
+    event_times, event_group = stop[risk.event_row], group[risk.event_row]
+    return [_steps(model, covariance, event_times, np.flatnonzero(event_group == g)[::-1]) for g in np.unique(group)]
+
+
+def _steps(model: NullModel, covariance: Array, event_times: Array, events: Array) -> Steps:
+    """`events` are the group's, in order of time."""
+    times, jumps, relative = event_times[events], 1 / model.risk.total[events], model.risk.row_weight
+    assert relative is not None
+    ends = np.flatnonzero(np.diff(times, append=np.inf))
+    ends = ends[np.unique(np.linspace(0, len(ends) - 1, min(len(ends), _MOST_STEPS)).round().astype(np.int64))]
+    hazard, noise = np.cumsum(jumps)[ends], np.cumsum(jumps**2)[ends]
+    drift = np.cumsum(jumps[:, None] * model.means[events], axis=0)[ends]
+    moments = np.column_stack([np.ones(len(relative)), relative, relative[:, None] * model.design])
+    parts = (np.exp(-np.outer(hazard, relative[rows])) @ moments[rows] for rows in slices(len(relative), 4096))
+    means = sum(parts, np.zeros((len(ends), moments.shape[1]))) / len(relative)
+    survival, by_hazard = means[:, 0].clip(min=1e-100), means[:, 1]
+    by_beta = by_hazard[:, None] * drift - hazard[:, None] * means[:, 2:]
+    variance = by_hazard**2 * noise + np.einsum("ti,ij,tj->t", by_beta, covariance, by_beta)
+    return Steps(times[ends], survival, variance / survival**2)
