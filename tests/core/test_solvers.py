@@ -5,7 +5,7 @@ import pytest
 
 import klr
 from klr.core.runtime.workers import Workers
-from klr.core.solvers import exact, lowrank
+from klr.core.solvers import exact, lowrank, lowrank_riskset, permutation
 from klr.core.solvers.draws import Multipliers, draw_permutations, draw_rows
 from klr.core.solvers.form import QuadraticForm
 from klr.core.solvers.lowrank import FeatureForm
@@ -32,8 +32,10 @@ def small_blocks(monkeypatch):
     """Put block boundaries everywhere: inside ties, strata and runs without events."""
     monkeypatch.setattr(exact, "tile_size", lambda n_steps: 7)
     monkeypatch.setattr(exact, "_TRIANGLE_LINES", 3)
-    stream = lowrank.FeatureForm.stream
-    monkeypatch.setattr(lowrank.FeatureForm, "stream", lambda self, k, max_steps=0: stream(self, k, 11))
+    streams = lowrank.FeatureForm.streams
+    monkeypatch.setattr(lowrank.FeatureForm, "streams", lambda self, kernels, max_steps: streams(self, kernels, 11))
+    monkeypatch.setattr(lowrank_riskset, "_EVENTS_A_SPAN", 9)
+    monkeypatch.setattr(permutation, "_ROWS_A_RUN", 9)
 
 
 class Case:
@@ -137,7 +139,7 @@ def test_exact_asymptotic_null_restores_what_a_capped_basis_misses():
 
 @pytest.mark.parametrize("design", ["plain", "tied strata entry"])
 @pytest.mark.parametrize("fisher", [False, True])
-def test_permutation_guard(design, fisher):
+def test_permutation_guard(small_blocks, design, fisher):
     case = Case(6, 40, design, covariates="x + w" if fisher else "x + w + arm")
     data, p, x = case.data, oracle.shares(case.data), case.data[["x", "w"]].to_numpy()
     form, null_fit = case.quadratic_form(Fisher() if fisher else Gaussian())

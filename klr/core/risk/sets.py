@@ -73,7 +73,7 @@ class RiskSets:
         return [Span(slice(*s), slice(*e)) for s, e in zip(pairwise(steps), pairwise(events), strict=True)]
 
     def centre(self, values: Array, span: Span | None = None, running: Array | None = None) -> Array:
-        """C times `values`, which has a line for each step. `running` carries the sum between spans."""
+        """C times `values`, which has a row for each step. `running` carries the sum between spans."""
         return self._sweep(values, span, running, 1.0, -1.0)
 
     def mean(self, values: Array, span: Span | None = None, running: Array | None = None) -> Array:
@@ -102,6 +102,13 @@ class RiskSets:
         np.cumsum((per_event.T / self.total).T, axis=0, out=cumulative[1:])
         shares = cumulative[self.end] - cumulative[self.first]
         return shares if self.row_weight is None else (shares.T * self.row_weight).T
+
+    def still_to_come(self, per_event: Array) -> Array:
+        """For each step, the sum of `per_event` over the events from that step until the next reset."""
+        out = np.zeros(len(self.row))
+        out[self.event_step] = per_event
+        _sum_backwards(self.reset, out)
+        return out
 
     @cached_property
     def expected(self) -> Array:
@@ -215,3 +222,10 @@ def _sweep(
             for column in range(values.shape[1]):
                 out[emitted, column] = own * values[step, column] + share * running[column]
             emitted += 1
+
+
+@compiled
+def _sum_backwards(reset: Array, values: Array) -> None:
+    for step in range(len(values) - 1, 0, -1):
+        if not reset[step]:
+            values[step - 1] += values[step]

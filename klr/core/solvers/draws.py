@@ -4,14 +4,17 @@ Every draw is a hash (SplitMix64) of the key, the event and the resample. Any th
 any block of draws, in any order, and both solvers see the same ones.
 """
 
+from itertools import pairwise
+
 import numpy as np
 
 from klr.core.risk.coxfit import NullModel
-from klr.core.risk.sets import RiskSets
+from klr.core.risk.sets import RiskSets, Span
 from klr.core.runtime.jit import Array, compiled
 from klr.core.runtime.workers import slices
 
 WORD = 64  # signs come in words, so blocks of resamples begin and end at multiples of this
+_DRAWS_AT_ONCE = 2048
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
 
@@ -20,7 +23,11 @@ def padded(n_resamples: int) -> int:
 
 
 class Multipliers:
-    """The wild bootstrap's weights: signs, scaled for ties, less their part along the null model."""
+    """The wild bootstrap's weights: signs s, scaled for ties, less their part along the null model.
+
+    w = (I - Q Q') (f * s), where f^2 is each event's tie variance and Q (events by p) is an orthonormal basis
+    of the model's Schoenfeld residuals.
+    """
 
     def __init__(self, risk: RiskSets, model: NullModel | None, key: int, n_resamples: int) -> None:
         self._key, self._factor = np.uint64(key), np.sqrt(risk.tie_variance)
@@ -45,24 +52,51 @@ class Multipliers:
         return out
 
 
+class RowSampler:
+    """Draws a row from each event's risk set, for some resamples. It follows the sweep, span after span."""
+
+    def __init__(self, risk: RiskSets, key: int, resamples: slice) -> None:
+        self._risk, self._key, self._resamples = risk, np.uint64(key), resamples
+        # The first `size` of `members` are the rows at risk, and `place` says where each of them stands.
+        self._members, self._place = np.empty((2, risk.n_rows), np.uint32)
+        self._size = 0
+        n_resamples = resamples.stop - resamples.start
+        if risk.row_weight is None:
+            self._positions = np.empty(max(n_resamples, int(risk.tied.max()), _DRAWS_AT_ONCE), np.uint32)
+        else:
+            self._tree = np.zeros(2 << int(risk.at_risk.max() - 1).bit_length())
+            self._targets, self._nodes = np.empty(n_resamples), np.empty(n_resamples, np.uint32)
+
+    def draw(self, span: Span) -> Array:
+        """Resamples by the span's events. Spans come in order, and do not part tied events."""
+        risk, (steps, events) = self._risk, span
+        out = np.empty((self._resamples.stop - self._resamples.start, span.n_events), np.uint32)
+        sweep = (risk.row[steps], risk.weight[steps], risk.reset[steps], risk.emits[steps])
+        state = (self._key, events.start, self._resamples.start, *sweep, self._members, self._place, self._size)
+        if risk.row_weight is None:
+            self._size = _draw_uniformly(*state, risk.tied[events], self._positions, out)
+        else:
+            self._size = _draw_by_weight(*state, self._tree, self._targets, self._nodes, out)
+        return out
+
+
+def whole_tie_spans(risk: RiskSets, n_events: int) -> list[Span]:
+    """The sweep in parts of about `n_events` events, with tied events in one part."""
+    firsts = np.flatnonzero(risk.weight[risk.event_step] != 0)  # later events of a tie add no row
+    cuts = np.unique(firsts[firsts.searchsorted(np.arange(0, risk.n_events, n_events), side="right") - 1])[1:]
+    events, steps = [0, *cuts.tolist(), risk.n_events], [0, *(risk.event_step[cuts - 1] + 1).tolist(), len(risk.row)]
+    return [Span(slice(*s), slice(*e)) for s, e in zip(pairwise(steps), pairwise(events), strict=True)]
+
+
 def draw_rows(risk: RiskSets, key: int, resamples: slice) -> Array:
     """Resamples by events: a row drawn from each event's risk set."""
-    out = np.empty((resamples.stop - resamples.start, risk.n_events), np.int64)
-    steps = (risk.row, risk.weight, risk.reset, risk.emits)
-    members, place = np.empty(risk.n_rows, np.int64), np.empty(risk.n_rows, np.int64)
-    if risk.row_weight is None:
-        swaps = np.empty(int(risk.tied.max()), np.int64)
-        _draw_uniformly(np.uint64(key), resamples.start, *steps, risk.tied, members, place, swaps, out)
-    else:
-        tree = np.zeros(2 << int(risk.at_risk.max() - 1).bit_length())
-        _draw_by_weight(np.uint64(key), resamples.start, *steps, members, place, tree, out)
-    return out
+    return RowSampler(risk, key, resamples).draw(risk.whole).astype(np.int64)
 
 
 def draw_permutations(begins: Array, key: int, resamples: slice) -> Array:
     """Resamples by rows: the rows shuffled within strata. `begins` gives the first row of each row's stratum."""
-    out = np.empty((resamples.stop - resamples.start, len(begins)), np.int64)
-    _shuffle(~np.uint64(key), resamples.start, begins, out)
+    out = np.empty((resamples.stop - resamples.start, len(begins)), np.uint32)
+    _shuffle(~np.uint64(key), resamples.start, begins, np.empty(len(begins), np.uint32), out)
     return out
 
 
@@ -105,30 +139,34 @@ def _fill_signs(key: np.uint64, first_event: int, first_word: int, factor: Array
 
 
 @compiled
-def _shuffle(key: np.uint64, first_resample: int, begins: Array, out: Array) -> None:
+def _shuffle(key: np.uint64, first_resample: int, begins: Array, others: Array, out: Array) -> None:
+    """Fisher and Yates's shuffle, inside out. Hashing has a loop of its own so that it is vectorised."""
     for b in range(out.shape[0]):
         stream = _hash(key, first_resample + b)
         for j in range(len(begins)):
-            other = begins[j] + int(_uniform(stream, j) * (j + 1 - begins[j]))
-            out[b, j] = out[b, other]
-            out[b, other] = j
+            others[j] = begins[j] + int(_uniform(stream, j) * (j + 1 - begins[j]))
+        for j in range(len(begins)):
+            out[b, j] = out[b, others[j]]
+            out[b, others[j]] = j
 
 
 @compiled
 def _draw_uniformly(
     key: np.uint64,
+    first_event: int,
     first_resample: int,
     row: Array,
     weight: Array,
     reset: Array,
     emits: Array,
-    tied: Array,
     members: Array,
     place: Array,
-    swaps: Array,
+    size: int,
+    tied: Array,
+    positions: Array,
     out: Array,
-) -> None:
-    size = event = 0
+) -> int:
+    event, n_resamples = 0, out.shape[0]
     for step in range(len(row)):
         if reset[step]:
             size = 0
@@ -140,16 +178,37 @@ def _draw_uniformly(
             members[size], place[row[step]] = row[step], size
             size += 1
             if emits[step]:
-                n_tied, stream = int(tied[event]), _hash(key, event)
-                for b in range(out.shape[0]):
-                    # A partial shuffle, undone afterwards so that resamples do not depend on each other.
-                    for k in range(n_tied):
-                        swaps[k] = k + int(_uniform(stream, (first_resample + b) * n_tied + k) * (size - k))
-                        out[b, event + k] = members[swaps[k]]
-                        members[swaps[k]] = members[k]
-                    for k in range(n_tied - 1, -1, -1):
-                        members[swaps[k]] = out[b, event + k]
+                n_tied, stream = int(tied[event]), _hash(key, first_event + event)
+                if n_tied == 1:
+                    for b in range(n_resamples):
+                        positions[b] = int(_uniform(stream, first_resample + b) * size)
+                    for b in range(n_resamples):
+                        out[b, np.uint64(event)] = members[positions[b]]
+                else:
+                    _draw_tied(stream, first_resample, members[:size], positions, out[:, event : event + n_tied])
                 event += n_tied
+    return size
+
+
+@compiled
+def _draw_tied(stream: np.uint64, first_resample: int, members: Array, swaps: Array, out: Array) -> None:
+    """Without replacement: a partial shuffle, undone afterwards so that resamples do not depend on each other."""
+    n_resamples, n_tied = out.shape
+    at_once = len(swaps) // n_tied
+    for begin in range(0, n_resamples, at_once):
+        count = min(at_once, n_resamples - begin)
+        for k in range(n_tied):
+            for b in range(count):
+                uniform = _uniform(stream, (first_resample + begin + b) * n_tied + k)
+                swaps[np.uint64(k * count + b)] = k + int(uniform * (len(members) - k))
+        for b in range(count):
+            resample = np.uint64(begin + b)
+            for k in range(n_tied):
+                other = swaps[np.uint64(k * count + b)]
+                out[resample, k] = members[other]
+                members[other] = members[k]
+            for k in range(n_tied - 1, -1, -1):
+                members[swaps[np.uint64(k * count + b)]] = out[resample, np.uint64(k)]
 
 
 @compiled
@@ -164,6 +223,7 @@ def _set_leaf(tree: Array, leaf: int, value: float) -> None:
 @compiled
 def _draw_by_weight(
     key: np.uint64,
+    first_event: int,
     first_resample: int,
     row: Array,
     weight: Array,
@@ -171,18 +231,21 @@ def _draw_by_weight(
     emits: Array,
     members: Array,
     place: Array,
+    size: int,
     tree: Array,
+    targets: Array,
+    nodes: Array,
     out: Array,
-) -> None:
-    size = event = 0
-    leaves = len(tree) // 2
+) -> int:
+    """Inverse sampling in a binary tree whose leaves are the members' weights, and whose nodes are their sums."""
+    event, leaves = 0, len(tree) // 2
     for step in range(len(row)):
         while reset[step] and size > 0:
             size -= 1
             _set_leaf(tree, size, 0.0)
         if weight[step] < 0:
             size -= 1
-            hole = place[row[step]]
+            hole = np.int64(place[row[step]])
             members[hole], place[members[size]] = members[size], hole
             _set_leaf(tree, hole, tree[leaves + size])
             _set_leaf(tree, size, 0.0)
@@ -191,12 +254,18 @@ def _draw_by_weight(
             _set_leaf(tree, size, weight[step])
             size += 1
         if emits[step]:
-            stream = _hash(key, event)
-            for b in range(out.shape[0]):
-                target, node = _uniform(stream, first_resample + b) * tree[1], 1
-                while node < leaves:
-                    right = target >= tree[2 * node]
-                    target -= tree[2 * node] * right
-                    node = 2 * node + right
-                out[b, event] = members[min(node - leaves, size - 1)]
+            stream, total, depth = _hash(key, first_event + event), tree[1], 0
+            while 1 << depth < size:
+                depth += 1
+            for b in range(len(targets)):
+                targets[b], nodes[b] = _uniform(stream, first_resample + b) * total, leaves >> depth
+            for _ in range(depth):  # all resamples go down together, so none waits for its last look-up
+                for b in range(len(targets)):
+                    left = np.uint64(2) * nodes[b]
+                    right = targets[b] >= tree[left]
+                    targets[b] -= tree[left] * right
+                    nodes[b] = left + np.uint64(right)
+            for b in range(len(targets)):
+                out[b, np.uint64(event)] = members[np.uint64(min(np.int64(nodes[b]) - leaves, size - 1))]
             event += 1
+    return size

@@ -22,8 +22,8 @@ VALUES_HELD = 1 << 25
 
 class Chunk(NamedTuple):
     span: Span
-    values: Array  # features, a line for each step
-    centred: Array  # a line for each event
+    values: Array  # features, a row for each step
+    centred: Array  # a row for each event
 
 
 class FeatureForm:
@@ -47,12 +47,16 @@ class FeatureForm:
         return self.evaluate(self.time_features[t], np.arange(span.events.start, span.events.stop))
 
     def stream(self, k: int, max_steps: int = 1 << 15) -> Iterator[Chunk]:
-        risk, features = self.form.risk, self.features[k]
-        spans = risk.spans(min(max(_VALUES_A_SPAN // features.rank, 256), max_steps))
-        running = np.zeros(features.rank)
+        return (chunks[0] for chunks in self.streams([k], max_steps))
+
+    def streams(self, kernels: list[int], max_steps: int) -> Iterator[list[Chunk]]:
+        """Span after span, a chunk for each of these covariate kernels."""
+        risk, bases = self.form.risk, [self.features[k] for k in kernels]
+        spans = risk.spans(min(max(_VALUES_A_SPAN // max(basis.rank for basis in bases), 256), max_steps))
+        sums = [np.zeros(basis.rank) for basis in bases]
         for span in self.workers.track(iter(spans), len(spans), "feature solver"):
-            values = self.evaluate(features, risk.row[span.steps])
-            yield Chunk(span, values, risk.centre(values, span, running))
+            values = [self.evaluate(basis, risk.row[span.steps]) for basis in bases]
+            yield [Chunk(span, one, risk.centre(one, span, running)) for one, running in zip(values, sums, strict=True)]
 
     def zero_scores(self, k: int, *leading: int) -> dict[int, Array]:
         """An empty U for each time kernel that is paired with covariate kernel k."""
@@ -61,3 +65,16 @@ class FeatureForm:
 
     def squared_norms(self, scores: Array) -> Array:
         return np.einsum("...ab,...ab->...", scores, scores) / self.form.risk.n_rows
+
+
+def in_passes(sizes: list[int]) -> list[list[int]]:
+    """Group consecutive places so that each group's sizes can be held together, and share one set of draws."""
+    passes: list[list[int]] = []
+    held = VALUES_HELD + 1
+    for place, size in enumerate(sizes):
+        if held + size > VALUES_HELD:
+            passes.append([])
+            held = 0
+        passes[-1].append(place)
+        held += size
+    return passes

@@ -1,52 +1,82 @@
-"""The wild bootstrap on features."""
+"""The wild bootstrap on features.
+
+With centred features c_i = phi(event i's row) - its risk-set mean, time features psi_i and multipliers w,
+
+    U[b] = sum_i w[i, b] c_i psi_i'        covariate features by time features
+
+and resample b is |U[b]|^2 / n. The products c_i psi_i' of all members stand side by side, so that one
+matrix product with one block of multipliers serves the whole family.
+"""
+
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from klr.core.risk.sets import Span
 from klr.core.runtime.jit import Array
 from klr.core.runtime.workers import slices
 from klr.core.solvers.draws import Multipliers, padded
 from klr.core.solvers.form import Resampled
-from klr.core.solvers.lowrank import VALUES_HELD, FeatureForm
+from klr.core.solvers.lowrank import VALUES_HELD, FeatureForm, in_passes
+
+_STEPS_A_SPAN = 1024
+_RESAMPLES_A_TASK = 256
+_NEGLIGIBLE_TIME_DIRECTION = 1e-7
+
+
+class _SpanTimes(NamedTuple):
+    """Events close in time span few time features, which shortens the costly product."""
+
+    values: Array  # events by time features
+    axes: Array  # an orthonormal basis of their rows
 
 
 def lowrank_wild(solver: FeatureForm, key: int, n_resamples: int) -> Resampled:
     form = solver.form
     multipliers = Multipliers(form.risk, form.model, key, n_resamples)
     statistics, draws = np.empty(len(form.members)), np.empty((len(form.members), padded(n_resamples)))
-    for k in range(len(form.kernels)):
-        size = sum(score.size for score in solver.zero_scores(k).values())
-        for batch in slices(padded(n_resamples), padded(VALUES_HELD // size + 1)):
-            observed, resampled = _wild_scores(solver, k, multipliers, batch)
-            for member, t in form.members_of(k):
-                statistics[member] = solver.squared_norms(observed[t])
-                draws[member, batch] = solver.squared_norms(resampled[t])
+    sizes = [sum(score.size for score in solver.zero_scores(k).values()) for k in range(len(form.kernels))]
+    for kernels in in_passes([size * n_resamples for size in sizes]):
+        for batch in slices(padded(n_resamples), padded(VALUES_HELD // sum(sizes[k] for k in kernels) + 1)):
+            for member, (observed, resampled) in _wild_scores(solver, kernels, multipliers, batch).items():
+                statistics[member], draws[member, batch] = map(solver.squared_norms, (observed, resampled))
     return Resampled(statistics, draws[:, :n_resamples])
 
 
 def _wild_scores(
-    solver: FeatureForm, k: int, multipliers: Multipliers, batch: slice
-) -> tuple[dict[int, Array], dict[int, Array]]:
-    observed, resampled = solver.zero_scores(k), solver.zero_scores(k, batch.stop - batch.start)
-    for span, _, centred in solver.stream(k, max_steps=1024):
+    solver: FeatureForm, kernels: list[int], multipliers: Multipliers, batch: slice
+) -> dict[int, tuple[Array, Array]]:
+    """For each member of these kernels: the observed U, and U for each resample of the batch."""
+    members = {member: (k, t) for member, (k, t) in enumerate(solver.form.members) if k in kernels}
+    shapes = {member: (solver.features[k].rank, solver.time_features[t].rank) for member, (k, t) in members.items()}
+    observed = {member: np.zeros(shape) for member, shape in shapes.items()}
+    resampled = {member: np.zeros((batch.stop - batch.start, *shape)) for member, shape in shapes.items()}
+
+    def add(events: slice, products: Array, axes: list[Array], part: slice) -> None:
+        resamples = slice(batch.start + part.start, batch.start + part.stop)
+        sums, column = multipliers.block(events, resamples, np.float64).T @ products, 0
+        for scores, own_axes in zip(resampled.values(), axes, strict=True):
+            target, width = scores[part], scores.shape[1] * len(own_axes)
+            target += np.dot(sums[:, column : column + width].reshape(-1, len(own_axes)), own_axes).reshape(
+                target.shape
+            )
+            column += width
+
+    for chunks in solver.streams(kernels, _STEPS_A_SPAN):
+        span = chunks[0].span
         if span.n_events == 0:
             continue
-        products = {}
-        for t in observed:
-            times = solver.times(t, span)
-            observed[t] += centred.T @ times
-            # Events close in time span few time features, which shortens the costly product.
-            _, sizes, axes = np.linalg.svd(times, full_matrices=False)
-            axes = axes[sizes >= 1e-7 * sizes[0]]
-            local = centred[:, :, None] * (times @ axes.T)[:, None, :]
-            products[t] = local.reshape(span.n_events, -1), axes
+        times = {t: _span_times(solver.times(t, span)) for t in {t for _, t in members.values()}}
+        products = []
+        for member, (k, t) in members.items():
+            centred, (values, axes) = chunks[kernels.index(k)].centred, times[t]
+            observed[member] += centred.T @ values
+            products.append((centred[:, :, None] * (values @ axes.T)[:, None, :]).reshape(span.n_events, -1))
+        add_part = partial(add, span.events, np.hstack(products), [times[t].axes for _, t in members.values()])
+        solver.workers.run(add_part, slices(batch.stop - batch.start, _RESAMPLES_A_TASK))
+    return {member: (observed[member], resampled[member]) for member in members}
 
-        def add(part: slice, span: Span = span, products: dict[int, tuple[Array, Array]] = products) -> None:
-            resamples = slice(batch.start + part.start, batch.start + part.stop)
-            weights = multipliers.block(span.events, resamples, np.float64)
-            for t, (local, axes) in products.items():
-                target = resampled[t][part]
-                target += ((weights.T @ local).reshape(-1, len(axes)) @ axes).reshape(target.shape)
 
-        solver.workers.run(add, slices(batch.stop - batch.start, 256))
-    return observed, resampled
+def _span_times(values: Array) -> _SpanTimes:
+    _, sizes, axes = np.linalg.svd(values, full_matrices=False)
+    return _SpanTimes(values, axes[sizes >= _NEGLIGIBLE_TIME_DIRECTION * sizes[0]])
