@@ -1,0 +1,74 @@
+"""One test at a time: the exact solver, the cases that are hard for it, and a million rows."""
+
+from functools import partial
+
+from benchmarks.markdown import print_table
+from benchmarks.speed.cases import Call, sample
+from benchmarks.speed.timing import Measured, Settings, against, alone, duration, median_seconds, row
+from benchmarks.speed.yardsticks import RESAMPLES, algorithm_1, coxph_seconds, gemm, logrank
+
+
+def exact_solver(settings: Settings) -> None:
+    def call(n: int, n_resamples: int = RESAMPLES) -> Call:
+        return Call("kernel_logrank", n, 10, options={"null": "wild", "solver": "exact", "n_resamples": n_resamples})
+
+    tiny = against(call(200).prepare(), partial(algorithm_1, sample(200, 10)), 7)
+    small = against(call(1000).prepare(), gemm(sample(1000)), 9)
+    large = against(call(10_000).prepare(), gemm(sample(10_000)), 3, warm_up=False)
+    long = against(call(10_000, 9999).prepare(), gemm(sample(10_000), 9999), 1, warm_up=False)
+    huge = alone(call(50_000), settings.patience)
+    print_table(
+        [
+            row("n = 200", tiny, "times as fast as Algorithm 1", "at least 50", 1 / tiny.ratio),
+            row("n = 1,000", small, "GEMM", "1"),
+            row("n = 10,000", large, "GEMM", "0.38"),
+            row("n = 10,000, 9,999 resamples", long, "GEMM of 9,999 columns", "0.17"),
+            row("n = 50,000", huge, "times n = 10,000", "quadratic (25); 1.5 GB", huge.seconds / large.seconds),
+        ]
+    )
+
+
+def hard_cases(settings: Settings) -> None:
+    adaptive, kernel = partial(Call, "adaptive_logrank"), partial(Call, "kernel_logrank")
+    levels = partial(kernel, 20_000, 1, "4 rows a level")
+    cases = {
+        "adaptive, one skewed covariate, n = 3,000": (adaptive(3000, 1, "skewed"), "4 GEMM"),
+        "adaptive, one skewed covariate, n = 10,000": (adaptive(10_000, 1, "skewed"), "15 s"),
+        "adaptive, 5 normal covariates, n = 10,000": (adaptive(10_000, 5), "10 s"),
+        "20 carriers among 100,000 rows": (kernel(100_000, 1, "20 carriers"), "1 s"),
+        "5,000 levels on 20,000 rows, linear kernel": (levels({"kernel": "linear"}), "10 s"),
+        "the same factor in `adjust`": (levels({"adjust": "x0"}, "z0"), "10 s, or a quick refusal"),
+    }
+    unit, rows = median_seconds(gemm(sample(3000), 9999), 2), []
+    for case, (call, target) in cases.items():
+        now = alone(call, settings.patience)
+        rows.append(row(case, now, "GEMM", target, now.seconds / unit))
+        if settings.before:
+            rows[-1]["earlier commit"] = _comparison(now, alone(call, settings.patience, settings.before))
+    print_table(rows)
+
+
+def _comparison(now: Measured, before: Measured) -> str:
+    text = f"{duration(before)}, {before.seconds / now.seconds:.3g} times as long"
+    if before.outcome == "stopped":
+        return text
+    return f"{text}; " + (
+        "the same p-value" if before.outcome == now.outcome else f"{before.outcome}, now {now.outcome}"
+    )
+
+
+def million_rows(settings: Settings) -> None:
+    tenth, one, ten = (
+        alone(Call("kernel_logrank", n, columns), settings.patience)
+        for n, columns in ((10**5, 1), (10**6, 1), (10**6, 10))
+    )
+    two_groups = Call("kernel_logrank", 10**6, 1, "two groups", {"time_kernel": "constant"})
+    groups = against(two_groups.prepare(), logrank(sample(10**6, 1, "two groups")), 3)
+    print_table(
+        [
+            row("one covariate", one, "times R's coxph", "1; 1.5 GB", one.seconds / coxph_seconds(sample(10**6))),
+            row("one covariate", one, "times n = 100,000", "13", one.seconds / tenth.seconds),
+            row("two groups, constant time kernel", groups, "times statsmodels' survdiff", "1.5"),
+            row("10 covariates", ten, "times R's coxph", "1; 3 GB", ten.seconds / coxph_seconds(sample(10**6, 10))),
+        ]
+    )
