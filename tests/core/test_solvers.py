@@ -31,7 +31,7 @@ KEY = key_and_seed(1)[0]
 def small_blocks(monkeypatch):
     """Put block boundaries everywhere: inside ties, strata and runs without events."""
     monkeypatch.setattr(exact, "tile_size", lambda n_steps: 7)
-    monkeypatch.setattr(exact, "_TRIANGLE_LINES", 3)
+    monkeypatch.setattr(exact, "_TRIANGLE_ROWS", 3)
     streams = lowrank.FeatureForm.streams
     monkeypatch.setattr(lowrank.FeatureForm, "streams", lambda self, kernels, max_steps: streams(self, kernels, 11))
     monkeypatch.setattr(lowrank_riskset, "_EVENTS_A_SPAN", 9)
@@ -190,7 +190,9 @@ def test_single_precision_stays_far_inside_its_margin(covariates, design):
         (single, norm), (double, _) = (
             tiled.evaluate(multipliers, [slice(0, 512)], t) for t in (np.float32, np.float64)
         )
-    assert (np.abs(single.draws - double.draws) / (norm + double.draws)).max() < exact.SINGLE_PRECISION_MARGIN / 10
+        tabled = tiled.evaluate_by_tables(multipliers, 512, np.float32)[0]
+    for found in (single, tabled):
+        assert (np.abs(found.draws - double.draws) / (norm + double.draws)).max() < exact.SINGLE_PRECISION_MARGIN / 10
 
 
 def test_resamples_tied_with_the_statistic_are_counted():
@@ -218,5 +220,7 @@ def test_works_without_the_compiler(python):
             for null in ("wild", "riskset", "asymptotic"):
                 options = {"adjust": "age", "null": null, "n_resamples": 20, "rng": 1, "n_jobs": 1}
                 print(round(klr.kernel_logrank("Surv(time, status) ~ karno + diagtime", data, **options).pvalue, 8))
+            for chosen in ({"null": "wild", "n_resamples": 512}, {"null": "riskset", "solver": "lowrank"}):
+                print(klr.kernel_logrank("Surv(time, status) ~ diagtime", data, **options | chosen).pvalue)
     """
     assert python(code, NUMBA_DISABLE_JIT="1") == python(code)

@@ -80,15 +80,66 @@ def _typed_store(_: Any, array: Any, offset: Any, vector: Any) -> Any:
     return (types.none(array, offset, vector), generate) if fits else None
 
 
+def _typed_width(_: Any, array: Any) -> Any:
+    count = _Vector(array.dtype).count
+    return types.intp(array), lambda context, *_: context.get_constant(types.intp, count)
+
+
+def _typed_signed(_: Any, vector: Any, bits: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        integer = ir.IntType(vector.dtype.bitwidth)
+        integers, narrow = ir.VectorType(integer, vector.count), types.Integer.from_bitwidth(integer.width, False)
+        spread = _broadcast(builder, context.cast(builder, arguments[1], bits, narrow), integers)
+        own = builder.and_(spread, ir.Constant(integers, [1 << lane for lane in range(vector.count)]))
+        is_set = builder.icmp_unsigned("!=", own, ir.Constant(integers, None))
+        return builder.select(is_set, arguments[0], builder.fneg(arguments[0]))
+
+    return vector(vector, bits), generate
+
+
+def _typed_total(_: Any, vector: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        values, count, index = arguments[0], vector.count, ir.IntType(32)
+        while count := count // 2:
+            halves = (ir.Constant(ir.VectorType(index, count), list(range(at, at + count))) for at in (0, count))
+            values = builder.fadd(*(builder.shuffle_vector(values, values, half) for half in halves))
+        return builder.extract_element(values, index(0))
+
+    return vector.dtype(vector), generate
+
+
+def _broadcast(builder: Any, number: Any, vector_type: Any) -> Any:
+    index = ir.IntType(32)
+    first = builder.insert_element(ir.Constant(vector_type, None), number, index(0))
+    return builder.shuffle_vector(first, first, ir.Constant(ir.VectorType(index, vector_type.count), None))
+
+
+@_compiled_as(_typed_width)
+def width(array: Array) -> int:
+    """How many of the array's elements make a vector."""
+    return BYTES // array.itemsize
+
+
+@_compiled_as(_typed_signed)
+def signed(vector: Array, bits: np.uint64) -> Array:
+    """Element k keeps its sign if bit k is set, and is negated otherwise."""
+    return np.where([int(bits) >> lane & 1 for lane in range(len(vector))], vector, -vector)
+
+
+@_compiled_as(_typed_total)
+def total(vector: Array) -> float:
+    return vector.sum()
+
+
 @_compiled_as(_typed_zeros)
 def zeros(array: Array) -> Array:
     """A vector of zeros of the array's type."""
-    return np.zeros(BYTES // array.itemsize, array.dtype)
+    return np.zeros(width(array), array.dtype)
 
 
 @_compiled_as(_typed_load)
 def load(array: Array, offset: int) -> Array:
-    return array.reshape(-1)[int(offset) :][: BYTES // array.itemsize].copy()
+    return array.reshape(-1)[int(offset) :][: width(array)].copy()
 
 
 @_compiled_as(_typed_store)
@@ -111,9 +162,7 @@ def _define(operation: Any, instruction: str) -> None:
     def _generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         (vector, other), (left, right) = signature.args, arguments
         if other != vector:
-            index, number = ir.IntType(32), context.cast(builder, right, other, vector.dtype)
-            first = builder.insert_element(ir.Constant(left.type, None), number, index(0))
-            right = builder.shuffle_vector(first, first, ir.Constant(ir.VectorType(index, vector.count), None))
+            right = _broadcast(builder, context.cast(builder, right, other, vector.dtype), left.type)
         return getattr(builder, instruction)(left, right, flags=("contract",))
 
 

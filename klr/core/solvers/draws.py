@@ -15,6 +15,7 @@ from klr.core.runtime.workers import slices
 
 WORD = 64  # signs come in words, so blocks of resamples begin and end at multiples of this
 _DRAWS_AT_ONCE = 2048
+_SQUARES = 32  # of 64 by 64 bits, transposed side by side
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
 
@@ -30,25 +31,34 @@ class Multipliers:
     """
 
     def __init__(self, risk: RiskSets, model: NullModel | None, key: int, n_resamples: int) -> None:
-        self._key, self._factor = np.uint64(key), np.sqrt(risk.tie_variance)
-        self._basis = None if model is None else model.residual_basis
-        if self._basis is not None:
-            self._along_basis = np.zeros((self._basis.shape[1], padded(n_resamples)))
-            for resamples in slices(padded(n_resamples), 512):
-                for events in slices(risk.n_events, 512):
-                    signs = self._signs(events, resamples, np.float64)
-                    self._along_basis[:, resamples] += self._basis[events].T @ signs
+        self._key, self.factor = np.uint64(key), np.sqrt(risk.tie_variance)
+        self.basis = None if model is None else model.residual_basis
+        self.along = np.empty((0, 0)) if self.basis is None else self.signed_sums(self.basis, padded(n_resamples))
 
     def block(self, events: slice, resamples: slice, dtype: type) -> Array:
-        """Events by resamples."""
+        """w = factor * s - basis @ along, as events by resamples."""
         weights = self._signs(events, resamples, dtype)
-        if self._basis is not None:
-            weights -= self._basis[events] @ self._along_basis[:, resamples]
+        if self.basis is not None:
+            weights -= self.basis[events] @ self.along[:, resamples]
         return weights
+
+    def signed_sums(self, matrix: Array, n_resamples: int) -> Array:
+        """matrix' (factor * s), as columns by resamples, for a matrix with a row for each event."""
+        out = np.zeros((matrix.shape[1], n_resamples))
+        for resamples in slices(n_resamples, 256):
+            for events in slices(len(matrix), 256):
+                out[:, resamples] += matrix[events].T @ self._signs(events, resamples, np.float64)
+        return out
+
+    def sign_bits(self, events: slice, resamples: slice) -> Array:
+        """Bit e of entry [c, b] is set if event 64 c + e of `events` has a plus sign in resample b."""
+        out = np.empty((padded(events.stop - events.start) // WORD, resamples.stop - resamples.start), np.uint64)
+        _fill_sign_bits(self._key, events.start, resamples.start // WORD, np.empty((WORD, _SQUARES), np.uint64), out)
+        return out
 
     def _signs(self, events: slice, resamples: slice, dtype: type) -> Array:
         out: Array = np.empty((events.stop - events.start, resamples.stop - resamples.start), dtype)
-        _fill_signs(self._key, events.start, resamples.start // WORD, self._factor[events].astype(dtype), out)
+        _fill_signs(self._key, events.start, resamples.start // WORD, self.factor[events].astype(dtype), out)
         return out
 
 
@@ -136,6 +146,33 @@ def _fill_signs(key: np.uint64, first_event: int, first_word: int, factor: Array
             bits = _hash(stream, first_word + word)
             for bit in range(WORD):
                 out[i, np.uint64(word * WORD + bit)] = size if bits >> np.uint64(bit) & np.uint64(1) else -size
+
+
+@compiled
+def _fill_sign_bits(key: np.uint64, first_event: int, first_word: int, squares: Array, out: Array) -> None:
+    """A hash holds one event's signs in 64 resamples. Squares of bits are transposed by swapping ever smaller blocks."""
+    n_words = out.shape[1] // WORD
+    for chunk in range(out.shape[0]):
+        for begin in range(0, n_words, _SQUARES):
+            for i in range(WORD):
+                stream = _hash(key, first_event + chunk * WORD + i)
+                for square in range(_SQUARES):
+                    squares[i, square] = _hash(stream, first_word + begin + square)
+            mask = ~np.uint64(0)
+            for level in range(6):
+                half = WORD >> (level + 1)
+                shift = np.uint64(half)
+                mask ^= mask << shift
+                for i in range(WORD):
+                    if i & half == 0:
+                        upper, lower = squares[i], squares[i + half]
+                        for square in range(squares.shape[1]):
+                            swapped = (upper[square] >> shift ^ lower[square]) & mask
+                            upper[square] ^= swapped << shift
+                            lower[square] ^= swapped
+            for square in range(min(_SQUARES, n_words - begin)):
+                for b in range(WORD):
+                    out[chunk, np.uint64((begin + square) * WORD + b)] = squares[b, square]
 
 
 @compiled

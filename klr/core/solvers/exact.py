@@ -1,4 +1,10 @@
-"""The exact solver: G in tiles, made and used at once, so that it is never held."""
+"""The exact solver: G in tiles, made and used at once, so that it is never held.
+
+    n G = (C K C') * L        events by events
+
+A tile of K is centred on both sides by sweeping it, and the tiles below the diagonal count twice. A wild resample
+w'Gw is then a sum over tiles, by matrix products or by the tables of `signed_tables`.
+"""
 
 from collections.abc import Iterator
 from functools import partial
@@ -8,12 +14,13 @@ import numpy as np
 from klr.core.risk.sets import Span
 from klr.core.runtime.jit import Array, compiled
 from klr.core.runtime.workers import Workers, slices
+from klr.core.solvers import signed_tables
 from klr.core.solvers.draws import WORD, Multipliers, padded
 from klr.core.solvers.form import QuadraticForm, Resampled, Shared
 
 _RESAMPLES_AT_ONCE = 512
 _RESAMPLES_HELD = 1 << 14
-_TRIANGLE_LINES = 48
+_TRIANGLE_ROWS = 48
 # Resamples this close to the statistic, relative to |G| + statistic, are redone in double precision.
 SINGLE_PRECISION_MARGIN = 1e-5
 
@@ -38,6 +45,8 @@ class TiledForm:
             # Having freed one large block, glibc keeps freed tiles for reuse, and is spared a page fault for each page.
             np.empty(30_000_000, np.uint8)
         self._carried = self._carried_sums()
+        self._strips = [p for p, span in enumerate(self._spans) if span.n_events][::-1]  # the longest first
+        self._scales = np.maximum(form.magnitudes, 1e-300)  # keep any kernel within the range of single precision
 
     def _kernel_tiles(self, left: Span, right: Span) -> Iterator[Array]:
         rows, shared = self._form.risk.row, Shared() if len(self._form.kernels) > 1 else None
@@ -45,7 +54,7 @@ class TiledForm:
             yield kernel.block(rows[left.steps], rows[right.steps], shared)
 
     def _carried_sums(self) -> Array:
-        """The running sum of K's lines as each span begins. Knowing it makes the strips independent."""
+        """The running sum of K's rows as each span begins. Knowing it makes the strips independent."""
         risk, spans = self._form.risk, self._spans
         carried = np.zeros((len(self._form.kernels), len(spans), len(risk.row)))
         if len(spans) == 1:
@@ -87,22 +96,17 @@ class TiledForm:
                 yield other, [centred[k] * times[t] for k, t in form.members]
 
     def evaluate(self, multipliers: Multipliers, batches: list[slice], dtype: type) -> tuple[Resampled, Array]:
-        """sum(G), w'Gw for the resamples in `batches`, and the Frobenius norm of G."""
-        n_members, n = len(self._form.members), self._form.risk.n_rows
+        """sum(G), w'Gw for the resamples in `batches`, and the Frobenius norm of G, by matrix products."""
         width = batches[-1].stop if batches else 0
-        # Scaling keeps any kernel's values within the range of single precision.
-        scales = np.maximum(self._form.magnitudes, 1e-300)
 
         def sum_strip(p: int) -> Array:
-            own, sums = self._spans[p], np.zeros((n_members, width + 2))
+            own, sums = self._spans[p], np.zeros((len(self._scales), width + 2))
             own_weights = partial(multipliers.block, own.events, dtype=dtype)
             held = [own_weights(batch) for batch in batches] if p > 0 and width <= _RESAMPLES_HELD else None
             for other, tiles in self._strip(p):
                 on_diagonal = other is own
-                for member, tile in enumerate(tiles):
-                    tiles[member] = np.empty(tile.shape, dtype)
-                    sums[member, -2:] += _fold(tile, 1 / scales[member], on_diagonal, tiles[member])
-                lines = slices(own.n_events, _TRIANGLE_LINES) if on_diagonal else []
+                tiles = self._folded(tiles, np.ones(other.n_events), np.ones(own.n_events), on_diagonal, dtype, sums)
+                bands = slices(own.n_events, _TRIANGLE_ROWS) if on_diagonal else []
                 for place, batch in enumerate(batches):
                     self._workers.checkpoint()
                     right = held[place] if held else own_weights(batch)
@@ -111,15 +115,65 @@ class TiledForm:
                     for member, tile in enumerate(tiles):
                         if not on_diagonal:
                             np.matmul(tile, right, out=product)
-                        for part in lines:
-                            np.matmul(tile[part, part.start :], right[part.start :], out=product[part])
+                        for band in bands:
+                            np.matmul(tile[band, band.start :], right[band.start :], out=product[band])
                         _add_column_products(left, product, sums[member, batch])
             return sums
 
-        strips = [p for p, span in enumerate(self._spans) if span.n_events][::-1]
-        sums = sum(self._workers.map(sum_strip, strips, "exact solver"), start=np.zeros(1))
+        return self._unscaled(sum(self._workers.map(sum_strip, self._strips, "exact solver"), start=np.zeros(1)))
+
+    def evaluate_by_tables(self, multipliers: Multipliers, width: int, dtype: type) -> tuple[Resampled, Array]:
+        """`evaluate` for the first `width` resamples, without multiplications.
+
+        The tables give v'Gv for v = factor * signs. With w = v - Q a, w'Gw = v'Gv - 2 a'(GQ)'v + a'(Q'GQ)a.
+        """
+        factor, n_members = multipliers.factor, len(self._scales)
+        basis = np.empty((len(factor), 0)) if multipliers.basis is None else multipliers.basis
+        batches = slices(width, _RESAMPLES_HELD)
+
+        def sum_strip(p: int) -> tuple[Array, Array]:
+            own, sums = self._spans[p], np.zeros((n_members, width + 2))
+            g_basis, tables = np.zeros((n_members, *basis.shape)), signed_tables.empty_tables(dtype)
+            held = multipliers.sign_bits(own.events, batches[0])
+            for other, tiles in self._strip(p):
+                on_diagonal = other is own
+                for member, tile in enumerate(tiles if basis.size else []):
+                    g_basis[member, other.events] += tile @ basis[own.events]
+                    if not on_diagonal:
+                        g_basis[member, own.events] += tile.T @ basis[other.events]
+                tiles = self._folded(tiles, factor[other.events], factor[own.events], on_diagonal, dtype, sums)
+                for batch in batches:
+                    right = held if batch.start == 0 else multipliers.sign_bits(own.events, batch)
+                    left = right if on_diagonal else multipliers.sign_bits(other.events, batch)
+                    for member, tile in enumerate(tiles):
+                        self._workers.checkpoint()
+                        signed_tables.add_signed_forms(tile, left, right, on_diagonal, tables, sums[member, batch])
+            return sums, g_basis
+
+        sums, g_basis = np.zeros((n_members, width + 2)), np.zeros((n_members, *basis.shape))
+        for strip_sums, strip_g_basis in self._workers.map(sum_strip, self._strips, "exact solver"):
+            sums += strip_sums
+            g_basis += strip_g_basis
+        if basis.size:
+            along = multipliers.along[:, :width]
+            with_signs = np.split(multipliers.signed_sums(np.hstack(list(g_basis)), width), n_members)
+            for member, scale in enumerate(self._scales):
+                change = (basis.T @ g_basis[member]) @ along - 2 * with_signs[member]
+                sums[member, :width] += np.einsum("pb,pb->b", along, change) / scale
+        return self._unscaled(sums)
+
+    def _folded(
+        self, tiles: list[Array], left: Array, right: Array, on_diagonal: bool, dtype: type, sums: Array
+    ) -> list[Array]:
+        """`_fold` each member's tile, adding its sum and its sum of squares to the last two columns of `sums`."""
+        folded: list[Array] = [np.empty(tile.shape, dtype) for tile in tiles]
+        for member, tile in enumerate(tiles):
+            sums[member, -2:] += _fold(tile, 1 / self._scales[member], left, right, on_diagonal, folded[member])
+        return folded
+
+    def _unscaled(self, sums: Array) -> tuple[Resampled, Array]:
         sums[:, -1] **= 0.5
-        sums *= scales[:, None] / n
+        sums *= self._scales[:, None] / self._form.risk.n_rows
         return Resampled(sums[:, -2], sums[:, :-2]), sums[:, -1]
 
 
@@ -131,10 +185,13 @@ def exact_statistics(form: QuadraticForm, workers: Workers) -> Array:
 def exact_wild(form: QuadraticForm, key: int, n_resamples: int, workers: Workers) -> Resampled:
     tiled = TiledForm(form, workers)
     multipliers = Multipliers(form.risk, form.model, key, n_resamples)
-    batches = slices(padded(n_resamples), _RESAMPLES_AT_ONCE)
     # Several members are ranked against each other's resamples too, so all of those must be precise.
     single = len(form.members) == 1
-    (statistics, draws), norms = tiled.evaluate(multipliers, batches, np.float32 if single else np.float64)
+    width, dtype = padded(n_resamples), np.float32 if single else np.float64
+    if signed_tables.are_faster(width):
+        (statistics, draws), norms = tiled.evaluate_by_tables(multipliers, width, dtype)
+    else:
+        (statistics, draws), norms = tiled.evaluate(multipliers, slices(width, _RESAMPLES_AT_ONCE), dtype)
     if single:
         margin = SINGLE_PRECISION_MARGIN * (norms[0] + abs(statistics[0]))
         close = np.flatnonzero(np.abs(draws[0, :n_resamples] - statistics[0]) <= margin)
@@ -145,15 +202,19 @@ def exact_wild(form: QuadraticForm, key: int, n_resamples: int, workers: Workers
 
 
 @compiled
-def _fold(tile: Array, factor: float, on_diagonal: bool, out: Array) -> tuple[float, float]:
-    """Scale a tile and add its mirror image to it. Returns the sum and the sum of squares of both."""
+def _fold(tile: Array, scale: float, left: Array, right: Array, on_diagonal: bool, out: Array) -> tuple[float, float]:
+    """Scale a tile and add its mirror image to it. Returns the sum and the sum of squares of both.
+
+    What is written to `out` is also multiplied by `left` along its rows and by `right` along its columns.
+    """
     total = squares = 0.0
     for i in range(tile.shape[0]):
         for k in range(tile.shape[1]):
             copies = 2.0 if k > i or not on_diagonal else 1.0 if k == i else 0.0
-            value = tile[i, k] * factor
+            value = tile[i, k] * scale
             total += copies * value
             squares += copies * value * value
+            value *= left[i] * right[k]
             out[i, k] = copies * value if abs(value) > 1e-30 else 0.0  # subnormal numbers stall BLAS
     return total, squares
 
