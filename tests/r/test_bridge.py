@@ -67,6 +67,10 @@ def test_without_r(rpy2, python):
     assert "needs R, which was not found" in python(FIRST_USE, PATH="", R_HOME="")
 
 
+def test_a_wrong_r_home_does_not_end_python(rpy2, python, tmp_path):
+    assert f"R_HOME is {str(tmp_path)!r}, which is not" in python(FIRST_USE, R_HOME=str(tmp_path))
+
+
 def test_starting_r_leaves_the_library_path_alone(rpy2, python):
     assert python(FIRST_USE + "    import os; print(os.environ['LD_LIBRARY_PATH'])", LD_LIBRARY_PATH="/mine") == "/mine"
 
