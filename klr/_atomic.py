@@ -2,8 +2,9 @@
 
 import os
 import secrets
+import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 
@@ -25,7 +26,26 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
     target = require_writable(path)
     temporary = target.with_name(f".{secrets.token_hex(4)}-{target.name}")
     try:
+        if target.exists():
+            temporary.touch(0o600, exist_ok=False)  # private while it is written
         yield temporary
+        if target.exists() and os.name == "posix":
+            _copy_access(target, temporary)
         temporary.replace(target)
     finally:
         temporary.unlink(missing_ok=True)
+
+
+def _copy_access(old: Path, new: Path) -> None:
+    """Nobody gains access by the replacement: the file may hold patient data."""
+    status = old.stat()
+    with suppress(OSError):  # only root may give a file away
+        os.chown(new, status.st_uid, -1)
+    with suppress(OSError):  # some file systems have no owners or modes
+        try:
+            os.chown(new, -1, status.st_gid)
+        except OSError:
+            new.chmod(status.st_mode & 0o707)
+        else:
+            shutil.copystat(old, new)  # on Linux, with the access control list
+            os.utime(new)

@@ -6,18 +6,21 @@ import sys
 from collections.abc import Sequence
 from concurrent.futures import BrokenExecutor
 
-from klr._warnings import collect_warnings
+from klr._startup import hand_over, print_warning
+from klr._warnings import collect_all_warnings
 from klr.cli.arguments import build_parser
 
 _POINTER = re.compile(r"\n    (.*)\n    ( *)\^ \((character \d+)\)$")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # a pipe gets UTF-8, as files do; Windows would give it cp1252
+            stream.reconfigure(encoding=stream.encoding if stream.isatty() else "utf-8", errors="backslashreplace")
     arguments = build_parser().parse_args(argv)
-    if hasattr(sys.stdout, "reconfigure"):
-        sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        with collect_warnings(pass_on=False) as warnings:
+        hand_over()
+        with collect_all_warnings() as warnings:
             arguments.run(arguments)
         sys.stdout.flush()
     except BrokenPipeError:  # as under `| head`; Python would complain again when it exits
@@ -29,7 +32,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         return 130
     for warning in warnings:
-        print(f"klr: warning: {_one_line(warning)}", file=sys.stderr)
+        print_warning(_one_line(warning))
     return 0
 
 
