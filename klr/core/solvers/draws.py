@@ -150,7 +150,7 @@ def _fill_signs(key: np.uint64, first_event: int, first_word: int, factor: Array
 
 @compiled
 def _fill_sign_bits(key: np.uint64, first_event: int, first_word: int, squares: Array, out: Array) -> None:
-    """A hash holds one event's signs in 64 resamples. Squares of bits are transposed by swapping ever smaller blocks."""
+    """A hash holds one event's signs in 64 resamples. Squares of bits are transposed by swapping blocks."""
     n_words = out.shape[1] // WORD
     for chunk in range(out.shape[0]):
         for begin in range(0, n_words, _SQUARES):

@@ -12,6 +12,7 @@ from klr.core.runtime import lanes
 from klr.core.runtime.jit import Array, compiled
 
 _ROWS, _SUMS, _TABLES = 8, 256, 8  # so one word of 64 signs chooses a row from each table
+_HALF_SUMS = 16  # of four rows
 _FEWEST_RESAMPLES = 512  # to repay making the tables
 # Other processors, such as Apple's, can have matrix units that BLAS uses and these loops do not.
 _PROCESSOR_SUITS = platform.machine().lower() in ("x86_64", "amd64")
@@ -23,7 +24,7 @@ def are_faster(n_resamples: int) -> bool:
 
 
 def empty_tables(dtype: type) -> Array:
-    return lanes.aligned_empty((_TABLES * _SUMS, 2 * lanes.BYTES // np.dtype(dtype).itemsize), dtype)
+    return lanes.aligned_empty((_TABLES * _SUMS + 2 * _HALF_SUMS, 2 * lanes.BYTES // np.dtype(dtype).itemsize), dtype)
 
 
 def add_signed_forms(tile: Array, left: Array, right: Array, triangular: bool, tables: Array, out: Array) -> None:
@@ -59,18 +60,24 @@ def _add_signed_forms(tile: Array, left: Array, right: Array, triangular: bool, 
 
 @compiled
 def _fill_table(tile: Array, first_row: int, column: int, tables: Array, begin: int) -> None:
-    """Row j of the table adds row e of the eight if bit e of j is set, and subtracts it otherwise."""
+    """Row j of the table adds row e of the eight if bit e of j is set, and subtracts it otherwise.
+
+    It is the sum of a signed sum of the first four rows and one of the last four, which are made first.
+    """
     half = lanes.width(tile)
-    width = 2 * half
-    for part in range(0, width, half):
-        corner, all_minus = first_row * tile.shape[1] + column + part, lanes.zeros(tile)
-        for e in range(_ROWS):
-            all_minus = all_minus - lanes.load(tile, corner + e * tile.shape[1])
-        lanes.store(tables, begin + part, all_minus)
-    for e in range(_ROWS):
-        corner = (first_row + e) * tile.shape[1] + column
-        first, second = lanes.load(tile, corner) * 2.0, lanes.load(tile, corner + half) * 2.0
-        for j in range(1 << e):
-            source = begin + j * width
-            lanes.store(tables, source + (width << e), lanes.load(tables, source) + first)
-            lanes.store(tables, source + (width << e) + half, lanes.load(tables, source + half) + second)
+    width, stride = 2 * half, tile.shape[1]
+    halves = _TABLES * _SUMS * width
+    for j in range(2 * _HALF_SUMS):
+        corner = (first_row + j // _HALF_SUMS * 4) * stride + column
+        for part in range(0, width, half):
+            signed_sum = lanes.zeros(tile)
+            for e in range(4):
+                signed_sum = signed_sum + lanes.load(tile, corner + e * stride + part) * (2.0 * (j >> e & 1) - 1)
+            lanes.store(tables, halves + j * width + part, signed_sum)
+    for high in range(_HALF_SUMS):
+        source = halves + (_HALF_SUMS + high) * width
+        first, second = lanes.load(tables, source), lanes.load(tables, source + half)
+        for low in range(_HALF_SUMS):
+            at = begin + (high * _HALF_SUMS + low) * width
+            lanes.store(tables, at, first + lanes.load(tables, halves + low * width))
+            lanes.store(tables, at + half, second + lanes.load(tables, halves + low * width + half))
