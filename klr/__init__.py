@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from klr import datasets, kernels
+from klr import _startup, datasets, kernels  # noqa: F401
 from klr._cox import CoxTestResult, cox_test
 from klr._logrank import adaptive_logrank, check_cox, kernel_logrank
 from klr._pairwise import pairwise_logrank
