@@ -1,10 +1,6 @@
-protocol <- 1
-cache <- new.env(parent = emptyenv())
+# The one way in which R calls Python.
 
-environment_python <- function() {
-  folder <- file.path(tools::R_user_dir("klr", "data"), "python")
-  file.path(folder, if (.Platform$OS.type == "windows") "Scripts/python.exe" else "bin/python")
-}
+cache <- new.env(parent = emptyenv())
 
 klr_stop <- function(...) {
   stop(errorCondition(paste0(...), class = "klr_error"))
@@ -12,30 +8,16 @@ klr_stop <- function(...) {
 
 python_module <- function() {
   if (is.null(cache$module)) {
-    # Only a hint: RETICULATE_PYTHON and the user's own use_python() come first.
-    if (!reticulate::py_available() && file.exists(environment_python())) {
-      reticulate::use_python(environment_python(), required = FALSE)
-    }
-    cache$module <- tryCatch(reticulate::import("klr.rserver.actions"), error = stop_python_not_ready)
+    cache$module <- import_server()
   }
   cache$module
 }
 
-stop_python_not_ready <- function(condition) {
-  interpreter <- if (reticulate::py_available()) reticulate::py_config()$python else Sys.getenv("RETICULATE_PYTHON")
-  cause <- strsplit(conditionMessage(condition), "\n", fixed = TRUE)[[1]][1]
-  klr_stop(
-    "The Python side of klr is not ready (", cause, ").\n",
-    "Python in use: ", if (nzchar(interpreter)) interpreter else "none was found", "\n",
-    "Run klr::install_klr(\"<folder or git URL of klr>\") and restart R, ",
-    "or set RETICULATE_PYTHON to a Python that has klr."
-  )
-}
-
 call_python <- function(action, ...) {
   functions <- new.env(parent = emptyenv())
-  request <- to_wire(list(protocol = protocol, action = action, ...), functions)
+  request <- to_wire(list(protocol = 1, action = action, ...), functions)
   reply <- from_wire(python_module()$answer(request), functions)
+  replay_conditions(functions)
   for (text in reply$warnings) {
     warning(warningCondition(text, class = "klr_warning"))
   }
@@ -47,9 +29,11 @@ call_python <- function(action, ...) {
 
 #' Is the Python side ready?
 #'
-#' Starts Python if it is not running yet.
+#' Starts Python if it is not running yet, and if you have chosen one or one has klr. [install_klr()] gives
+#' the order in which they are tried.
 #'
-#' @return `TRUE` or `FALSE`.
+#' @return `TRUE` if Python has klr, in the version of this package, and otherwise `FALSE`. Any test's error
+#'   message then says why.
 #' @examples
 #' klr_available()
 #' @export

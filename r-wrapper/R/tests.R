@@ -24,7 +24,8 @@
 #' @references Fernandez, Gretton, Rindt and Sejdinovic, "A kernel log-rank test of independence for
 #'   right-censored data", arXiv:1912.03784.
 #' @examplesIf klr_available() && requireNamespace("survival")
-#' kernel_logrank(Surv(time, status) ~ age + perfor, data = survival::colon, subset = etype == 2, rng = 1)
+#' deaths <- subset(survival::colon, etype == 2)
+#' kernel_logrank(Surv(time, status) ~ age + perfor, data = deaths, rng = 1)
 #' @export
 kernel_logrank <- function(formula, data = NULL, subset = NULL, na.action = getOption("na.action", "na.omit"),
                            adjust = NULL, kernel = "gaussian", time_kernel = "gaussian", null = "auto",
@@ -108,7 +109,8 @@ cox_test <- function(formula, data = NULL, subset = NULL, na.action = getOption(
 #' @param correction `"holm"`, or `"fdr"` for Benjamini-Hochberg.
 #' @return A data frame with a line for each pair, with `pvalue` and `adjusted_pvalue`.
 #' @examplesIf klr_available() && requireNamespace("survival")
-#' pairwise_logrank(Surv(time, status) ~ rx, survival::colon, subset = etype == 2, control = "Obs", rng = 1)
+#' deaths <- subset(survival::colon, etype == 2)
+#' pairwise_logrank(Surv(time, status) ~ rx, deaths, control = "Obs", rng = 1)
 #' @export
 pairwise_logrank <- function(formula, data = NULL, subset = NULL, na.action = getOption("na.action", "na.omit"),
                              control = NULL, correction = "holm", adjust = NULL,

@@ -1,6 +1,6 @@
 # Values cross to Python as tagged lists of raw bytes and scalars, because older reticulate cannot convert
 # arrays under NumPy 2. klr/rvalues/wire.py is the other end. `functions` is an environment that collects the
-# user's kernel functions, which stay in R and cross by number.
+# user's kernel functions, which stay in R and cross by number, and the conditions that they signal.
 
 to_wire <- function(value, functions) {
   if (is.null(value)) {
@@ -8,7 +8,7 @@ to_wire <- function(value, functions) {
   }
   if (is.function(value)) {
     functions$all <- c(functions$all, value)
-    return(list(type = "function", number = length(functions$all), run = kernel_callback(value)))
+    return(list(type = "function", number = length(functions$all), run = kernel_callback(value, functions)))
   }
   if (is.list(value)) {
     wire <- list(type = "list", values = unname(lapply(value, to_wire, functions)))
@@ -46,16 +46,4 @@ numbers_from_wire <- function(wire) {
   bytes <- as.raw(wire$bytes)
   numbers <- readBin(bytes, "double", length(bytes) / 8, endian = "little")
   as.vector(replace(numbers, is.na(numbers), NA), wire$type)
-}
-
-kernel_callback <- function(func) {
-  force(func)
-  function(wire) {
-    points <- from_wire(wire, NULL)
-    reply <- tryCatch(
-      list(value = as.matrix(func(points[[1]], points[[2]])) * 1),
-      error = function(condition) list(error = conditionMessage(condition))
-    )
-    to_wire(reply, NULL)
-  }
 }

@@ -2,26 +2,41 @@
 % Please edit documentation in R/install.R
 \name{install_klr}
 \alias{install_klr}
-\title{Install the Python side}
+\alias{uninstall_klr}
+\title{Install or remove the Python side}
 \usage{
 install_klr(source = NULL, python = NULL)
+
+uninstall_klr()
 }
 \arguments{
-\item{source}{A clone of klr, a built wheel, or a git URL. By default, the git repository that this R
-package was installed from.}
+\item{source}{A clone of klr, a built wheel, or a git URL, of the same version as this R package. By
+default, the git repository that this R package was installed from.}
 
-\item{python}{The Python, 3.10 or later, to make the environment with. By default, the one on \code{PATH}.}
+\item{python}{The Python, 3.10 or later, to make the environment with. By default an existing environment
+is kept if it works, and otherwise the first suitable Python on \code{PATH} makes a new one.}
 }
 \value{
-The path of the environment's Python, invisibly.
+Invisibly, the path of the environment's Python, or whether there was an environment to remove.
 }
 \description{
-Makes a virtual environment in \code{\link[tools:userdir]{tools::R_user_dir()}} and installs klr's Python package there from its
-source. That environment is used from then on, unless \code{RETICULATE_PYTHON} or
-\code{\link[reticulate:use_python]{reticulate::use_python()}} names another. klr is never fetched from a package index by name.
+\code{install_klr()} makes a virtual environment of about 600 MB in \code{\link[tools:userdir]{tools::R_user_dir()}}, and installs klr's
+Python package there from its source; klr is never fetched from a package index by name. \code{uninstall_klr()}
+removes that environment, and nothing else.
+}
+\details{
+klr runs in the first of these:
+\enumerate{
+\item the Python that is already running in this R session;
+\item the one that you chose with \code{RETICULATE_PYTHON}, \code{RETICULATE_PYTHON_ENV}, \code{\link[reticulate:use_python]{reticulate::use_python()}} or
+its relatives, or by naming klr's source in reticulate's \code{py_require()};
+\item the environment that \code{install_klr()} made;
+\item the one that reticulate finds, such as an active or a project's virtual environment, if it has klr.
+}
 }
 \examples{
 \dontrun{
 install_klr("~/klr")
+uninstall_klr()
 }
 }

@@ -56,7 +56,8 @@ crossing curves included. Several covariates are tested jointly: \code{~ a + b} 
 }
 \examples{
 \dontshow{if (klr_available() && requireNamespace("survival")) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
-kernel_logrank(Surv(time, status) ~ age + perfor, data = survival::colon, subset = etype == 2, rng = 1)
+deaths <- subset(survival::colon, etype == 2)
+kernel_logrank(Surv(time, status) ~ age + perfor, data = deaths, rng = 1)
 \dontshow{\}) # examplesIf}
 }
 \references{

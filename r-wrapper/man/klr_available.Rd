@@ -7,10 +7,12 @@
 klr_available()
 }
 \value{
-\code{TRUE} or \code{FALSE}.
+\code{TRUE} if Python has klr, in the version of this package, and otherwise \code{FALSE}. Any test's error
+message then says why.
 }
 \description{
-Starts Python if it is not running yet.
+Starts Python if it is not running yet, and if you have chosen one or one has klr. \code{\link[=install_klr]{install_klr()}} gives
+the order in which they are tried.
 }
 \examples{
 klr_available()

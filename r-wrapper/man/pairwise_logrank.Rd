@@ -60,6 +60,7 @@ All pairs, or each group with a control, corrected for the number of comparisons
 }
 \examples{
 \dontshow{if (klr_available() && requireNamespace("survival")) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
-pairwise_logrank(Surv(time, status) ~ rx, survival::colon, subset = etype == 2, control = "Obs", rng = 1)
+deaths <- subset(survival::colon, etype == 2)
+pairwise_logrank(Surv(time, status) ~ rx, deaths, control = "Obs", rng = 1)
 \dontshow{\}) # examplesIf}
 }

@@ -1,8 +1,6 @@
 """The R package against Python. Its own tests are in r-wrapper/tests."""
 
 import inspect
-import sys
-import venv
 
 import numpy as np
 import pytest
@@ -105,20 +103,6 @@ def test_arguments_have_the_same_names_and_defaults(rscript, r_environment):
 def test_no_second_r_inside_reticulate(rscript, r_environment):
     code = 'tryCatch(reticulate::import("klr.r")$load_dataset("lung", "survival"), error = conditionMessage)'
     assert "would start a second R" in rscript(code, r_environment)
-
-
-def test_loads_without_python_and_names_the_interpreter(rscript, r_environment, tmp_path):
-    venv.create(tmp_path, symlinks=True)
-    bare = tmp_path / "bin" / "python"
-    code = """
-        library(klr)
-        started <- reticulate::py_available()
-        list(started, tryCatch(kernel_logrank(Surv(time, status) ~ age, lung), klr_error = conditionMessage))"""
-    started, message = rscript(code, r_environment | {"RETICULATE_PYTHON": str(bare)})
-    assert not started
-    assert str(bare) in message
-    assert "install_klr" in message
-    assert sys.executable not in message
 
 
 def test_a_large_screen_starts_processes_from_inside_r(rscript, r_environment):
