@@ -37,6 +37,7 @@ class CoxTestResult:
     n_dropped: int
     n_strata: int
     adjust: str | None = None
+    event_coding: str = ""
 
     def to_dict(self) -> dict[str, Any]:
         return {"format_version": FORMAT_VERSION} | asdict(self)
@@ -49,6 +50,7 @@ class CoxTestResult:
             ("Formula", self.formula),
             *([("Adjusted for", self.adjust)] if self.adjust else []),
             ("Data", describe_sample(self.n, self.n_events, self.n_dropped, self.n_strata)),
+            *([("Status", self.event_coding)] if self.event_coding else []),
             ("p-value", f"{self.pvalue:.3g}"),
             ("Statistic", f"{self.statistic:.4g} on {self.df} df"),
         ]
@@ -97,6 +99,7 @@ def cox_test(formula: Formula, data: Data = None, *, adjust: Adjust = None) -> C
         study.n_dropped,
         study.n_strata,
         adjust=str(frame.adjust) or None,
+        event_coding=study.event_coding,
     )
 
 

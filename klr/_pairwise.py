@@ -12,7 +12,7 @@ from klr._messages import check_choice, format_value, listing
 from klr._typing import Adaptive, Adjust, Data, Formula, KernelLike, NullName, Seed, SolverName, TimeKernelLike
 from klr._warnings import collect_warnings, warn
 from klr.core.runtime.progress import track
-from klr.data.column import LOGICAL_LEVELS
+from klr.data.column import LOGICAL_LEVELS, Column, crossed
 from klr.data.frame import Terms
 from klr.data.study import build_study
 from klr.effects.baseline import baseline_of
@@ -26,6 +26,7 @@ from klr.results.result import KernelLogrankResult
 from klr.results.witness import stored_study
 
 MAX_GROUPS = 50
+_MOST_CODES = 12
 _FIELDS = ("n", "n_events", "statistic", "pvalue", "null", "solver")
 
 
@@ -47,8 +48,9 @@ def pairwise_logrank(
 ) -> pd.DataFrame:
     """Compare all pairs of groups, or each group with `control`, correcting for the number of comparisons.
 
-    The formula has one grouping variable, and may have strata. Each pair is tested on its own rows.
-    `correction` is "holm" or "fdr" (Benjamini-Hochberg), and gives the column `adjusted_pvalue`.
+    The groups are the levels of the formula's variable, or the combinations of several, named as in
+    "Obs.1". The formula may have strata. Each pair is tested on its own rows. `correction` is "holm",
+    "bonferroni", "BH" or "fdr" (Benjamini-Hochberg) or "BY", and gives the column `adjusted_pvalue`.
     `adaptive` is True or a family for `adaptive_logrank`'s test, and the other arguments are those of
     `kernel_logrank`. `ratio` is observed over expected events in `group2`, divided by the same in `group1`,
     over all of follow-up, and `direction` says whether that is "higher" or "lower" than 1.
@@ -65,13 +67,11 @@ def pairwise_logrank(
     options = check_options(null, n_resamples, rng, solver, n_jobs)
     with collect_warnings(pass_on=True):
         frame = model_frame(formula, data, adjust)
-        if len(frame.covariates.variables) != 1:
-            raise ValueError(
-                "Pairwise tests need one grouping variable, as in Surv(time, status) ~ arm. "
-                "Put other factors in strata() or `adjust`."
-            )
-        groups = frame.covariates.variables[0].as_factor()
-        frame = replace(frame, covariates=Terms.additive([groups]))
+        variables = frame.covariates.variables
+        _require_groups(variables)
+        name = " + ".join(variable.name for variable in variables)
+        groups = variables[0].as_factor() if len(variables) == 1 else crossed(name, variables, ".")
+        frame = replace(frame, covariates=Terms.additive([groups]), text=frame.text + variables)
         study = build_study(frame, free_text=lambda name: True)
         require_covariates(frame, study)
         present = study.covariates.variables[0].distinct()
@@ -86,7 +86,7 @@ def pairwise_logrank(
             line = {"group1": first, "group2": second}
             with collect_warnings(pass_on=False) as messages:
                 try:
-                    result = run_test(replace(frame, subset=rows), None, None, family, own)
+                    result = run_test(replace(frame, subset=rows, vetted=True), None, None, family, own)
                     line |= {field: getattr(result, field) for field in _FIELDS}
                     line |= _direction(result, codes[second])
                 except ValueError as error:
@@ -103,6 +103,7 @@ def pairwise_logrank(
     table = pd.DataFrame(lines, columns=["group1", "group2", *_FIELDS, "direction", "ratio"])
     table.insert(6, "adjusted_pvalue", corrected(table["pvalue"].to_numpy(float), correction))
     table.insert(len(table.columns) - 2, "n_dropped", study.n_dropped)
+    table.attrs["event_coding"] = study.event_coding
     return table
 
 
@@ -113,11 +114,20 @@ def _direction(result: KernelLogrankResult, second: float) -> dict[str, Any]:
     return {"direction": direction[0], "ratio": ratio[0]}
 
 
+def _require_groups(variables: list[Column]) -> None:
+    measured = len(variables) > 1 and any(not one.levels and len(one.distinct()) > _MOST_CODES for one in variables)
+    if measured or not variables:
+        raise ValueError(
+            "Pairwise tests need one grouping variable, or several factors to combine, as in Surv(time, status) ~ "
+            "arm + sex. Put other factors in strata() or `adjust`."
+        )
+
+
 def _pairs(name: str, labels: list[str], control: Any) -> list[tuple[str, str]]:
     if len(labels) > MAX_GROUPS:
         raise ValueError(
             f"{name!r} has {len(labels):,} values, and pairwise tests take at most {MAX_GROUPS} groups. "
-            "If it is a measurement, test it with kernel_logrank."
+            "Test a measurement with kernel_logrank, and put other factors in strata() or `adjust`."
         )
     if control is None:
         return list(combinations(labels, 2))

@@ -12,12 +12,14 @@ from klr._messages import suggestion
 from klr._typing import Adaptive, Adjust, Data, Formula, KernelLike, NullName, Seed, SolverName, TimeKernelLike
 from klr._warnings import collect_warnings, warn
 from klr.core.runtime.workers import slices
+from klr.data.alignment import check_rows
 from klr.data.column import Column
 from klr.data.covariates import check_covariates
+from klr.data.doubts import warn_of_missing_spellings
 from klr.data.frame import ModelFrame, Terms
 from klr.data.study import Study, build_study
 from klr.data.table import Table, as_table, require_same_length, table_of_arrays
-from klr.formula.model import outcome_frame
+from klr.formula.model import outcome_frame, outcome_labels
 from klr.inference.analysis import analyse, require_covariates, study_for
 from klr.inference.family import Family, chosen_family, suited_to
 from klr.inference.multiplicity import corrected
@@ -96,7 +98,11 @@ def screen(
         if frame.covariates.variables:
             raise ValueError("The outcome of a screen takes only strata() after the ~. Use `features` and `adjust`.")
         source, names = _feature_source(table, features, taken)
+        if not isinstance(outcome, ModelFrame) and (source is not table or not isinstance(outcome, str)):
+            given = (data, "data") if source is table else (features, "features")
+            check_rows(len(frame.outcome.stop.values), outcome_labels(outcome, table), *given)
         study = build_study(frame)
+        frame = replace(frame, vetted=True, missing_settled=source.missing_settled)
         NullFit(study, family.time_kernels)  # what is wrong for every feature is said once, now
         _warn_of_coarse_pvalues(options, len(names))
 
@@ -112,6 +118,7 @@ def screen(
         outputs = run_tasks(_screen_part, tasks, len(parts), "screening", executor, n_jobs)
     found = pd.DataFrame([line for lines in outputs for line in lines], columns=_COLUMNS)
     found["qvalue"] = corrected(found["pvalue"].to_numpy(float), "fdr")
+    found.attrs["event_coding"] = study.event_coding
     return found.astype(
         dict.fromkeys(("statistic", "pvalue"), float) | dict.fromkeys(("n", "n_events", "n_dropped"), "Int64")
     )
@@ -121,7 +128,8 @@ def _holds_values(features: Any) -> bool:
     """A table, a matrix or one column of numbers, as against a list of names."""
     is_table = isinstance(features, Mapping) or type(features).__name__ == "DataFrame"
     is_column = isinstance(features, pd.Series | np.ndarray) and features.dtype.kind in "fiub"
-    return is_table or is_column or np.ndim(features) == 2
+    is_polars_column = type(features).__module__.startswith("polars") and not is_table and features.dtype.is_numeric()
+    return is_table or is_column or is_polars_column or np.ndim(features) == 2
 
 
 def _feature_source(table: Table, features: Any, taken: set[str]) -> tuple[Table, list[str]]:
@@ -180,6 +188,8 @@ def _screen_part(task: _Task) -> list[dict[str, Any]]:
 
 def _test_feature(task: _Task, column: Column, whole: Study, null_fit: NullFit) -> dict[str, Any]:
     frame, options = replace(task.frame, covariates=Terms.additive([column])), task.options
+    if not frame.missing_settled:
+        warn_of_missing_spellings(column, whole.source_rows)
     resamples = options.null is not None and options.null.resamples
     if resamples or np.isnan(column.values[whole.source_rows]).any():
         # Draws are tied to the order of the rows, which among tied times depends on the feature.

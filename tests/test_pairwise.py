@@ -48,7 +48,7 @@ def test_a_pair_without_events_does_not_stop_the_others(veteran):
 
 def test_refusals(veteran, colon):
     with pytest.raises(ValueError, match="one grouping variable"):
-        klr.pairwise_logrank("Surv(time, status) ~ celltype + trt", veteran)
+        klr.pairwise_logrank("Surv(time, status) ~ celltype + age", veteran)
     with pytest.raises(ValueError, match="The groups are '1', '2'"):
         klr.pairwise_logrank("Surv(time, status) ~ trt", veteran, control=3)
     with pytest.raises(ValueError, match="at most 50 groups"):

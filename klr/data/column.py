@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from klr._messages import format_value
+from klr._warnings import warn
 from klr.core.runtime.jit import Array
 from klr.data.splines import Polynomial, Spline
 
@@ -78,6 +79,11 @@ class Column:
             integers, codes[present] = np.unique(self.stored[present], return_inverse=True)
             return Column(self.name, codes, "factor", tuple(map(str, integers)))
         distinct = self.distinct()
+        if len(distinct) and 2**53 <= max(-distinct[0], distinct[-1]) < np.inf:
+            warn(
+                f"{self.name!r} holds numbers too long for floating point, so different ids may have been rounded "
+                "to one. Read them as text or as 64-bit integers."
+            )
         # Numbers that print alike are one level, as in R.
         merged, labels = pd.factorize(np.array(self.labels(distinct), dtype=object))
         codes = np.append(merged, np.nan)[distinct.searchsorted(self.values)]
@@ -105,6 +111,20 @@ def labelled(name: str, numbers: Array, labels: Mapping[Any, str], ordered: bool
     levels = [f"{one} ({code:g})" if repeats[one] > 1 else one for one, code in zip(levels, codes, strict=True)]
     places = np.where(np.isnan(numbers), np.nan, np.searchsorted(codes, numbers))
     return Column(name, places, "ordered" if ordered else "factor", tuple(levels), tuple(codes))
+
+
+def crossed(name: str, columns: list[Column], separator: str) -> Column:
+    """A factor of the combinations that occur, with the first column's levels changing fastest, as in R."""
+    factors = [column.as_factor() for column in columns]
+    matrix = np.array([factor.values for factor in reversed(factors)]).T
+    known, codes = ~np.isnan(matrix).any(axis=1), np.full(len(matrix), np.nan)
+    cells, places = np.unique(matrix[known], axis=0, return_inverse=True)
+    codes[known] = places.ravel()
+    parts = list(zip(*(factor.labels(held) for factor, held in zip(factors, cells.T[::-1], strict=True)), strict=True))
+    labels = [separator.join(part) for part in parts]
+    if len(set(labels)) < len(labels):  # 1 with 2.5 is not 1.2 with 5
+        labels = [separator.join(map(repr, part)) for part in parts]
+    return Column(name, codes, "factor", tuple(labels))
 
 
 def shortest_decimals(narrow: Array) -> Array:

@@ -13,6 +13,7 @@ from klr._warnings import warn
 from klr.core.runtime.jit import Array
 from klr.core.runtime.memory import require_memory
 from klr.data.column import Column
+from klr.data.describe import describe_rows, is_number
 from klr.data.frame import Terms
 
 Derived = TypeVar("Derived")
@@ -218,11 +219,6 @@ def check_covariates(terms: Terms, rows: Array, free_text: Callable[[str], bool]
     return Covariates(kept, [term for term in dict.fromkeys(remaining) if term], frozenset(categorical))
 
 
-def describe_rows(rows: Array) -> str:
-    numbers = listing((np.sort(rows) + 1).tolist())
-    return f"row{'' if len(rows) == 1 else 's'} {numbers} (counting from 1)"
-
-
 def _require_real_factor(variable: Column) -> None:
     labels = variable.labels(np.flatnonzero(np.bincount(variable.values.astype(np.int64))))
     # A factor of plain numbers is a list of codes, but "<0.5" among them betrays a measurement.
@@ -231,7 +227,7 @@ def _require_real_factor(variable: Column) -> None:
         numbers = [label for label in labels if _NUMBER_LIKE.fullmatch(label)]
         whole = all(label.strip().isdigit() for label in numbers)
         if len(numbers) > max(_MOST_NUMBER_CODES if whole else _MOST_DECIMAL_CODES, len(labels) / 2):
-            strays = [label for label in labels if not _is_number(label)]
+            strays = [label for label in labels if not is_number(label)]
             cause = f", and {listing(strays)} cannot be read as a number" if strays else ""
             raise ValueError(
                 f"Column {variable.name!r} looks like a measurement stored as text: it holds "
@@ -243,11 +239,3 @@ def _require_real_factor(variable: Column) -> None:
             f"Column {variable.name!r} has {len(labels):,} different values in {n:,} rows, like an id "
             f"({listing(labels, 3)}). Leave it out of the formula, as in `~ . - {variable.name}`."
         )
-
-
-def _is_number(label: str) -> bool:
-    try:
-        float(label)
-    except ValueError:
-        return False
-    return True

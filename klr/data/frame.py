@@ -35,3 +35,12 @@ class ModelFrame:
     strata: list[Column] = field(default_factory=list)
     subset: Array | None = None
     n_already_dropped: int = 0  # by R's na.action
+    text: list[Column] = field(default_factory=list)  # that numbers or conditions were computed from
+    missing_settled: bool = False  # by the file reader, so that a level such as "NA" is meant
+    notes: tuple[str, ...] = ()  # R's warnings, to be kept in the result
+    vetted: bool = False  # doubts about the data have been voiced, and this is one of many tests on them
+
+    @property
+    def columns(self) -> list[Column]:
+        """Those in which a missing value drops the row."""
+        return self.outcome.columns + self.covariates.variables + self.adjust.variables + self.strata

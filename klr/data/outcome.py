@@ -1,14 +1,18 @@
 """The survival outcome: times, status and their checks."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from klr._messages import listing
 from klr.core.runtime.jit import Array
+from klr.data.alignment import Labels, row_labels, warn_of_other_order
 from klr.data.column import Column, as_column, logical
+from klr.data.describe import describe_text
+from klr.data.status import decode_status
 from klr.data.table import require_same_length
+from klr.data.vocabulary import flags_censoring
 
 _ROUNDING = float(np.sqrt(np.finfo(float).eps))
 
@@ -18,6 +22,7 @@ class Outcome:
     stop: Column
     event: Column  # logical
     start: Column | None = None
+    sources: tuple[Column, ...] = ()  # the columns that the status was read from, for the report
 
     @property
     def columns(self) -> list[Column]:
@@ -47,7 +52,18 @@ class Surv:
     def __init__(self, time: Any, time2: Any = None, event: Any = None) -> None:
         if event is None:
             time2, event = None, time2
+        self._labels = row_labels(time)
+        warn_of_other_order(self._labels, time2, "stop")
+        warn_of_other_order(self._labels, event, "event")
         status = None if event is None else _named("event", event)
+        # pandas calls `data.CNSR == 0` CNSR too, and that is no flag for censoring.
+        if (
+            status
+            and status.kind == "logical"
+            and flags_censoring(status.name)
+            and "censored" not in status.name.lower()
+        ):
+            status = status.renamed("event")
         if time2 is None:
             self._outcome = make_outcome(_named("time", time), status)
         else:
@@ -62,6 +78,11 @@ def _named(default: str, values: Any) -> Column:
     return as_column(str(getattr(values, "name", None) or default), values)
 
 
+def labels_of(outcome: Any) -> list[Labels]:
+    """The row labels of an outcome given as arrays."""
+    return getattr(outcome, "_labels", [])
+
+
 def outcome_of(value: Any) -> Outcome:
     """From a `Surv`, or from scikit-survival's structured array of (event, time)."""
     if isinstance(value, Surv):
@@ -73,9 +94,12 @@ def outcome_of(value: Any) -> Outcome:
             f"scikit-survival's structured array, not {type(value).__name__}."
         )
     flags = [field for field in fields if value.dtype[field].kind == "b"]
+    if not flags:
+        numeric = [field for field in fields if value.dtype[field].kind in "iuf"]
+        flags = [field for field in numeric if np.isin(value[field][~np.isnan(value[field])], (0, 1)).all()]
     if len(fields) != 2 or len(flags) != 1:
         raise ValueError(
-            f"A structured outcome needs one boolean field for the event and one for the time, but it has "
+            f"A structured outcome needs one boolean or 0/1 field for the event and one for the time, but it has "
             f"{value.dtype}. Use klr.Surv(time, event) to say which is which."
         )
     time = fields[1 - fields.index(flags[0])]
@@ -83,16 +107,25 @@ def outcome_of(value: Any) -> Outcome:
 
 
 def make_outcome(
-    stop: Column, status: Column | None, start: Column | None = None, status_values: Array | None = None
+    stop: Column,
+    status: Column | None,
+    start: Column | None = None,
+    status_values: Array | None = None,
+    sources: Sequence[Column] = (),
 ) -> Outcome:
-    """`status_values` are those of the whole data, where these rows are a subset."""
+    """`status_values` are those of the whole data, where these rows are a subset.
+
+    `sources` are the columns that `status` was computed from, if it was.
+    """
+    on_calendar = start is not None and start.kind == stop.kind == "date"
     for time in [stop] if start is None else [start, stop]:
-        _require_durations(time)
+        if not on_calendar:
+            _require_durations(time)
         require_same_length(stop, time)
     if status is None:
         return Outcome(stop, logical("event", np.ones(len(stop.values))), start)
     require_same_length(stop, status)
-    return Outcome(stop, _decode_status(status, status_values), start)
+    return Outcome(stop, decode_status(status, status_values), start, tuple(sources) or (status,))
 
 
 def _require_durations(time: Column) -> None:
@@ -100,34 +133,15 @@ def _require_durations(time: Column) -> None:
         raise ValueError(f"Time {time.name!r} holds dates. Subtract the date of entry, as in Surv(end - entry, ...).")
     if time.kind != "number":
         raise ValueError(
-            f"Time {time.name!r} must be numeric, but it holds {listing(time.labels(time.distinct()))}. "
+            f"Time {time.name!r} must be numeric, but it holds {describe_text(time)}. "
             "Convert it to numbers, and check that the time comes before the status in Surv()."
         )
 
 
-def _decode_status(status: Column, whole: Array | None) -> Column:
-    if status.kind == "logical":
-        return status
-    values = status.values if whole is None else whole
-    if status.kind == "number":
-        known = np.count_nonzero(values == values)
-        zeros, ones, twos = (np.count_nonzero(values == code) for code in (0, 1, 2))
-        if zeros + ones == known:
-            return logical(status.name, status.values)
-        if ones + twos == known:
-            return logical(status.name, status.values - 1)
-    distinct = np.unique(values[~np.isnan(values)])
-    shown: list[Any] = status.labels(distinct) if status.levels else distinct.tolist()
-    name = status.name if status.name.replace(".", "_").isidentifier() else "status"
-    swapped = " If these are times, swap the arguments of Surv()." if len(shown) > 6 else ""
-    raise ValueError(
-        f"Status {status.name!r} must be boolean, 0/1, or 1/2 (2 is the event), but it holds {listing(shown)}. "
-        f"Say which value is the event, as in Surv(time, {name} == {listing(shown[-1:])}).{swapped}"
-    )
-
-
 def rounding_gap(ordered_distinct: Array) -> float:
     """Times this close differ by rounding alone. The rule is aeqSurv's, but free of the time unit."""
+    if ordered_distinct[0] < 0:
+        ordered_distinct = np.sort(np.abs(ordered_distinct))
     # A sentinel such as 1e12 for "never" would inflate the mean until all real times were tied.
     typical = min(ordered_distinct.mean(), 1000 * ordered_distinct[len(ordered_distinct) // 2])
     return _ROUNDING * float(typical)

@@ -2,18 +2,22 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
-from klr._messages import listing, plural
+from klr._messages import listing
+from klr._warnings import warn
 from klr.core.risk.ordering import argsort, break_ties
 from klr.core.risk.sets import RiskSets, build_risk_sets
 from klr.core.runtime.jit import Array
 from klr.data.column import Column
-from klr.data.covariates import Covariates, check_covariates, describe_rows
+from klr.data.covariates import Covariates, check_covariates
+from klr.data.describe import describe_rows
+from klr.data.doubts import warn_of_lost_censoring, warn_of_missing_spellings
 from klr.data.frame import ModelFrame
 from klr.data.outcome import Outcome, merge_rounding
+from klr.data.status import Tally, no_events, tallies, warn_of_doubtful_status
 from klr.data.table import require_same_length
 
 
@@ -30,6 +34,7 @@ class Study:
     source_rows: Array  # where each row stood in the user's data
     n_source_rows: int
     n_dropped: int
+    event_coding: str = ""  # which values counted as events and as censored, in words
 
     @property
     def n(self) -> int:
@@ -67,11 +72,12 @@ def build_study(
         return column.values if whole else column.values[rows]
 
     event = used(outcome.event) == 1
+    sources = outcome.sources or ([] if event.all() else [outcome.event])
+    counted = tallies([column if whole else column.take(rows) for column in sources], event)
     if not event.any():
-        raise ValueError(
-            f"There are no events in {outcome.event.name!r} among the {plural(len(rows), 'row')} used, so there "
-            "is nothing to test. Check which value marks an event."
-        )
+        raise no_events(outcome.event.name, counted, len(rows))
+    if not frame.vetted:
+        _voice_doubts(frame, rows, counted, n_dropped)
     given_start = None if outcome.start is None else used(outcome.start)
     order, stop, start = _sort_by_time(outcome, rows, used(outcome.stop), given_start)
     same = np.concatenate([[False], stop[1:] == stop[:-1]])
@@ -106,11 +112,24 @@ def build_study(
         source_rows=source_rows,
         n_source_rows=len(outcome.stop.values),
         n_dropped=n_dropped + frame.n_already_dropped,
+        event_coding=". ".join(map(str, counted)) or "every row is an event: no status was given",
     )
 
 
+def _voice_doubts(frame: ModelFrame, rows: Array, counted: list[Tally], n_dropped: int) -> None:
+    for note in frame.notes:
+        warn(note)
+    for tally in counted:
+        warn_of_doubtful_status(tally, as_it_is=tally.column.name == frame.outcome.event.name)
+    if n_dropped:
+        warn_of_lost_censoring(frame, rows)
+    if not frame.missing_settled:
+        for column in frame.columns + frame.text:
+            warn_of_missing_spellings(column, rows)
+
+
 def _complete_rows(frame: ModelFrame) -> tuple[Array, int]:
-    columns = frame.outcome.columns + frame.covariates.variables + frame.adjust.variables + frame.strata
+    columns = frame.columns
     missing = np.zeros(len(columns[0].values), bool)
     for column in columns:
         require_same_length(columns[0], column)
@@ -129,32 +148,35 @@ def _complete_rows(frame: ModelFrame) -> tuple[Array, int]:
 
 def _sort_by_time(outcome: Outcome, rows: Array, stop: Array, start: Array | None) -> tuple[Array, Array, Array | None]:
     """The order of falling time, the stop times in that order, and the start times in the rows' order."""
-    _require_usable_times(outcome.stop.name, stop, rows)
+    _require_finite_times(outcome.stop.name, stop, rows)
     if start is None or outcome.start is None:
+        # With times of entry the origin is arbitrary, but a duration cannot be negative.
+        if stop.min() < 0:
+            raise ValueError(
+                f"Time {outcome.stop.name!r} is negative in {describe_rows(rows[stop < 0])}. "
+                "Correct those rows, or mark them as missing if the value is a code."
+            )
         order = argsort(stop)
         return order[::-1].copy(), merge_rounding(stop[order])[::-1].copy(), None
-    _require_usable_times(outcome.start.name, start, rows)
+    _require_finite_times(outcome.start.name, start, rows)
     both = np.concatenate([start, stop])
-    order = argsort(both)
+    sort = argsort if both.min() >= 0 else partial(np.argsort, kind="stable")
+    order = sort(both)
     both[order] = merge_rounding(both[order])
     start, stop = both[: len(rows)], both[len(rows) :]
     empty = np.flatnonzero(stop <= start)
     if len(empty):
+        first = ", ".join(outcome.stop.labels(np.array([start[empty[0]], stop[empty[0]]])))
         raise ValueError(
             f"{outcome.stop.name!r} is not after {outcome.start.name!r} in {describe_rows(rows[empty])}: the "
-            f"first is ({start[empty[0]]:g}, {stop[empty[0]]:g}]. Such rows are never at risk; correct or remove them."
+            f"first is ({first}]. Such rows are never at risk; correct or remove them."
         )
-    order = argsort(stop)[::-1].copy()
+    order = sort(stop)[::-1].copy()
     return order, stop[order], start
 
 
-def _require_usable_times(name: str, times: Array, rows: Array) -> None:
-    if times.min() < 0:
-        raise ValueError(
-            f"Time {name!r} is negative in {describe_rows(rows[times < 0])}. "
-            "Correct those rows, or mark them as missing if the value is a code."
-        )
-    if times.max() == np.inf:
+def _require_finite_times(name: str, times: Array, rows: Array) -> None:
+    if np.isinf(times).any():
         raise ValueError(
             f"Time {name!r} is infinite in {describe_rows(rows[np.isinf(times)])}. "
             "Give a row without an event the time at which it was last seen."

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping
+from copy import copy
 from dataclasses import replace
 from typing import Any
 
@@ -10,6 +11,7 @@ import pandas as pd
 
 from klr._messages import suggestion
 from klr.core.runtime.jit import Array
+from klr.data.alignment import Labels, row_labels, warn_of_other_order
 from klr.data.column import LONG, Column, as_column
 
 _SMALL = 20_000
@@ -27,13 +29,17 @@ class Table:
             from klr.embedded_r.frames import frame_from_r
 
             data = frame_from_r(data)
-        self._data, self.subset = data, subset
+        self.given = self._data = data
+        self.subset = subset
         keys = _keys(data)
         self.names = [str(key) for key in keys]
         self._keys = dict(zip(self.names, keys, strict=True))
         self._repeated = Counter(self.names) if len(self._keys) < len(keys) else Counter()
         self._first: Column | None = None
-        self._codes = data.attrs.get("value_codes", {}) if isinstance(data, pd.DataFrame) else {}
+        attrs = data.attrs if isinstance(data, pd.DataFrame) else getattr(data, "__dict__", {})
+        self._codes = attrs.get("value_codes", {})
+        self.missing_settled = bool(attrs.get("missing_settled") or getattr(type(data), "missing_settled", False))
+        self._labels: list[Labels] = []
         if (
             isinstance(data, pd.DataFrame)
             and len(data) * len(keys) <= _SMALL
@@ -44,6 +50,12 @@ class Table:
             if not (np.abs(matrix) >= LONG).any():
                 self._data = dict(zip(keys, matrix.T, strict=True))
 
+    def where(self, rows: Array) -> "Table":
+        """The same table, with a narrower `subset`."""
+        narrower = copy(self)
+        narrower.subset = rows if self.subset is None else self.subset & rows
+        return narrower
+
     def __contains__(self, name: str) -> bool:
         return name in self._keys
 
@@ -52,7 +64,11 @@ class Table:
             raise ValueError(f"The data have no column {name!r}. {suggestion(name, self.names)}")
         if self._repeated[name] > 1:
             raise ValueError(f"The data have {self._repeated[name]} columns named {name!r}. Rename all but one.")
-        column = as_column(name, self._data[self._keys[name]])
+        raw = self._data[self._keys[name]]
+        if isinstance(self.given, dict) and isinstance(raw, pd.Series):
+            warn_of_other_order(self._labels, raw, name)
+            self._labels = self._labels or row_labels(raw)
+        column = as_column(name, raw)
         codes = self._codes.get(name)
         if codes and column.levels and all(level in codes for level in column.levels):
             column = replace(column, codes=tuple(float(codes[level]) for level in column.levels))

@@ -83,6 +83,19 @@ def _flattened(name: str, column: Any) -> list[tuple[str, Any]]:
     return [(name if width == 1 else f"{name}.{label}", part) for label, part in zip(labels, parts, strict=True)]
 
 
+def _integers(column: Any) -> Any:
+    """bit64 keeps the integers' bits in doubles, with the least for NA. The package need not be loaded."""
+    bits = call("unclass", column)
+    integers = np.frombuffer(bits.memoryview(), np.int64).copy() if len(bits) else np.empty(0, np.int64)
+    missing = integers == np.iinfo(np.int64).min
+    return pd.arrays.IntegerArray(integers, missing) if missing.any() else integers
+
+
+def _declared(column: Any, attribute: str) -> Any:
+    """The codes that SPSS declares as missing, as haven keeps them."""
+    return call("attr", column, attribute, exact=True)
+
+
 def _column(column: Any) -> Any:
     r_type = _strings(call("typeof", column))[0]
     if _inherits(column, "factor"):
@@ -97,9 +110,15 @@ def _column(column: Any) -> Any:
         return pd.to_datetime(_floats(call("as.POSIXct", column)), unit="s", utc=True).tz_convert(zone)
     if _inherits(column, "difftime"):
         return pd.to_timedelta(_floats(column) * _SECONDS[_strings(call("units", column))[0]], unit="s")
-    if r_type not in ("logical", "integer", "double") or _inherits(column, "integer64"):
-        return pd.Series(_strings(column))
+    if _inherits(column, "integer64"):
+        return _integers(column)
+    if r_type not in ("logical", "integer", "double"):
+        text = pd.Series(_strings(call("unclass", column) if r_type == "character" else column))
+        return text.mask(text.isin(_strings(_declared(column, "na_values"))))
     values = _floats(column)
+    values[np.isin(values, _floats(_declared(column, "na_values")))] = np.nan
+    if len(ends := _floats(_declared(column, "na_range"))) == 2:
+        values[(values >= ends[0]) & (values <= ends[1])] = np.nan
     if r_type == "double":
         return values
     if np.isnan(values).any():

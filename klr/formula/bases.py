@@ -7,11 +7,12 @@ import numpy as np
 from klr._warnings import warn
 from klr.core.runtime.jit import Array
 from klr.data.column import Basis, Column
-from klr.data.covariates import describe_rows
+from klr.data.describe import describe_rows
 from klr.data.splines import Polynomial, Spline
 from klr.data.table import Table
-from klr.formula.arguments import match_arguments
-from klr.formula.expressions import constants, evaluate, flag, numbers_of
+from klr.formula.arguments import Call, match_arguments
+from klr.formula.expressions import call_of, evaluate
+from klr.formula.operators import numbers_of
 from klr.formula.syntax import Node
 
 _ARGUMENTS = {
@@ -41,7 +42,7 @@ def term_columns(node: Node, table: Table) -> list[Column]:
     x = values[known]
     if len(x) == 0 or x.min() == x.max():
         raise node.error(f"{node.text}() needs a column that varies, and {variable.name!r} does not. Leave it out.")
-    functions = _polynomial(node, given, x, table) if node.text == "poly" else _spline(node, given, x, table)
+    functions = (_polynomial if node.text == "poly" else _spline)(call_of(node, table), given, x)
     basis = functions(x).T
     columns = np.full((len(basis), len(values)), np.nan)
     columns[:, known] = basis
@@ -49,26 +50,22 @@ def term_columns(node: Node, table: Table) -> list[Column]:
     return [Column(name, columns[place], basis=Basis(variable, functions, place)) for place, name in enumerate(names)]
 
 
-def _count(node: Node, name: str, most: int, table: Table) -> int:
-    values = constants(node, table)
-    if len(values) != 1 or values[0] not in range(1, most + 1):
-        raise node.error(f"{name} must be a whole number from 1 to {most}.")
-    return int(values[0])
-
-
-def _polynomial(node: Node, given: dict[str, Node], x: Array, table: Table) -> Polynomial:
-    degree = _count(given["degree"], "degree", _HIGHEST_DEGREE, table) if "degree" in given else 1
-    if flag(given.get("raw"), table):
+def _polynomial(call: Call, given: dict[str, Node], x: Array) -> Polynomial:
+    degree = call.count(given, "degree", 1, _HIGHEST_DEGREE)
+    if call.flag(given, "raw"):
         return Polynomial(degree)
     if degree >= (distinct := len(np.unique(x))):
-        raise node.error(f"{given['x']} has {distinct} different values, so the degree can be {distinct - 1} at most.")
+        raise call.node.error(
+            f"{given['x']} has {distinct} different values, so the degree can be {distinct - 1} at most."
+        )
     return Polynomial.orthogonal_on(x, degree)
 
 
-def _spline(node: Node, given: dict[str, Node], x: Array, table: Table) -> Spline:
-    natural, intercept = node.text == "ns", flag(given.get("intercept"), table)
-    degree = _count(given["degree"], "degree", _HIGHEST_DEGREE, table) if "degree" in given else 3
-    ends = np.sort(constants(given["Boundary.knots"], table)) if "Boundary.knots" in given else [x.min(), x.max()]
+def _spline(call: Call, given: dict[str, Node], x: Array) -> Spline:
+    node = call.node
+    natural, intercept = node.text == "ns", call.flag(given, "intercept")
+    degree = call.count(given, "degree", 3, _HIGHEST_DEGREE)
+    ends = sorted(call.numbers_listed(given["Boundary.knots"]) if "Boundary.knots" in given else [x.min(), x.max()])
     if len(ends) != 2 or not -np.inf < ends[0] < ends[1] < np.inf:
         raise node.error("Boundary.knots must be two different numbers, as in c(30, 80).")
     low, high = map(float, ends)
@@ -79,12 +76,12 @@ def _spline(node: Node, given: dict[str, Node], x: Array, table: Table) -> Splin
         warn(f"{node} is extrapolated beyond its boundary knots, which may leave it ill-conditioned.")
     spline = Spline(natural, degree, (), (low, high), intercept)
     if "knots" in given:
-        knots = np.sort(constants(given["knots"], table))
+        knots = np.sort(call.numbers_listed(given["knots"]))
         if len(knots) > _MOST_COLUMNS or not ((knots >= low) & (knots <= high)).all():
             raise node.error(f"knots must be at most {_MOST_COLUMNS} numbers from {low:g} to {high:g}.")
     else:
         least = (1 if natural else degree) + intercept
-        df = _count(given["df"], "df", _MOST_COLUMNS, table) if "df" in given else least
+        df = call.count(given, "df", least, _MOST_COLUMNS)
         if df < least:
             warn(f"df is too small in {node}, so {least} was used.")
         knots = np.quantile(inside, np.linspace(0, 1, max(df - least, 0) + 2)[1:-1])

@@ -1,13 +1,14 @@
 """From a formula and a table, or from arrays, to a model frame."""
 
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from itertools import product
 from math import prod
 from typing import Any
 
+from klr.data.alignment import Labels, check_rows, row_labels
 from klr.data.column import Column
 from klr.data.frame import ModelFrame, Terms
-from klr.data.outcome import Outcome, make_outcome, outcome_of
+from klr.data.outcome import Outcome, labels_of, make_outcome, outcome_of
 from klr.data.table import Table, as_table, table_of_arrays
 from klr.formula.arguments import match_arguments
 from klr.formula.bases import term_columns
@@ -19,19 +20,30 @@ from klr.formula.terms import MAX_TERMS, Term, expand
 _SURV_ARGUMENTS = ("time", "time2", "event", "type")
 
 
+@dataclass(frozen=True)
+class _Side:
+    """An evaluated right side, with the `names` of the columns that it uses, and `text` as in `ModelFrame`."""
+
+    terms: Terms = field(default_factory=Terms)
+    strata: list[Column] = field(default_factory=list)
+    names: set[str] = field(default_factory=set)
+    text: list[Column] = field(default_factory=list)
+
+
 def model_frame(formula: Any, data: Any, adjust: Any = None) -> ModelFrame:
     if isinstance(formula, ModelFrame):  # evaluated by R
         return formula
     if not isinstance(formula, str):
         table = Table({}) if data is None else table_of_arrays(data, "x")
         outcome = outcome_of(formula)
-        adjusted, strata, taken = _adjustment(adjust, table, set())
-        covariates = Terms.additive([table[name] for name in table.names if name not in taken])
+        check_rows(len(outcome.stop.values), labels_of(formula), data, "data")
+        adjusted = _adjustment(adjust, table, set(), outcome, formula)
+        covariates = Terms.additive([table[name] for name in table.names if name not in adjusted.names])
         for variable in covariates.variables:
             if outcome.holds(variable):
                 raise ValueError(f"{variable.name!r} is a column of the outcome. Leave it out of the covariates.")
         text = f"Surv({_names(outcome)}) ~ {_abridged(covariates)}"
-        return ModelFrame(text, outcome, covariates, adjusted, strata)
+        return _frame(text, outcome, _Side(covariates), adjusted, table)
     tree = parse(formula)
     if not tree.is_operator("~") or len(tree.arguments) != 2:
         raise tree.error("A formula has one ~ between an outcome and covariates, as in Surv(time, status) ~ age.")
@@ -43,8 +55,9 @@ def model_frame(formula: Any, data: Any, adjust: Any = None) -> ModelFrame:
 def outcome_frame(outcome: Any, table: Table, adjust: Any) -> tuple[ModelFrame, set[str]]:
     """A frame without covariates, from "Surv(...)" or "Surv(...) ~ strata(...)"; and the columns it uses."""
     if not isinstance(outcome, str):
-        adjusted, strata, taken = _adjustment(adjust, table, set())
-        return ModelFrame("", outcome_of(outcome), Terms(), adjusted, strata), taken
+        observed = outcome_of(outcome)
+        adjusted = _adjustment(adjust, table, set(), observed, outcome)
+        return _frame("", observed, _Side(), adjusted, table), adjusted.names
     tree = parse(outcome)
     if not tree.is_operator("~") or len(tree.arguments) != 2:
         tree = replace(tree, kind="operator", text="~", arguments=(tree, Node("number", "1")))
@@ -55,11 +68,28 @@ def _frame_of_tree(text: str, tree: Node, table: Table, adjust: Any) -> tuple[Mo
     left, right = tree.arguments
     outcome, entry_names = _outcome(left, table)
     outcome_names = left.names() - entry_names  # the time of entry is known in advance, and may be a covariate
-    adjusted, more_strata, taken = _adjustment(adjust, table, outcome_names)
-    taken |= entry_names
-    covariates, strata, used = _right_side(right, table, outcome_names, taken)
-    frame = ModelFrame(" ".join(text.split()), outcome, covariates, adjusted, strata + more_strata, table.subset)
-    return frame, outcome_names | taken | used
+    adjusted = _adjustment(adjust, table, outcome_names, outcome, text)
+    taken = adjusted.names | entry_names
+    tested = _right_side(right, table, outcome_names, taken)
+    return _frame(" ".join(text.split()), outcome, tested, adjusted, table), outcome_names | taken | tested.names
+
+
+def _frame(text: str, outcome: Outcome, tested: _Side, adjusted: _Side, table: Table) -> ModelFrame:
+    return ModelFrame(
+        text,
+        outcome,
+        tested.terms,
+        adjusted.terms,
+        tested.strata + adjusted.strata,
+        table.subset,
+        text=tested.text + adjusted.text,
+        missing_settled=table.missing_settled,
+    )
+
+
+def outcome_labels(outcome: Any, table: Table) -> list[Labels]:
+    """What names the outcome's rows, whether it is a formula on `table` or arrays."""
+    return row_labels(table.given) if isinstance(outcome, str) else labels_of(outcome)
 
 
 def _names(outcome: Outcome) -> str:
@@ -83,20 +113,30 @@ def _outcome(node: Node, table: Table) -> tuple[Outcome, set[str]]:
             f"Censoring of type {censoring.text!r} is not supported with these arguments. The test is for "
             "right-censored times: Surv(time, status) or Surv(start, stop, status)."
         )
-    columns = [evaluate(given[name], table) for name in _SURV_ARGUMENTS if name in given]
-    if len(columns) == 3:
-        return make_outcome(columns[1], columns[2], columns[0]), given["time"].names()
-    return make_outcome(columns[0], columns[1] if len(columns) == 2 else None), set()
+    parts = [given[name] for name in _SURV_ARGUMENTS if name in given]
+    columns = [evaluate(part, table) for part in parts]
+    if len(parts) == 1:
+        return make_outcome(columns[0], None), set()
+    sources = [] if parts[-1].kind == "name" else _columns_read(parts[-1], table)
+    # In `status == 1 & time <= 365`, the times are no codes to be listed.
+    sources = [column for column in sources if column.levels or column.name not in parts[-2].names()] or sources
+    start, entry_names = (columns[0], parts[0].names()) if len(parts) == 3 else (None, set())
+    return make_outcome(columns[-2], columns[-1], start, sources=sources), entry_names
 
 
-def _adjustment(adjust: Any, table: Table, outcome_names: set[str]) -> tuple[Terms, list[Column], set[str]]:
+def _columns_read(node: Node, table: Table) -> list[Column]:
+    return [table[name] for name in sorted(node.names()) if name in table]
+
+
+def _adjustment(adjust: Any, table: Table, outcome_names: set[str], outcome: Outcome, formula: Any) -> _Side:
     if adjust is None:
-        return Terms(), [], set()
+        return _Side()
     if isinstance(adjust, list | tuple) and all(isinstance(name, str) for name in adjust):
-        return Terms.additive([table[name] for name in dict.fromkeys(adjust)]), [], set(adjust)
+        return _Side(Terms.additive([table[name] for name in dict.fromkeys(adjust)]), names=set(adjust))
     if not isinstance(adjust, str):
+        check_rows(len(outcome.stop.values), outcome_labels(formula, table), adjust, "adjust")
         columns = table_of_arrays(adjust, "z")
-        return Terms.additive([columns[name] for name in columns.names]), [], set()
+        return _Side(Terms.additive([columns[name] for name in columns.names]))
     tree = parse(adjust)
     if tree.is_operator("~") and len(tree.arguments) == 1:
         tree = tree.arguments[0]
@@ -105,11 +145,7 @@ def _adjustment(adjust: Any, table: Table, outcome_names: set[str]) -> tuple[Ter
     return _right_side(tree, table, outcome_names, set())
 
 
-def _right_side(
-    node: Node, table: Table, outcome_names: set[str], taken: set[str]
-) -> tuple[Terms, list[Column], set[str]]:
-    """Covariates, strata, and the names of the columns that they use."""
-
+def _right_side(node: Node, table: Table, outcome_names: set[str], taken: set[str]) -> _Side:
     def dot() -> list[str]:
         excluded = outcome_names | taken | _stratifying_names(node)
         return [name for name in table.names if name not in excluded]
@@ -122,14 +158,18 @@ def _right_side(
     used = set()
     for variable in variables + strata:
         names = variable.names()
-        if names and names <= outcome_names:
+        read = {name for name in names if name in table}  # not TRUE or Inf
+        if read and read <= outcome_names:
             raise variable.error(
                 f"{variable.label!r} is made of the outcome's own columns, so it depends on the outcome by "
                 "construction. Leave it out; if it is known at entry, copy it to a column of its own."
             )
         used |= names
     made = [column for parts in columns.values() for column in parts]
-    return Terms(made, [names for term in terms for names in _products(term, columns)]), _strata(strata, table), used
+    computed = [one for one in variables if one.kind != "name" and columns[one][0].kind in ("number", "logical")]
+    text = [column for variable in computed for column in _columns_read(variable, table) if column.levels]
+    products = [names for term in terms for names in _products(term, columns)]
+    return _Side(Terms(made, products), _strata(strata, table), used, text)
 
 
 def _products(term: Term, columns: dict[Node, list[Column]]) -> list[tuple[str, ...]]:

@@ -49,7 +49,7 @@ class Node:
         if self.kind == "name":
             return self.text if _PLAIN_NAME.fullmatch(self.text) else f"`{self.text}`"
         if self.kind == "number":
-            return format_value(float(self.text))
+            return self.text if self.text.isdigit() and len(self.text) > 15 else format_value(float(self.text))
         if self.kind == "string":
             return f'"{self.text.translate(_ESCAPES)}"'
         parts = [f"{part.keyword} = {part}" if part.keyword else str(part) for part in self.arguments]

@@ -4,7 +4,7 @@ import numpy as np
 
 from klr.core.runtime.jit import Array
 
-CORRECTIONS = {"holm": "holm", "fdr": "fdr_bh"}
+CORRECTIONS = {"holm": "holm", "bonferroni": "bonferroni", "fdr": "fdr_bh", "BH": "fdr_bh", "BY": "fdr_by"}
 
 
 def corrected(pvalues: Array, correction: str) -> Array:

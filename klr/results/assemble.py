@@ -43,9 +43,10 @@ def assemble(
             strict=True,
         )
     ]
+    dated = frame.outcome.stop.kind == "date"
     model = {
         "study": plain_study(study),
-        "time_name": frame.outcome.stop.name,
+        "time_name": frame.outcome.stop.name + (" (days since 1970)" if dated else ""),
         "kernels": [[plain_kernel(spec), plain_kernel(time_spec)] for spec, time_spec in family.pairs],
         "best": int(significance.pvalues.argmin()),
         "statistics": significance.statistics,
@@ -56,7 +57,7 @@ def assemble(
         method=f"Adaptive {name}" if adaptive else name[0].upper() + name[1:],
         formula=frame.formula,
         adjust=None if checks_cox else str(frame.adjust) or None,
-        question=_question(study, checks_cox),
+        question=_question(study, checks_cox) + (", on calendar time" if dated else ""),
         statistic=significance.statistic,
         pvalue=significance.pvalue,
         monte_carlo_error=math.sqrt(significance.pvalue * (1 - significance.pvalue) / n_resamples)
@@ -82,13 +83,14 @@ def assemble(
         null_distribution=significance.null_distribution,
         _members=members,
         _model=model,
+        event_coding=study.event_coding,
     )
 
 
 def _question(study: Study, checks_cox: bool) -> str:
     if checks_cox:
         return "the Cox model misses a non-linear or time-varying effect of its covariates"
-    names = [variable.name for variable in study.covariates.variables]
+    names = list(study.covariates.sources)
     subject = "the covariates" if not 1 <= len(names) <= 4 else ", ".join(names)
     jointly = " (jointly)" if len(names) > 1 else ""
     beyond = ", beyond the adjustment" if study.adjust.variables else ""

@@ -57,6 +57,7 @@ def _lines(result: "KernelLogrankResult") -> list[tuple[str, str]]:
     lines += [
         ("Tests whether", result.question),
         ("Data", describe_sample(result.n, result.n_events, result.n_dropped, result.n_strata)),
+        *([("Status", result.event_coding)] if result.event_coding else []),
         ("p-value", _describe_pvalue(result)),
         ("Statistic", f"{result.statistic:.4g}"),
     ]

@@ -64,6 +64,7 @@ class KernelLogrankResult:
     null_distribution: Array
     _members: list[Plain]
     _model: Plain
+    event_coding: str = ""
 
     def __post_init__(self) -> None:
         self.null_distribution.flags.writeable = False

@@ -15,6 +15,7 @@ from klr.data.covariates import Source, basis_at
 from klr.data.study import Study, build_study
 from klr.data.table import Table, table_of_arrays
 from klr.formula.expressions import evaluate
+from klr.formula.functions import WHOLE_COLUMN_FUNCTIONS
 from klr.formula.parser import parse
 from klr.inference.null_fit import NullFit
 from klr.kernels.covariate import bind_kernel
@@ -107,7 +108,7 @@ class Witness:
         if data is None or (time is None and self.varies_with_time):
             raise TypeError("witness() needs `time` and `data`, as in witness([100, 500], {'age': [40, 60, 80]}).")
         times = as_column("time", [0.0] if time is None else time if np.ndim(time) else [time])
-        if times.kind != "number" or not np.isfinite(times.values).all():
+        if times.kind not in ("number", "date") or not np.isfinite(times.values).all():
             raise ValueError("time must hold finite numbers, in the unit of the outcome.")
         table = table_of_arrays(data, "x")
         values = np.array([_new_values(variable, table) for variable in self.study.covariates.variables]).T
@@ -128,7 +129,7 @@ def _new_values(variable: Column, table: Table) -> Array:
         return basis_at(variable, _new_values(variable.basis.variable, table))
     if variable.name in table or not any(mark in variable.name for mark in "(<>=!&|%"):
         column = table[variable.name]
-    elif "scale(" in variable.name or "rank(" in variable.name:
+    elif any(f"{function}(" in variable.name for function in WHOLE_COLUMN_FUNCTIONS):
         raise ValueError(f"{variable.name} depends on the whole column. Give its values in a column of that name.")
     else:
         column = evaluate(parse(variable.name), table)

@@ -40,14 +40,17 @@ def answer(request: Wire) -> Wire:
 
 def _frame(plain: Plain) -> ModelFrame:
     start, stop, status = (plain[name] and column_from_plain(plain[name]) for name in ("start", "stop", "status"))
+    sources, text = ([*map(column_from_plain, plain.get(name) or [])] for name in ("status_sources", "text"))
     return ModelFrame(
         plain["formula"],
-        make_outcome(stop, status, start, np.atleast_1d(plain["status_values"])),
+        make_outcome(stop, status, start, np.atleast_1d(plain["status_values"]), sources),
         terms_from_plain(plain["covariates"]),
         terms_from_plain(plain["adjust"]),
         [column_from_plain(column) for column in plain["strata"]],
         subset=np.atleast_1d(plain["subset"]) == 1,
         n_already_dropped=int(plain["n_dropped"]),
+        text=text,
+        notes=tuple(plain.get("notes") or ()),
     )
 
 

@@ -11,7 +11,7 @@ plain_columns <- function(name, value) {
 }
 
 plain_column <- function(name, value) {
-  value <- in_days(value)
+  value <- in_days(true_values(value))
   if (!is.atomic(value) || is.complex(value) || is.matrix(value)) {
     klr_stop("'", name, "' must be a vector of numbers, text or a factor, not ", class(value)[[1]], ".")
   }
@@ -25,6 +25,63 @@ plain_column <- function(name, value) {
     values = as.numeric(value) - is.factor(value),
     kind = kind,
     levels = as.list(replace(levels, is.na(levels), "NA"))
+  )
+}
+
+# Values whose meaning only a package knows, which may not be loaded.
+true_values <- function(value) {
+  if (inherits(value, "integer64")) {
+    return(from_integer64(value))
+  }
+  if (inherits(value, "haven_labelled_spss")) without_declared_missing(value) else value
+}
+
+with_true_values <- function(data) {
+  special <- if (is.list(data)) vapply(data, inherits, logical(1), c("integer64", "haven_labelled_spss"))
+  for (place in which(as.logical(special))) {
+    data[[place]] <- true_values(data[[place]])
+  }
+  data
+}
+
+# bit64 keeps the integers' bits in doubles. Those too long for a double are ids, and become text.
+from_integer64 <- function(value) {
+  bytes <- writeBin(as.vector(unclass(value)), raw(), endian = "little")
+  words <- matrix(readBin(bytes, "integer", length(bytes) / 2, size = 2, signed = FALSE, endian = "little"), 4)
+  low <- words[1, ] + 2^16 * words[2, ]
+  high <- words[3, ] + 2^16 * words[4, ] - 2^32 * (words[4, ] >= 2^15)
+  numbers <- replace(2^32 * high + low, high == -2^31 & low == 0, NA)
+  long <- which(abs(numbers) >= 2^53)
+  if (length(long) > 0) {
+    # 2^32 = 4294 million + 967296, which keeps every product exact.
+    rest <- sign(numbers) * (967296 * high + low)
+    millions <- sign(numbers) * 4294 * high + rest %/% 1e6
+    digits <- sprintf("%s%.0f%06.0f", ifelse(numbers < 0, "-", ""), millions, rest %% 1e6)
+    numbers <- replace(ifelse(is.na(numbers), NA, sprintf("%.0f", numbers)), long, digits[long])
+  }
+  structure(numbers, dim = dim(value), dimnames = dimnames(value))
+}
+
+without_declared_missing <- function(value) {
+  bare <- as.vector(unclass(value))
+  range <- attr(value, "na_range")
+  declared <- bare %in% attr(value, "na_values") | (if (is.null(range)) FALSE else bare >= range[1] & bare <= range[2])
+  structure(replace(bare, which(declared), NA),
+    labels = attr(value, "labels"), class = setdiff(class(value), "haven_labelled_spss")
+  )
+}
+
+# A status keeps haven's labels beside its codes, for the report and its checks.
+plain_status <- function(name, value, labels) {
+  if (!is.numeric(labels) || !is.numeric(value) || anyDuplicated(names(labels))) {
+    return(plain_column(name, value))
+  }
+  value <- as.vector(unclass(value))
+  codes <- sort(unique(value))
+  levels <- ifelse(codes %in% labels, names(labels)[match(codes, labels)], as.character(codes))
+  list(
+    name = name, values = match(value, codes) - 1, kind = if (length(codes) > 0) "factor" else "number",
+    levels = as.list(levels), codes = as.list(as.numeric(codes))
   )
 }
 
@@ -44,6 +101,7 @@ column_kind <- function(value) {
 }
 
 plain_table <- function(table) {
+  table <- with_true_values(table)
   table <- as.list(if (is.matrix(table)) as.data.frame(table) else table)
   unlist(unname(Map(plain_columns, names(table), table)), recursive = FALSE)
 }

@@ -2,10 +2,10 @@
 
 called <- function(expression) {
   head <- if (is.call(expression)) expression[[1]]
-  if (is.call(head) && identical(head[[1]], as.name("::"))) {
+  if (is.call(head) && label_of(head[[1]]) %in% c("::", ":::")) {
     head <- head[[3]]
   }
-  if (is.name(head)) as.character(head) else ""
+  if (is.name(head) || is.character(head)) as.character(head) else ""
 }
 
 label_of <- function(expression) {
@@ -91,11 +91,17 @@ strata_expressions <- function(members, variables) {
 }
 
 # The columns that an expression reads: d$age and d[, 2] are columns, and d itself is not.
-columns_read <- function(expression) {
+expressions_read <- function(expression) {
   if (is.name(expression) || called(expression) %in% c("$", "[", "[[")) {
-    return(label_of(expression))
+    return(labelled(list(expression)))
   }
-  if (is.call(expression)) unlist(lapply(as.list(expression)[-1], columns_read))
+  if (is.call(expression) && called(expression) != "function") {
+    unlist(lapply(unname(as.list(expression))[-1], expressions_read))
+  }
+}
+
+columns_read <- function(expression) {
+  names(expressions_read(expression))
 }
 
 # The time of entry is known in advance, and may be a covariate.

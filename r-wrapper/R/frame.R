@@ -2,6 +2,7 @@
 
 model_columns <- function(formula, data, subset, na.action, adjust = NULL) {
   check_formulas(formula, adjust)
+  data <- with_true_values(data)
   outcome <- outcome_expressions(formula[[2]])
   observed <- split_surv(evaluate_columns(lapply(outcome, keeping_missing), data, environment(formula)))
   check_status(outcome[["status"]], observed[["status"]])
@@ -22,12 +23,23 @@ model_columns <- function(formula, data, subset, na.action, adjust = NULL) {
   rows <- chosen_rows(whole, data, subset, na.action, environment(formula))
   column <- function(role) {
     name <- label_of(if (role %in% names(outcome)) outcome[[role]] else as.name(role))
-    if (role %in% names(whole)) plain_column(name, rows$take(role))
+    labels <- if (role == "status") attr(whole[[role]], "labels")
+    if (role %in% names(whole)) plain_status(name, rows$take(role), labels)
   }
   list(
     formula = deparse1(formula),
     start = column("start"), stop = column("stop"), status = column("status"),
-    status_values = if (is.numeric(whole[["status"]])) unique(whole[["status"]]) else 1,
+    status_values = if (is.numeric(whole[["status"]])) unique(as.vector(unclass(whole[["status"]]))) else 1,
+    status_sources = status_sources(outcome, data, environment(formula), rows),
+    text = c(
+      text_read(tested$variables, whole, "x", data, environment(formula), rows),
+      text_read(adjusted$variables, whole, "z", data, environment(adjust), rows)
+    ),
+    notes = as.list(c(
+      penalty_notes(whole),
+      order_notes(c(tested$variables, strata), outcome, data, environment(formula)),
+      order_notes(adjusted$variables, outcome, data, environment(adjust))
+    )),
     covariates = plain_terms(tested, "x", rows),
     adjust = plain_terms(adjusted, "z", rows),
     strata = lapply(names(strata), function(name) plain_column(name, rows$take(paste("s", name)))),
@@ -85,7 +97,7 @@ evaluate_columns <- function(expressions, data, environment, ...) {
     do.call(stats::model.frame, c(settings, expressions)),
     error = function(condition) klr_stop(conditionMessage(condition))
   )
-  stats::setNames(as.list(frame), names(expressions))
+  stats::setNames(lapply(frame, true_values), names(expressions))
 }
 
 split_surv <- function(columns) {
@@ -111,11 +123,15 @@ chosen_rows <- function(whole, data, subset, na.action, environment) {
   }
   chosen <- evaluate_columns(list(row = seq_len(n)), data, environment, subset = subset)$row
   frame <- structure(c(whole, list(row = seq_len(n))), class = "data.frame", row.names = seq_len(n))
-  kept <- match.fun(if (is.null(na.action)) stats::na.pass else na.action)(frame[chosen, , drop = FALSE])
+  action <- match.fun(if (is.null(na.action)) stats::na.pass else na.action)
+  # Python omits the same rows, and notices if they are the censored ones.
+  omits <- identical(action, stats::na.omit) || identical(action, stats::na.exclude)
+  kept <- (if (omits) identity else action)(frame[chosen, , drop = FALSE])
   places <- if (anyDuplicated(stats::na.omit(kept$row))) seq_len(nrow(kept)) else match(seq_len(n), kept$row)
   list(
     take = function(name) kept[places, name],
     source = kept$row[places],
+    n = n,
     n_dropped = length(chosen) - sum(!is.na(kept$row))
   )
 }

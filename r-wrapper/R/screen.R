@@ -40,7 +40,12 @@ feature_columns <- function(features, data, frame) {
       klr_stop("`features` names '", name, "', which is not a column of `data`.")
     }
     features <- data[unique(features)]
+  } else {
+    for (text in order_note("features", features, row_labels(data))) {
+      warning(warningCondition(text, class = "klr_warning"))
+    }
   }
+  features <- with_true_values(true_values(features))
   features <- as.data.frame(features, optional = !is.null(colnames(features)))
   if (ncol(features) > 0 && nrow(features) != frame$n_rows) {
     klr_stop("`features` has ", nrow(features), " rows, but the outcome has ", frame$n_rows, ". Transpose it?")

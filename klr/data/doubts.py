@@ -1,0 +1,50 @@
+"""Warnings about data that can be tested as they are, but probably do not mean what they say."""
+
+import numpy as np
+
+from klr._messages import listing, plural
+from klr._warnings import warn
+from klr.core.runtime.jit import Array
+from klr.data.column import Column
+from klr.data.frame import ModelFrame
+from klr.data.missing import means_missing
+
+_NEARLY_ALL = 0.9
+
+
+def warn_of_missing_spellings(column: Column, rows: Array) -> None:
+    """The user built this column, and "NA" may be North America, so it is not reinterpreted."""
+    if column.kind not in ("text", "factor", "ordered"):
+        return
+    suspects = [code for code, label in enumerate(column.levels) if means_missing(label)]
+    counts = {column.levels[code]: np.count_nonzero(column.values[rows] == code) for code in suspects}
+    if found := [f"{label!r} ({plural(int(count), 'row')})" for label, count in counts.items() if count]:
+        warn(
+            f"{column.name!r} holds {', '.join(found)}, which counted as a level like any other. If it means "
+            "missing, make it a missing value, so that those rows are dropped."
+        )
+
+
+def warn_of_lost_censoring(frame: ModelFrame, rows: Array) -> None:
+    """As when the time is days_to_death, which only the dead have."""
+    event = frame.outcome.event.values
+    chosen = np.ones(len(event), bool) if frame.subset is None else frame.subset
+    lost = chosen.copy()
+    lost[rows] = False
+    (censored, lost_censored), (events, lost_events) = (
+        (int(np.count_nonzero(side & chosen)), int(np.count_nonzero(side & lost))) for side in (event == 0, event == 1)
+    )
+    if lost_censored <= _NEARLY_ALL * censored or (lost_censored < censored and lost_events > events / 2):
+        return
+    gaps = [column for column in frame.columns if np.isnan(column.values[lost & (event == 0)]).mean() > 0.5]
+    cure = (
+        "Censored rows need the time at which they were last seen, as in "
+        "Surv(ifelse(dead, days_to_death, days_to_last_follow_up), dead)."
+        if any(column is frame.outcome.stop for column in gaps)
+        else "A column that is known only after the event cannot be a covariate."
+    )
+    warn(
+        f"{'Every censored row' if lost_censored == censored else 'Nearly every censored row'} ({lost_censored:,} of "
+        f"{censored:,}) was dropped for missing values{f' in {listing(one.name for one in gaps)}' if gaps else ''}, "
+        f"so the test describes only those who had the event. {cure}"
+    )

@@ -1,0 +1,195 @@
+"""What counts as an event: decode the status, say how it was read, and warn where that looks wrong."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from klr._messages import format_value, listing, plural
+from klr._warnings import warn
+from klr.core.runtime.jit import Array
+from klr.data.column import Column, logical
+from klr.data.vocabulary import flags_censoring, is_cdisc_flag, is_unknown_code, meaning_of
+
+_MOST_VALUES = 20
+
+
+@dataclass(frozen=True)
+class Tally:
+    """How often each value of a column counted as an event, and as censored. NaN is a value here."""
+
+    column: Column
+    events: dict[float, int]
+    censored: dict[float, int]
+
+    @classmethod
+    def of(cls, column: Column, event: Array) -> "Tally":
+        return cls(column, _counts(column.values, event), _counts(column.values, ~event))
+
+    @property
+    def is_code(self) -> bool:
+        """As against a date or a measurement, whose values are not listed."""
+        return self.column.kind != "date" and max(len(self.events), len(self.censored)) <= _MOST_VALUES
+
+    def labels(self, counts: dict[float, int]) -> list[str]:
+        return self.column.labels(np.array([value for value in counts if value == value]))
+
+    def describe(self, counts: dict[float, int]) -> str:
+        if self.is_code:
+            parts = [(_shown(self.column, value), count) for value, count in counts.items()]
+        else:
+            missing = sum(count for value, count in counts.items() if value != value)
+            some = "a date" if self.column.kind == "date" else "one of many values"
+            parts = [(some, sum(counts.values()) - missing), ("missing", missing)]
+        return ", ".join(f"{shown} ({plural(count, 'row')})" for shown, count in parts if count) or "none"
+
+    def __str__(self) -> str:
+        return f"event: {self.column.name} = {self.describe(self.events)}; censored: {self.describe(self.censored)}"
+
+
+def _counts(values: Array, chosen: Array) -> dict[float, int]:
+    count = int(np.count_nonzero(chosen))
+    if count == 0:
+        return {}
+    first = values[chosen.argmax()]
+    if np.count_nonzero((values == first) & chosen) == count:  # the usual case, without sorting
+        return {float(first): count}
+    distinct, counts = np.unique(values[chosen], return_counts=True)
+    return dict(zip(distinct.tolist(), counts.tolist(), strict=True))
+
+
+def _shown(column: Column, value: float) -> str:
+    if value != value:
+        return "missing"
+    if not column.levels:
+        return format_value(value)
+    label = column.levels[int(value)]
+    if column.codes:
+        code = format_value(column.codes[int(value)])
+        return code if code == label else f"{code} {listing([label])}"
+    return label if column.kind == "logical" else listing([label])
+
+
+def tallies(sources: list[Column], event: Array) -> list[Tally]:
+    """One for each column that the status is made of, leaving out measurements where there are codes."""
+    every = [Tally.of(column, event) for column in sources]
+    return [tally for tally in every if tally.is_code] or every
+
+
+def decode_status(status: Column, whole: Array | None) -> Column:
+    """A logical column. `whole` holds the values of the whole data, where these rows are a subset."""
+    if status.kind == "logical":
+        return status
+    numbers = status.as_written()
+    if numbers.kind == "number":
+        values = numbers.values if whole is None else whole
+        known = np.count_nonzero(values == values)
+        zeros, ones, twos = (np.count_nonzero(values == code) for code in (0, 1, 2))
+        if known in (zeros + ones, ones + twos):
+            event = numbers.values if zeros + ones == known else numbers.values - 1
+            if status.codes:
+                _require_labels_to_agree(status, event)
+            return logical(status.name, event)
+        if not status.codes:
+            status = Column(status.name, values)
+    held = status.distinct()
+    # All levels of a factor: the rows that R sends may hold only some.
+    held = np.arange(len(status.levels)) if 0 < len(status.levels) <= _MOST_VALUES and not status.codes else held
+    shown = [_shown(status, value) for value in held[:_MOST_VALUES].tolist()]
+    swapped = " If these are times, swap the arguments of Surv()." if len(held) > 6 and not status.levels else ""
+    raise ValueError(
+        f"Status {status.name!r} must be boolean, 0/1, or 1/2 (2 is the event), but it holds {', '.join(shown)}"
+        f"{f', ... ({len(held):,} in all)' if len(held) > len(shown) else ''}. {_hint(status, held)}{swapped}"
+        f"{_sas_zero(numbers.values)}"
+    )
+
+
+def _require_labels_to_agree(status: Column, event: Array) -> None:
+    events, censored = (status.labels(np.unique(status.values[event == side])) for side in (1, 0))
+    if {*map(meaning_of, events)} == {"censored"} or {*map(meaning_of, censored)} == {"event"}:
+        held = status.distinct()
+        raise ValueError(
+            f"Status {status.name!r} holds {', '.join(_shown(status, value) for value in held)}, so its codes "
+            f"would make {listing(events) or 'nothing'} the event. {_hint(status, held)}"
+        )
+
+
+def _in_formula(name: str) -> str:
+    return name if re.fullmatch(r"(?:[^\W\d]|\.)[\w.$]*", name) else "status" if "(" in name else f"`{name}`"
+
+
+def _hint(status: Column, held: Array) -> str:
+    """A value is proposed only where words or a convention show that it is an event."""
+    name, conditions = _in_formula(status.name), []
+    if status.levels:
+        places = [int(place) for place in held if meaning_of(status.levels[int(place)]) == "event"]
+        events = [format_value(status.codes[at]) if status.codes else repr(status.levels[at]) for at in places]
+        if 0 < len(events) < len(held) <= _MOST_VALUES:
+            conditions = [f"== {events[0]}" if len(events) == 1 else f"%in% c({', '.join(events)})"]
+    elif is_cdisc_flag(name) and 0 in held:
+        conditions = ["== 0"]
+    elif held.tolist() in ([0, 1, 2], [0, 1, 2, 3]) and not flags_censoring(name):
+        conditions = [f"== {cause:g}" for cause in held[1:]]
+    calls = [f"Surv(time, {name} {condition})" for condition in conditions or ["== <the event's value>"]]
+    return f"Say which value is the event, as in {' or '.join(calls)}."
+
+
+def _sas_zero(values: Array) -> str:
+    tiny = ((values > 0) & (values < 1e-70)).any()
+    return " The tiny number is how pandas reads 0 in a SAS transport file: round the column." if tiny else ""
+
+
+def no_events(name: str, found: list[Tally], n: int) -> ValueError:
+    held = "".join(
+        f" There {one.column.name!r} holds {one.describe(one.censored)}.{_sas_zero(one.column.values)}" for one in found
+    )
+    return ValueError(
+        f"There are no events in {name!r} among the {plural(n, 'row')} used, so there is nothing to test.{held} "
+        "Check which value marks an event."
+    )
+
+
+def warn_of_doubtful_status(tally: Tally, as_it_is: bool) -> None:
+    """`as_it_is`: the column is the status itself, and the user did not say which value is the event."""
+    column = tally.column
+    if not tally.is_code:
+        return
+    if column.kind not in ("number", "logical"):
+        _warn_of_doubtful_levels(tally)
+        return
+    name = _in_formula(column.name)
+    if flags_censoring(name) and (as_it_is or (is_cdisc_flag(name) and 0 in tally.censored and 0 not in tally.events)):
+        event, other = max(tally.events), min(tally.censored, default=0.0)
+        warn(
+            f"{column.name!r} is named like a flag for censoring, but {_shown(column, event)} counted as the event. "
+            f"If it means censored, as in CDISC data, write {name} == {_shown(column, other)} "
+            f"({plural(tally.censored.get(other, 0), 'event')})."
+            + ("" if is_cdisc_flag(name) else f" If not, write {name} == {_shown(column, event)}.")
+        )
+    held = [*{*tally.events, *tally.censored}]
+    _warn_of_unknowns(tally, [value for value in held if is_unknown_code(value, held)])
+
+
+def _warn_of_doubtful_levels(tally: Tally) -> None:
+    column = tally.column
+    held = [value for value in {*tally.events, *tally.censored} if value == value]
+    _warn_of_unknowns(tally, [value for value in held if meaning_of(column.levels[int(value)]) == "unknown"])
+    events, censored = tally.labels(tally.events), tally.labels(tally.censored)
+    said_of_events, said_of_censored = ({*map(meaning_of, side)} - {"unknown"} for side in (events, censored))
+    if said_of_events == {"censored"} and "censored" not in said_of_censored:
+        warn(f"{listing(events)} in {column.name!r} counted as the event. The status may be the wrong way round.")
+    folded = {label.strip().casefold() for label in events}
+    if twins := [label for label in censored if label not in events and label.strip().casefold() in folded]:
+        warn(
+            f"{listing(twins)} in {column.name!r} counted as censored, though only case or spaces set it apart "
+            "from an event. Spell them alike, or list them all with %in%."
+        )
+
+
+def _warn_of_unknowns(tally: Tally, unknown: list[float]) -> None:
+    for role, counts in (("censored", tally.censored), ("events", tally.events)):
+        if found := {value: count for value, count in counts.items() if value in unknown}:
+            warn(
+                f"In {tally.column.name!r}, {tally.describe(found)} counted as {role}. If that means that the "
+                "status is unknown, make it missing (in a file, with na_values), so that those rows are dropped."
+            )

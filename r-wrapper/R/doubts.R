@@ -1,0 +1,103 @@
+# What Python needs to say how the data were read, and doubts that only R can see.
+
+# The columns that an expression reads, without constants such as a cut-off.
+values_read <- function(expression, data, environment, n) {
+  read <- expressions_read(expression)
+  values <- lapply(read[sort(unique(names(read)), method = "radix")], function(part) {
+    tryCatch(evaluate_columns(list(value = part), data, environment)$value, klr_error = function(condition) NULL)
+  })
+  Filter(function(value) is.atomic(value) && is.null(dim(value)) && length(value) == n, values)
+}
+
+status_sources <- function(outcome, data, environment, rows) {
+  status <- outcome[["status"]]
+  if (is.null(status) || identical(columns_read(status), label_of(status))) {
+    return(list())
+  }
+  values <- values_read(status, data, environment, rows$n)
+  # In `status == 1 & time <= 365`, the times are no codes to be listed.
+  is_time <- names(values) %in% columns_read(outcome[["stop"]]) & vapply(values, is.numeric, logical(1))
+  values <- if (all(is_time)) values else values[!is_time]
+  plain <- function(name, value) plain_status(name, value[rows$source], attr(value, "labels"))
+  unname(Map(plain, names(values), values))
+}
+
+# Text that a number or a condition was computed from, as in I(arm == "a").
+text_read <- function(variables, whole, prefix, data, environment, rows) {
+  is_text <- function(value) is.character(value) || is.factor(value)
+  computed <- Filter(function(name) is.call(variables[[name]]) && !is_text(whole[[paste(prefix, name)]]), names(variables))
+  values <- unlist(lapply(unname(variables[computed]), values_read, data, environment, rows$n), recursive = FALSE)
+  values <- Filter(is_text, values)
+  unname(Map(function(name, value) plain_column(name, value[rows$source]), names(values), values))
+}
+
+penalty_notes <- function(whole) {
+  penalised <- sub("^. ", "", names(Filter(function(value) inherits(value, "coxph.penalty"), whole)))
+  sprintf(
+    "The penalty of %s is not applied: its columns are used unpenalised, so p-values differ from coxph's. %s",
+    penalised, "For a smooth effect with few parameters, use splines::ns()."
+  )
+}
+
+# A matrix, a named vector or another frame's column in a formula brings its own row names.
+order_notes <- function(variables, outcome, data, environment) {
+  objects <- function(expressions) {
+    names <- setdiff(unlist(lapply(expressions, all.vars)), names(data))
+    lapply(stats::setNames(nm = as.character(names)), get0, environment)
+  }
+  others <- objects(variables)
+  if (length(others) == 0) {
+    return(NULL)
+  }
+  ours <- unlist(lapply(c(list(data), unname(objects(outcome))), row_labels), recursive = FALSE)
+  unlist(unname(Map(order_note, names(others), others, list(ours))))
+}
+
+# Whatever names the rows: row names that are not just 1, 2, ..., and columns of ids. Named "" and by column.
+row_labels <- function(table) {
+  if (!is.data.frame(table)) {
+    labels <- if (is.matrix(table)) rownames(table) else if (is.atomic(table)) names(table)
+    return(if (!is.null(labels)) stats::setNames(list(labels), ""))
+  }
+  named_as_id <- grepl("id$|^id|patient|subject|sample|barcode", names(table), ignore.case = TRUE)
+  is_text <- vapply(table, function(column) is.character(column) || is.factor(column), logical(1))
+  ids <- Filter(function(column) is.atomic(column) && !anyDuplicated(utils::head(column, 50)), table[named_as_id | is_text])
+  c(lapply(utils::head(as.list(ids), 5), as.character), stats::setNames(list(rownames(table)), ""))
+}
+
+# The rules of klr/data/alignment.py.
+order_note <- function(name, table, ours) {
+  theirs <- row_labels(table)
+  pairs <- expand.grid(our = seq_along(ours), their = seq_along(theirs))
+  for (pair in split(pairs, seq_len(nrow(pairs)))) {
+    verdict <- compare_labels(ours[pair$our], theirs[pair$their])
+    if (verdict == "same") {
+      return(NULL)
+    }
+    if (verdict == "reordered") {
+      ids <- if (nzchar(names(ours)[[pair$our]])) paste0("data$", names(ours)[[pair$our]]) else "rownames(data)"
+      own <- paste0(name, "$", names(theirs)[[pair$their]])
+      own <- if (!endsWith(own, "$")) own else sprintf(if (is.null(dim(table))) "names(%s)" else "rownames(%s)", name)
+      return(paste0(
+        own, " holds the outcome's row labels in another order, but rows are matched by position. If the labels ",
+        "name patients, align them first, as in ", name, "[match(", ids, ", ", own, ")", if (!is.null(dim(table))) ", ", "]."
+      ))
+    }
+  }
+}
+
+# Each is a list of one vector of labels, named as by row_labels().
+compare_labels <- function(ours, theirs) {
+  both <- c(ours, theirs)
+  counts <- !nzchar(names(both)) & vapply(both, function(x) identical(x, as.character(seq_along(x))), logical(1))
+  if (length(both[[1]]) != length(both[[2]]) || all(counts) || (any(counts) && any(nzchar(names(both))))) {
+    return("unrelated")
+  }
+  if (identical(both[[1]], both[[2]])) {
+    return("same")
+  }
+  shared <- both[[1]] %in% both[[2]]
+  # The row numbers of two filtered tables overlap by chance.
+  related <- if (all(grepl("^[0-9]+$", both[[1]]))) setequal(both[[1]], both[[2]]) else mean(shared) > 0.5
+  if (related && any((both[[1]] != both[[2]])[shared], na.rm = TRUE)) "reordered" else "unrelated"
+}
