@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 import klr
-from klr._warnings import collect_warnings
+from klr._warnings import collect_all_warnings
 from klr.data.column import Column
 from klr.data.frame import ModelFrame
 from klr.data.outcome import make_outcome
@@ -21,17 +21,13 @@ from klr.results.witness_panels import witness_panels
 from klr.rvalues.htest import as_htest
 from klr.rvalues.wire import Wire, from_wire, to_wire
 
-PROTOCOL = 1
-
 
 def answer(request: Wire) -> Wire:
     """Never raises: reticulate would show the R user a Python traceback."""
     warnings: list[str] = []
     try:
-        with collect_warnings(pass_on=False) as warnings:
+        with collect_all_warnings() as warnings:
             arguments = from_wire(request)
-            if arguments.pop("protocol") != PROTOCOL:
-                raise ValueError(f"The R package does not match klr {klr.__version__} in Python. Run install_klr().")
             reply = {"value": _ACTIONS[arguments.pop("action")](**arguments)}
     except Exception as error:
         reply = {"error": str(error) or type(error).__name__}

@@ -15,7 +15,7 @@ python_module <- function() {
 
 call_python <- function(action, ...) {
   functions <- new.env(parent = emptyenv())
-  request <- to_wire(list(protocol = 1, action = action, ...), functions)
+  request <- to_wire(list(action = action, ...), functions)
   reply <- from_wire(python_module()$answer(request), functions)
   replay_conditions(functions)
   for (text in reply$warnings) {
