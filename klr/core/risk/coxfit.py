@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from klr.core.risk.covariance import information
+from klr.core.risk.covariance import information, spans_in_cache
 from klr.core.risk.sets import RiskSets
 from klr.core.runtime.jit import Array
 
@@ -38,11 +38,12 @@ def varying_basis(risk: RiskSets, design: Array) -> Array:
 @dataclass(frozen=True)
 class NullModel:
     risk: RiskSets  # weighted by the fitted relative hazards
-    design: Array  # of full rank
+    design: Array  # rows by p, of full rank
     coefficients: Array
 
     @cached_property
     def means(self) -> Array:
+        """Events by p: the design's weighted mean over each risk set."""
         return self.risk.mean(self.design[self.risk.row])
 
     @cached_property
@@ -58,18 +59,21 @@ class NullModel:
 
 
 def fit_null_model(risk: RiskSets, design: Array) -> NullModel | None:
-    """Newton's method on standardised columns. None if no column varies within a risk set."""
+    """Newton's method with step halving on standardised columns. None if no column varies within a risk set.
+
+    It maximises the sum over events i of beta'z_i - log(the sum of exp(beta'z_j) over i's risk set).
+    """
     basis = varying_basis(risk, design)
     if basis.shape[1] == 0:
         return None
     z = design @ basis
-    at_steps, coefficients = z[risk.row], np.zeros(z.shape[1])
+    coefficients = np.zeros(z.shape[1])
     weighted, likelihood = _evaluate(risk, z, coefficients)
     for _ in range(_MAX_ITERATIONS):
         curvatures, axes = np.linalg.eigh(information(weighted, z))
         if curvatures[0] < _VANISHED_INFORMATION:
             raise DivergenceError(basis @ axes[:, 0])
-        step = axes @ (axes.T @ weighted.centre(at_steps).sum(axis=0) / curvatures)
+        step = axes @ (axes.T @ _score(weighted, z) / curvatures)
         if np.abs(step).max() < _STEP_TOLERANCE:
             return NullModel(_evaluate(risk, z, coefficients + step)[0], z, coefficients + step)
         for _ in range(_MAX_ITERATIONS):
@@ -81,7 +85,16 @@ def fit_null_model(risk: RiskSets, design: Array) -> NullModel | None:
     raise DivergenceError(basis @ coefficients)
 
 
+def _score(risk: RiskSets, z: Array) -> Array:
+    """1'Cz: the sum of the Schoenfeld residuals."""
+    score, running = np.zeros((2, z.shape[1]))
+    for span in spans_in_cache(risk, z):
+        score += np.ones(span.n_events) @ risk.centre(z[risk.row[span.steps]], span, running)
+    return score
+
+
 def _evaluate(risk: RiskSets, z: Array, coefficients: Array) -> tuple[RiskSets, float]:
+    """The risk sets weighted by these coefficients, and the log partial likelihood."""
     predictor = z @ coefficients
     predictor = np.maximum(predictor - predictor[risk.row].max(), -600.0).clip(max=0.0)
     weighted = risk.weighted(np.exp(predictor))

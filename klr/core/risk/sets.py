@@ -1,7 +1,11 @@
 """Risk sets as one sweep backwards through time.
 
-The centring matrix C is never formed. A *step* of the sweep adds a row to a running sum, or takes it
-out again at its entry time, and may then *emit* an event: the event's own row less the running mean.
+The centring matrix (events by rows), for row weights r that are 1 unless a Cox model is fitted, is
+
+    C[i, j] = 1{row j has event i} - 1{row j is at risk at event i} r_j / (the sum of r over that risk set)
+
+It is never formed. A *step* of the sweep adds a row to a running sum, or takes it out again at its entry
+time, and may then *emit* an event: the event's own row less the running mean.
 Strata, delayed entry and adjustment only change the list of steps, so no solver knows about them.
 """
 
@@ -36,8 +40,8 @@ class RiskSets:
     # One entry an event, in the order of emission:
     event_step: Array
     total: Array  # the risk set's summed weight
-    at_risk: Array
-    tied: Array
+    at_risk: Array  # Y, its number of rows
+    tied: Array  # d, the number of events that share it
     # One entry a row: it is at risk at the events first <= i < end.
     first: Array
     end: Array
@@ -95,6 +99,15 @@ class RiskSets:
             out,
         )
         return out
+
+    def deviations(self, values: Array, span: Span, running: Array) -> tuple[Array, Array]:
+        """For each step: its values less the mean before it, and w T / (T + w) for its weight w and the total T.
+
+        `running` carries the sums of the values, and then T, between spans.
+        """
+        out, gains = np.empty(values.shape), np.empty(len(values))
+        _deviate(np.ascontiguousarray(values), self.weight[span.steps], self.reset[span.steps], running, out, gains)
+        return out, gains
 
     def exposure(self, per_event: Array) -> Array:
         """For each row, the sum over events of `per_event` times the row's share of that risk set."""
@@ -222,6 +235,20 @@ def _sweep(
             for column in range(values.shape[1]):
                 out[emitted, column] = own * values[step, column] + share * running[column]
             emitted += 1
+
+
+@compiled
+def _deviate(values: Array, weight: Array, reset: Array, running: Array, out: Array, gains: Array) -> None:
+    total = running[-1]
+    for step in range(values.shape[0]):
+        keep, added = 0.0 if reset[step] else 1.0, weight[step]
+        before, total = keep * total, keep * total + added
+        counts = before > 0 and total > 0
+        gains[step], share = (added * (before / total), 1 / before) if counts else (0.0, 0.0)
+        for column in range(values.shape[1]):
+            out[step, column] = values[step, column] - share * running[column]
+            running[column] = keep * running[column] + added * values[step, column]
+    running[-1] = total
 
 
 @compiled

@@ -1,4 +1,9 @@
-"""Explicit features F with F F' close to a kernel: exact where possible, else a Nystrom basis."""
+"""Explicit features F with F F' close to a kernel: exact where possible, else a Nystrom basis.
+
+A pivoted Cholesky factorisation picks r items P, with K[P, P] = R'R for an upper triangular R. Then
+
+    F = K[:, P] R^-1        items by r
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -16,12 +21,13 @@ MODEST_RANK = 256
 _OUT_OF_REACH = 1e-2  # missing this much at the modest rank, no affordable rank reaches the tolerance
 _CANDIDATES = 4096
 _REFINEMENTS = 4
+_TRIANGLE_COLUMNS = 64
 _GOLDEN_RATIO = (5**0.5 - 1) / 2
 
 
 @dataclass(frozen=True)
 class Features:
-    of: Callable[[Index], Array]
+    of: Callable[[Index], Array]  # items by rank
     rank: int
     error: float  # the share of the kernel's variance that is missed
 
@@ -81,8 +87,16 @@ def _is_out_of_reach(rank: int, factor: Array, diagonal: Array) -> bool:
 
 
 def _extension(kernel: Gram, pivots: Array, triangle: Array) -> Callable[[Index], Array]:
-    inverse = np.linalg.inv(triangle)
-    return lambda items: kernel.block(pivots, items).T @ inverse
+    inverse, bands = np.linalg.inv(triangle), slices(len(pivots), _TRIANGLE_COLUMNS)
+
+    def features(items: Index) -> Array:
+        values = kernel.block(pivots, items).T
+        out = np.empty(values.shape)
+        for band in bands:  # the inverse is triangular too, which nearly halves the work
+            np.matmul(values[:, : band.stop], inverse[: band.stop, band], out=out[:, band])
+        return out
+
+    return features
 
 
 def _residuals(features: Callable[[Index], Array], diagonal: Array, items: Array, workers: Workers) -> Array:
@@ -111,12 +125,12 @@ def _pivoted_cholesky(
         if missed <= tolerance * variance or (rank == MODEST_RANK and missed > _OUT_OF_REACH * variance):
             break
         pivot = _pick(residual, (rank + 1) * _GOLDEN_RATIO % 1 * missed)
-        line = kernel.block(items[pivot : pivot + 1], columns)[0]
-        line -= factor[:rank, pivot] @ factor[:rank]
-        if line[pivot] <= 0:  # all that is left is rounding error
+        row = kernel.block(items[pivot : pivot + 1], columns)[0]
+        row -= factor[:rank, pivot] @ factor[:rank]
+        if row[pivot] <= 0:  # all that is left is rounding error
             break
-        missed, line_sum = _take_out(line, pivot, weights, floor, residual, factor[rank])
-        variance = max(variance - line_sum**2 / total_weight, 1e-7 * whole)
+        missed, feature_sum = _take_out(row, pivot, weights, floor, residual, factor[rank])
+        variance = max(variance - feature_sum**2 / total_weight, 1e-7 * whole)
         pivots.append(pivot)
     return (pivots, factor[: len(pivots)], variance) if pivots else ([0], np.zeros((1, len(items))), 1.0)
 
@@ -133,14 +147,15 @@ def _pick(residual: Array, target: float) -> int:
 
 
 @compiled
-def _take_out(
-    line: Array, pivot: int, weights: Array, floor: Array, residual: Array, out: Array
-) -> tuple[float, float]:
-    """Write the new feature, and return the residual that is left and the feature's weighted sum."""
-    scale, missed, total = 1 / np.sqrt(line[pivot]), 0.0, 0.0
+def _take_out(row: Array, pivot: int, weights: Array, floor: Array, residual: Array, out: Array) -> tuple[float, float]:
+    """Write the new feature: the pivot's row of K - F F', over the root of its own entry.
+
+    Returns the weighted trace of K - F F' that is left, and the feature's weighted sum.
+    """
+    scale, missed, total = 1 / np.sqrt(row[pivot]), 0.0, 0.0
     residual[pivot] = 0.0
-    for item in range(len(line)):
-        out[item] = line[item] * scale
+    for item in range(len(row)):
+        out[item] = row[item] * scale
         left = residual[item] - weights[item] * out[item] ** 2
         residual[item] = left if left > floor[item] else 0.0
         missed += residual[item]

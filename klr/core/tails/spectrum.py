@@ -1,9 +1,12 @@
 """The limit of the statistic: the eigenvalues of the score's covariance V.
 
-V sums Cov(phi over the risk set) (x) psi psi' over the events, each scaled for ties. Events are pooled
-into bins of time, the leading part of V is diagonalised, and the rest becomes one scaled chi-square
-with the same mean and variance. With few distinct times, a constant time kernel or a weight, nothing is
-lost to binning.
+With r covariate features phi, q time features psi, each event's tie variance v and the Kronecker product (x),
+
+    V = sum over events i of v_i Cov(phi over risk set i) (x) psi_i psi_i' / n        r q by r q
+
+and the statistic tends to a sum of chi-squares weighted by V's eigenvalues. Events are pooled into bins of time,
+the leading part of V is diagonalised, and the rest becomes one scaled chi-square with the same mean and variance.
+With few distinct times, a constant time kernel or a weight, nothing is lost to binning.
 """
 
 from collections.abc import Iterator
@@ -35,18 +38,21 @@ COARSE = Resolution(16, 2e-3)  # moves a p-value by a few per cent at most, whic
 
 @dataclass(frozen=True)
 class Limit:
-    """V for one member, with U, in principal axes: `pairs` lists the coordinates that were kept."""
+    """V for one member. Each of the c kept coordinates is a covariate direction times a time direction."""
 
     statistic: float
-    leading: Array  # V on the kept coordinates, over n
+    leading: Array  # c by c: V on the kept coordinates
     trace: float
     squares: float  # the sum of all squared eigenvalues
     unadjusted: tuple[float, float]  # trace and squares before the null model is projected out
-    axes: Array  # kept coordinates as covariate features
-    time_axes: Array  # and as time features
+    axes: Array  # r by c: each kept coordinate's covariate direction
+    time_axes: Array  # q by c: and its time direction
 
     def mixture(self, exact_moments: tuple[float, float] | None = None) -> ChiSquareMixture:
-        """`exact_moments` puts back what a capped basis misses."""
+        """The leading eigenvalues, and s chi^2(d) for the others, whose sum is s d and whose squares sum to s^2 d.
+
+        `exact_moments` puts back what a capped basis misses.
+        """
         trace, squares = self.trace, self.squares
         if exact_moments is not None:
             trace += max(exact_moments[0] - self.unadjusted[0], 0.0)
@@ -100,12 +106,10 @@ def _stream_into(covariances: list[CovarianceSum], solver: FeatureForm, k: int) 
     """Add the features, and the null model's columns after them, and pass on the centred features."""
     risk, model = solver.form.risk, solver.form.model
     for span, values, centred in solver.stream(k):
-        means = values.compress(risk.emits[span.steps], axis=0) - centred
         if model is not None:
             values = np.hstack([values, model.design[risk.row[span.steps]] @ model.score_whitening])
-            means = np.hstack([means, model.means[span.events] @ model.score_whitening])
         for covariance in covariances:
-            covariance.add(span, values, means, solver.workers)
+            covariance.add(span, values, solver.workers)
         yield span, centred
 
 
@@ -144,34 +148,55 @@ def _is_constant(features: Array | None) -> bool:
 
 
 def _limit(score: Array, by_bin: Array, time_moments: Array, n: int, resolution: Resolution) -> Limit:
-    rank, statistic = len(score), float(np.vdot(score, score)) / n
-    covariate, time = by_bin[:, :rank, :rank] / n, time_moments[:, :-1]
-    sizes = np.einsum("baa->b", covariate)
-    axes, time_axes = np.linalg.eigh(covariate.sum(axis=0))[1], np.linalg.eigh(time.T @ sizes)[1]
+    """V = sum over bins k of A_k (x) B_k - sum over the null model's p columns c of h_c h_c', never formed whole.
+
+    score         r by q                       U
+    by_bin        bins by (r + p) by (r + p)   summed covariances of phi, followed by the model's standardised columns
+    time_moments  bins by (q + 1) by q         the mean of psi psi' over a bin's events, then the mean of psi
+
+    A_k is the r-by-r corner of `by_bin` over n, and B_k the mean of psi psi'. h_c (r by q) is the covariance of
+    U / sqrt(n) with component c of the model's score, which fitting the model takes out of U.
+    """
+    rank = len(score)
+    covariate, time = by_bin[:, :rank, :rank] / n, time_moments[:, :-1]  # A and B
+
+    # In the principal axes of sum A_k and of sum tr(A_k) B_k, few coordinates carry nearly all of V.
+    axes = np.linalg.eigh(covariate.sum(axis=0))[1]
+    time_axes = np.linalg.eigh(time.T @ covariate.trace(axis1=1, axis2=2))[1]
     covariate, time = axes.T @ covariate @ axes, time_axes.T @ time @ time_axes
-    variances = np.einsum("baa->ab", covariate) @ np.einsum("baa->ba", time)
+    # V's diagonal, r by q: sum_k A_k[a, a] B_k[b, b].
+    variances = covariate.diagonal(axis1=1, axis2=2).T @ time.diagonal(axis1=1, axis2=2)
+    # tr V^2 = sum over bins k and l of tr(A_k A_l) tr(B_k B_l).
     flat, time_flat = covariate.reshape(len(time), -1), time.reshape(len(time), -1)
     trace, squares = unadjusted = float(variances.sum()), float(np.vdot(flat @ flat.T, time_flat @ time_flat.T))
 
-    # The directions that the null model's fit takes out of U: V becomes V - sum of h h'.
+    # h_c = sum_k Cov_k(phi, column c) (mean psi in bin k)' / sqrt(n), as p by r by q.
     with_model = by_bin[:, rank:, :rank] @ axes / np.sqrt(n)
     h = np.tensordot(with_model, time_moments[:, -1] @ time_axes, axes=(0, 0))
     if len(h) > 0:
+        # tr (V - H H')^2 = tr V^2 - 2 sum_c h_c' V h_c + |H'H|^2, where V h_c = sum_k A_k h_c B_k.
         inner = np.tensordot(h, h, axes=((1, 2), (1, 2)))
         trace -= float(inner.trace())
         squares += float(np.vdot(inner, inner) - 2 * sum(np.vdot((covariate @ one @ time).sum(0), one) for one in h))
 
+    # Keep the coordinates (a, b) of most variance, and form V on those alone.
     order = np.argsort(-variances, axis=None)[:_MAX_EIGENVALUES]
     floor = resolution.negligible_variance * min(variances.max(), max(trace, 0.0))
     a, b = np.divmod(order[: max(np.count_nonzero(variances.ravel()[order] >= floor), 1)], variances.shape[1])
     leading = np.empty((len(a), len(a)))
     _pair_covariances(np.ascontiguousarray(covariate.T), np.ascontiguousarray(time.T), a, b, leading)
     leading -= h[:, a, b].T @ h[:, a, b]
-    return Limit(statistic, leading, trace, squares, unadjusted, axes[:, a], time_axes[:, b])
+    return Limit(float(np.vdot(score, score)) / n, leading, trace, squares, unadjusted, axes[:, a], time_axes[:, b])
 
 
 def exact_moments(form: QuadraticForm, member: int, workers: Workers) -> tuple[float, float]:
-    """tr V and tr V^2 from the kernel itself, in quadratic time and linear memory."""
+    """tr V and tr V^2 from the kernel itself, in quadratic time and linear memory.
+
+    With E_i the mean over risk set i, E_k that over risk set k, and rows j and j' drawn from the two,
+
+        n tr V     = sum_i v_i L[i, i] (E_i K[j, j] - E_i E_i K[j, j'])
+        n^2 tr V^2 = sum_ik v_i v_k L[i, k]^2 (E_i E_k K^2 - 2 E_i (E_k K)^2 + (E_i E_k K)^2)
+    """
     risk, mass = form.risk, form.risk.tie_variance
     k, t = form.members[member]
     kernel, time_kernel = form.kernels[k], form.time_kernels[t]
@@ -195,7 +220,7 @@ def exact_moments(form: QuadraticForm, member: int, workers: Workers) -> tuple[f
 
 @compiled
 def _add_time_moments(times: Array, mass: Array, bin_of: Array, out: Array) -> None:
-    """Second moments by bin, with first moments in the last line."""
+    """Second moments by bin, with first moments in the last row."""
     rank = times.shape[1]
     for i in range(times.shape[0]):
         target = bin_of[i]
@@ -207,6 +232,7 @@ def _add_time_moments(times: Array, mass: Array, bin_of: Array, out: Array) -> N
 
 @compiled
 def _pair_covariances(covariate: Array, time: Array, a: Array, b: Array, out: Array) -> None:
+    """out[r, s] = sum over bins k of A_k[a_r, a_s] B_k[b_r, b_s]. Bins are the last axis of both."""
     for r in range(len(a)):
         for s in range(r + 1):
             total = 0.0
