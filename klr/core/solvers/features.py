@@ -7,6 +7,7 @@ A pivoted Cholesky factorisation picks r items P, with K[P, P] = R'R for an uppe
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,7 +23,15 @@ _OUT_OF_REACH = 1e-2  # missing this much at the modest rank, no affordable rank
 _CANDIDATES = 4096
 _REFINEMENTS = 4
 _TRIANGLE_COLUMNS = 64
+_WELL_CONDITIONED = 1e9  # a bound on the condition number of K[P, P]
 _GOLDEN_RATIO = (5**0.5 - 1) / 2
+
+
+class KernelColumns(NamedTuple):
+    """F = of(items) @ transform. Sums over many items can be taken before the product, which saves its cost."""
+
+    of: Callable[[Index], Array]
+    transform: Array
 
 
 @dataclass(frozen=True)
@@ -30,6 +39,7 @@ class Features:
     of: Callable[[Index], Array]  # items by rank
     rank: int
     error: float  # the share of the kernel's variance that is missed
+    columns: KernelColumns | None = None  # given only where the transform is well conditioned
 
     @property
     def capped(self) -> bool:
@@ -65,7 +75,7 @@ def _nystrom(kernel: Gram, workers: Workers) -> Features:
             table = np.ascontiguousarray(factor.T)
             missed = max(diagonal.sum() - np.vdot(table, table), 0.0)
             return Features(table.__getitem__, len(pivots), float(missed / variance))
-        features = _extension(kernel, candidates[pivots], np.triu(factor[:, pivots]))
+        features, columns = _extension(kernel, candidates[pivots], np.triu(factor[:, pivots]))
         # Where the rank is spent no item can be added, and a sample is enough to report the error.
         spent = len(pivots) == rank_limit(size) or _is_out_of_reach(len(pivots), factor, diagonal[candidates])
         probes = np.arange(size) if not spent else np.minimum(spaced + size // len(spaced) // 2, size - 1)
@@ -79,14 +89,14 @@ def _nystrom(kernel: Gram, workers: Workers) -> Features:
             break
         candidates = np.concatenate([candidates, np.sort(np.argpartition(residuals, -n_added)[-n_added:])])
         weights = np.concatenate([weights, np.ones(n_added)])
-    return Features(features, len(pivots), error)
+    return Features(features, len(pivots), error, columns)
 
 
 def _is_out_of_reach(rank: int, factor: Array, diagonal: Array) -> bool:
     return rank == MODEST_RANK and diagonal.sum() - np.vdot(factor, factor) > TOLERANCE * diagonal.sum()
 
 
-def _extension(kernel: Gram, pivots: Array, triangle: Array) -> Callable[[Index], Array]:
+def _extension(kernel: Gram, pivots: Array, triangle: Array) -> tuple[Callable[[Index], Array], KernelColumns | None]:
     inverse, bands = np.linalg.inv(triangle), slices(len(pivots), _TRIANGLE_COLUMNS)
 
     def features(items: Index) -> Array:
@@ -96,7 +106,8 @@ def _extension(kernel: Gram, pivots: Array, triangle: Array) -> Callable[[Index]
             np.matmul(values[:, : band.stop], inverse[: band.stop, band], out=out[:, band])
         return out
 
-    return features
+    well_conditioned = np.vdot(triangle, triangle) * np.vdot(inverse, inverse) < _WELL_CONDITIONED
+    return features, KernelColumns(lambda items: kernel.block(items, pivots), inverse) if well_conditioned else None
 
 
 def _residuals(features: Callable[[Index], Array], diagonal: Array, items: Array, workers: Workers) -> Array:

@@ -5,6 +5,7 @@ U = sum over events of (phi - its risk-set mean) psi'. Features are made span by
 """
 
 from collections.abc import Iterator
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -30,6 +31,11 @@ class FeatureForm:
     def __init__(self, form: QuadraticForm, time_features: list[Features], workers: Workers) -> None:
         self.form, self.time_features, self.workers = form, time_features, workers
         self.features = [build_features(kernel, workers) for kernel in form.kernels]
+
+    def with_features(self, k: int, features: Features) -> "FeatureForm":
+        other = copy(self)
+        other.features = [*self.features[:k], features, *self.features[k + 1 :]]
+        return other
 
     def evaluate(self, features: Features, items: Array) -> Array:
         parts = slices(len(items), max(VALUES_A_TASK // features.rank, 256))

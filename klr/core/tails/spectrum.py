@@ -19,6 +19,7 @@ from klr.core.risk.covariance import CovarianceSum
 from klr.core.risk.sets import Span
 from klr.core.runtime.jit import Array, compiled
 from klr.core.runtime.workers import Workers
+from klr.core.solvers.features import Features
 from klr.core.solvers.form import QuadraticForm
 from klr.core.solvers.lowrank import FeatureForm
 from klr.core.tails.chisquare import ChiSquareMixture
@@ -123,12 +124,18 @@ def _binned_limits(
     covariance = CovarianceSum(risk, width, risk.tie_variance, bin_of)
     masses = np.maximum(np.bincount(bin_of, risk.tie_variance), 1e-300)[:, None, None]
     moments = {t: np.zeros((len(masses), score.shape[1] + 1, score.shape[1])) for t, score in scores.items()}
-    for span, centred in _stream_into([covariance], solver, k):
+    rank, columns = solver.features[k].rank, solver.features[k].columns
+    streamed = solver if columns is None else solver.with_features(k, Features(columns.of, rank, 0.0))
+    for span, centred in _stream_into([covariance], streamed, k):
         for t, score in scores.items():
             times = np.ascontiguousarray(solver.times(t, span))
             score += centred.T @ times
             _add_time_moments(times, risk.tie_variance[span.events], bin_of[span.events], moments[t])
     by_bin = covariance.by_bin()
+    if columns is not None:
+        scores = {t: columns.transform.T @ score for t, score in scores.items()}
+        by_bin[:, :rank] = columns.transform.T @ by_bin[:, :rank]
+        by_bin[:, :, :rank] = by_bin[:, :, :rank] @ columns.transform
     return {
         member: _limit(scores[t], by_bin, moments[t] / masses, risk.n_rows, resolution) for member, t in members.items()
     }
