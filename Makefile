@@ -1,18 +1,20 @@
 PYTHON ?= python3
 VENV ?= .venv
-BIN := $(abspath $(VENV))/bin
+BIN := $(abspath $(VENV))/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 EXTRAS := dask,excel,opthsic,parquet,plot,sas,dev
 # A folder with the Biofeedback data. Without one, the tests that need it skip.
 override KLR_DATA := $(abspath $(or $(KLR_DATA),$(wildcard ../shared/data)))
 export KLR_DATA
 
 HAS_R := $(shell command -v Rscript)
-# rpy2 3.6 installs on an older R, and then fails on import.
-RPY2 = $(if $(HAS_R),$(shell Rscript -e 'cat(if (getRversion() >= "4.5") "rpy2>=3.6" else "rpy2==3.5.17")'))
+# The newest rpy2 installs on an R before 4.5, and then fails on import. RPY2_3_6 is the last that does not.
+HAS_OLD_R = $(if $(HAS_R),$(shell Rscript -e 'if (getRversion() < "4.5") cat("yes")'))
+RPY2 = $(if $(HAS_OLD_R),rpy2==3.5.17,rpy2>=3.6)
+RPY2_3_6 := rpy2==3.6.6 rpy2-rinterface==3.6.5 rpy2-robjects==3.6.4
 R_NEEDS := c("broom", "knitr", "reticulate", "rmarkdown", "survival", "testthat")
 HAS_R_NEEDS = $(if $(HAS_R),$(shell Rscript -e 'if (all($(R_NEEDS) %in% .packages(TRUE))) cat("yes")'))
 
-.PHONY: demo setup test test-python test-r test-lowest lint bench docs check-install install-r
+.PHONY: demo setup test test-python test-r test-rpy2 test-rpy2-3.6 test-lowest lint bench docs check-install install-r
 
 demo: $(VENV)/installed
 	"$(BIN)/python" -c 'import klr; print(klr.kernel_logrank("Surv(time, status) ~ age + perfor", klr.datasets.load_colon(), rng=1))'
@@ -32,7 +34,19 @@ setup: $(VENV)/developing
 test: test-r test-python
 
 test-python: setup
-	"$(BIN)/pytest"
+	"$(BIN)/pytest" --numprocesses logical --maxprocesses 4 --dist worksteal
+
+# An old R's environment has rpy2 3.5, so the bridge is tested again on 3.6, from a folder of its own.
+test-rpy2: setup
+	$(if $(HAS_OLD_R),$(MAKE) test-rpy2-3.6,@echo 'Skipping the second rpy2: it needs an R before 4.5.')
+
+test-rpy2-3.6: $(VENV)/rpy2-3.6/rpy2/__init__.py
+	PYTHONPATH="$(abspath $(VENV))/rpy2-3.6" "$(BIN)/pytest" tests/r/test_bridge.py tests/r/test_package.py::test_save_rds_writes_what_the_r_package_returns
+
+# rpy2 3.6 is a namespace package, and without this file would lose to the environment's own.
+$(VENV)/rpy2-3.6/rpy2/__init__.py:
+	"$(BIN)/pip" install --quiet --no-deps --upgrade --target "$(VENV)/rpy2-3.6" $(RPY2_3_6)
+	touch $@
 
 test-r: setup
 	$(if $(or $(HAS_R_NEEDS),$(CI)),RETICULATE_PYTHON="$(BIN)/python" bash .ci/check-r-package,@echo 'Skipping the R package: it needs R with $(R_NEEDS).')

@@ -43,6 +43,7 @@ def test_n_jobs_bounds_threads_and_blas(colon, n_jobs):
     assert blas <= {1}
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows cannot fork")
 def test_after_fork(python):
     code = f"""
         import klr, multiprocessing
@@ -70,6 +71,7 @@ def test_without_any_writable_cache(python, tmp_path):
     assert not list(tmp_path.rglob("*.nbi"))
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows cannot send SIGINT")
 @pytest.mark.parametrize("null", ["wild", "riskset"])
 def test_ctrl_c_stops_work_that_would_take_an_hour(null):
     code = f"""if True:
