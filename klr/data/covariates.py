@@ -19,6 +19,7 @@ from klr.data.frame import Terms
 Derived = TypeVar("Derived")
 _NUMBER_LIKE = re.compile(r"\s*[<>=≤≥]*\s*[-+]?(\d[\d.,]*|[.,]\d+)([eE][-+]?\d+)?\s*%?\s*")
 _DECLARED = re.compile(r"(factor|as\.factor|C)\(")
+MOST_INDICATORS = 2000
 _MOST_NUMBER_CODES = 10
 _MOST_DECIMAL_CODES = 5
 _ID_SHARE, _ID_MIN_ROWS = 0.8, 8
@@ -120,7 +121,7 @@ class Covariates:
         numbers = [values[:, self.place(name), None] for name in term if not self.is_factor(name)]
         if not factors:
             return reduce(np.multiply, numbers)
-        cells = self.shared(("cells", term), lambda: _distinct_lines(self.values[:, factors]))
+        cells = self._cells(term)
         require_memory(
             24.0 * len(values) * len(cells),
             f"One column for each of the {len(cells):,} levels of {':'.join(term)!r}",
@@ -128,6 +129,16 @@ class Covariates:
         )
         indicators = (values[:, None, factors] == cells).all(axis=2).astype(float)
         return reduce(np.multiply, numbers, indicators)
+
+    def _cells(self, term: tuple[str, ...]) -> Array:
+        factors = [self.place(name) for name in term if self.is_factor(name)]
+        return self.shared(("cells", term), lambda: _distinct_rows(self.values[:, factors]))
+
+    @property
+    def wide_terms(self) -> dict[tuple[str, ...], int]:
+        """The terms of factors that have too many levels for a column each, with their numbers of levels."""
+        counts = {term: len(self._cells(term)) for term in self.terms if all(map(self.is_factor, term))}
+        return {term: count for term, count in counts.items() if count > MOST_INDICATORS}
 
     def design(self, values: Array) -> Array:
         """Columns that, with a constant, span R's model matrix. Some may be redundant."""
@@ -147,7 +158,7 @@ class Covariates:
         return [":".join(term) for term, width in zip(self.terms, widths, strict=True) for _ in range(width)]
 
 
-def _distinct_lines(codes: Array) -> Array:
+def _distinct_rows(codes: Array) -> Array:
     return np.unique(codes)[:, None] if codes.shape[1] == 1 else np.unique(codes, axis=0)
 
 

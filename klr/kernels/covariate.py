@@ -1,6 +1,7 @@
 """Bind a kernel to a study's covariates. Encoders take a matrix of rows by variables."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -21,6 +22,7 @@ from klr.kernels.grams import (
     RadialKernel,
     check_function_kernel,
 )
+from klr.kernels.levels import ManyLevelsKernel
 from klr.kernels.precomputed import bind_precomputed
 from klr.kernels.specs import Categorical, Custom, Fisher, Gaussian, Kernel, Linear, Precomputed, Radial, Single
 
@@ -37,6 +39,8 @@ def _bind(kernel: Single, covariates: Covariates, study: Study, model: NullModel
             return _radial(kernel, covariates)
         case Categorical():
             return _categorical(covariates, kernel.between_levels)
+        case Linear() if covariates.wide_terms:
+            return _many_levels(covariates)
         case Linear():
             encode = _linear_encoder(covariates)
             return InnerProductKernel("linear", encode(covariates.values), encode)
@@ -116,6 +120,20 @@ def _linear_encoder(covariates: Covariates) -> Encoder:
     return encode
 
 
+def _many_levels(covariates: Covariates) -> ManyLevelsKernel:
+    wide = covariates.wide_terms
+    others = replace(covariates, terms=[term for term in covariates.terms if term not in wide])
+    encode_others = _linear_encoder(others) if others.terms else lambda values: values[:, :0]
+    places = [[covariates.place(name) for name in term] for term in wide]
+    shapes = [covariates.values[:, own].max(axis=0).astype(np.int64) + 1 for own in places]
+
+    def encode(values: Array) -> Array:
+        levels = (tuple(values[:, own].T.astype(np.int64)) for own in places)
+        return np.column_stack([encode_others(values), *map(np.ravel_multi_index, levels, shapes)])
+
+    return ManyLevelsKernel("linear", encode(covariates.values), encode, len(wide))
+
+
 def _fisher(covariates: Covariates, study: Study, model: NullModel | None) -> InnerProductKernel:
     design = covariates.design(covariates.values)
     require_memory(40.0 * design.shape[1] ** 2, "The Fisher kernel's information matrix", "Use the linear kernel.")
@@ -166,7 +184,9 @@ def _product(kernels: dict[str, Single], study: Study, model: NullModel | None) 
         groups.append((others, Gaussian()))
     parts = [_bind(kernel, covariates.only(group), study, model) for group, kernel in groups]
     if len(parts) > 1:
-        parts = [_with_constant(part) if isinstance(part, InnerProductKernel) else part for part in parts]
+        parts = [
+            _with_constant(part) if isinstance(part, InnerProductKernel | ManyLevelsKernel) else part for part in parts
+        ]
     places = [[covariates.place(name) for name in group] for group, _ in groups]
 
     def encode(values: Array) -> Array:
@@ -176,10 +196,15 @@ def _product(kernels: dict[str, Single], study: Study, model: NullModel | None) 
     return ProductKernel("; ".join(described), parts, encode)
 
 
-def _with_constant(kernel: InnerProductKernel) -> InnerProductKernel:
+def _with_constant(kernel: InnerProductKernel | ManyLevelsKernel) -> BoundKernel:
     """1 + K. Without the 1, a product would see the other terms only through their interaction with this."""
 
     def extend(points: Array) -> Array:
         return np.hstack([points, np.ones((len(points), 1))])
 
-    return InnerProductKernel(kernel.description, extend(kernel.points), lambda values: extend(kernel.encode(values)))
+    def encode(values: Array) -> Array:
+        return extend(kernel.encode(values))
+
+    if isinstance(kernel, ManyLevelsKernel):  # a code that all rows share
+        return ManyLevelsKernel(kernel.description, extend(kernel.points), encode, kernel.n_codes + 1)
+    return InnerProductKernel(kernel.description, extend(kernel.points), encode)

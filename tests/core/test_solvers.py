@@ -5,7 +5,7 @@ import pytest
 
 import klr
 from klr.core.runtime.workers import Workers
-from klr.core.solvers import exact, lowrank, lowrank_riskset, permutation
+from klr.core.solvers import exact, finite_members, lowrank, lowrank_riskset, permutation
 from klr.core.solvers.draws import Multipliers, draw_permutations, draw_rows
 from klr.core.solvers.form import QuadraticForm
 from klr.core.solvers.lowrank import FeatureForm
@@ -224,3 +224,15 @@ def test_works_without_the_compiler(python):
                 print(klr.kernel_logrank("Surv(time, status) ~ diagtime", data, **options | chosen).pvalue)
     """
     assert python(code, NUMBA_DISABLE_JIT="1") == python(code)
+
+
+@ADJUSTED
+@pytest.mark.parametrize("null", ["wild", "riskset"])
+def test_finite_members_give_the_same_resamples_apart(monkeypatch, adjust, null):
+    data, found = oracle.random_data(10, 200, "tied strata entry"), []
+    options = {"adjust": adjust, "null": null, "solver": "exact", "n_resamples": 99, "rng": 1}
+    for fewest in (0, np.inf):
+        monkeypatch.setattr(finite_members, "FEWEST_EVENTS", fewest)
+        found.append(klr.adaptive_logrank(oracle.formula(data, "x + w"), data, **options))
+    np.testing.assert_allclose(found[0].components["statistic"], found[1].components["statistic"])
+    np.testing.assert_allclose(found[0].null_distribution, found[1].null_distribution)

@@ -100,7 +100,7 @@ def _counted_median(distinct: Array, counts: Array) -> float:
 
 
 @compiled
-def _fill_line(point: Array, columns: Array, out: Array) -> None:
+def _fill_row(point: Array, columns: Array, out: Array) -> None:
     """Squared distances from one point to the first len(out) points, four coordinates at a time."""
     for j in range(len(out)):
         out[j] = 0.0
@@ -119,13 +119,13 @@ def _fill_line(point: Array, columns: Array, out: Array) -> None:
 @compiled
 def _fill_squared_distances(left: Array, right_columns: Array, out: Array) -> None:
     for i in range(len(left)):
-        _fill_line(left[i], right_columns, out[i])
+        _fill_row(left[i], right_columns, out[i])
 
 
 @compiled
 def _fill_pair_distances(points: Array, columns: Array, out: Array) -> None:
     for i in range(1, len(points)):
-        _fill_line(points[i], columns, out[i * (i - 1) // 2 : i * (i + 1) // 2])
+        _fill_row(points[i], columns, out[i * (i - 1) // 2 : i * (i + 1) // 2])
 
 
 @compiled

@@ -40,7 +40,7 @@ def effective_size(
     distinct = kernel.distinct(_ANCHORS) if discrete else None
     if distinct is not None:
         return _effective_size_of_kinds(risk, kernel, distinct, stratum)
-    # The centre is the mean of rows spread evenly over the events.
+    # The centre is the mean of a few rows a, spread evenly over the events: h_j = K_jj - 2 mean K_aj + mean K_aa'.
     events, diagonal = neutral_events(risk), kernel.diagonal
     anchors = events.cumsum().searchsorted((np.arange(_ANCHORS) + 0.5) * (risk.n_events / _ANCHORS))
     inverse = 1 / np.maximum(diagonal, 1e-300)

@@ -16,7 +16,9 @@ from klr.core.runtime.jit import Array, compiled
 from klr.core.runtime.workers import Workers, slices
 from klr.core.solvers import signed_tables
 from klr.core.solvers.draws import WORD, Multipliers, padded
+from klr.core.solvers.finite_members import finite_members_apart
 from klr.core.solvers.form import QuadraticForm, Resampled, Shared
+from klr.core.solvers.lowrank_wild import lowrank_wild
 
 _RESAMPLES_AT_ONCE = 512
 _RESAMPLES_HELD = 1 << 14
@@ -183,10 +185,14 @@ def exact_statistics(form: QuadraticForm, workers: Workers) -> Array:
 
 
 def exact_wild(form: QuadraticForm, key: int, n_resamples: int, workers: Workers) -> Resampled:
+    # Several members are ranked against each other's resamples too, so all of those must be precise.
+    on_tiles = partial(_wild_on_tiles, key=key, n_resamples=n_resamples, workers=workers, single=len(form.members) == 1)
+    return finite_members_apart(form, workers, on_tiles, partial(lowrank_wild, key=key, n_resamples=n_resamples))
+
+
+def _wild_on_tiles(form: QuadraticForm, key: int, n_resamples: int, workers: Workers, *, single: bool) -> Resampled:
     tiled = TiledForm(form, workers)
     multipliers = Multipliers(form.risk, form.model, key, n_resamples)
-    # Several members are ranked against each other's resamples too, so all of those must be precise.
-    single = len(form.members) == 1
     width, dtype = padded(n_resamples), np.float32 if single else np.float64
     if signed_tables.are_faster(width):
         (statistics, draws), norms = tiled.evaluate_by_tables(multipliers, width, dtype)

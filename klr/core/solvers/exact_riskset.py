@@ -1,11 +1,13 @@
 """The risk-set bootstrap on the exact kernel.
 
-With rows J drawn for the events and M the risk-set means of K, n times a resample is
+With rows J drawn for the events and M (events by rows) the risk-set means of K, n times a resample is
 
     sum_ik L[i, k] K[J_i, J_k]  -  2 sum_i (L M)[i, J_i]  +  a constant.
 
 The first sum looks K up at random, so K is held, on the distinct rows alone.
 """
+
+from functools import partial
 
 import numpy as np
 
@@ -13,7 +15,9 @@ from klr.core.runtime.jit import Array, compiled
 from klr.core.runtime.workers import Workers, slices
 from klr.core.solvers.draws import draw_factors, draw_rows, drawn_scores
 from klr.core.solvers.exact import exact_statistics
+from klr.core.solvers.finite_members import finite_members_apart
 from klr.core.solvers.form import Distinct, Gram, QuadraticForm, Resampled
+from klr.core.solvers.lowrank_riskset import lowrank_riskset
 
 _LOOKUPS_A_TASK = 1 << 24
 
@@ -26,6 +30,11 @@ def riskset_memory(form: QuadraticForm) -> float:
 
 
 def exact_riskset(form: QuadraticForm, key: int, n_resamples: int, workers: Workers) -> Resampled:
+    on_pairs = partial(_riskset_on_pairs, key=key, n_resamples=n_resamples, workers=workers)
+    return finite_members_apart(form, workers, on_pairs, partial(lowrank_riskset, key=key, n_resamples=n_resamples))
+
+
+def _riskset_on_pairs(form: QuadraticForm, key: int, n_resamples: int, workers: Workers) -> Resampled:
     draws = np.empty((len(form.members), n_resamples))
     factors = draw_factors(form.risk)
     times = [_whole(kernel, np.arange(kernel.size), workers) for kernel in form.time_kernels]
@@ -42,8 +51,8 @@ def exact_riskset(form: QuadraticForm, key: int, n_resamples: int, workers: Work
 def _whole(kernel: Gram, items: Array, workers: Workers) -> Array:
     out = np.empty((len(items), len(items)))
 
-    def fill(lines: slice) -> None:
-        out[lines] = kernel.block(items[lines], items)
+    def fill(rows: slice) -> None:
+        out[rows] = kernel.block(items[rows], items)
 
     workers.run(fill, slices(len(items), 256))
     return out
@@ -66,7 +75,7 @@ class _HeldKernel:
             self._prepare_adjustment(at_steps, means)
 
     def _smooth(self, time: Array, values: Array) -> Array:
-        parts = self._workers.map(lambda lines: time[lines] @ values, slices(len(time), 256))
+        parts = self._workers.map(lambda rows: time[rows] @ values, slices(len(time), 256))
         return np.concatenate(list(parts))
 
     def _own_means(self, values: Array, weight: Array | float = 1.0) -> Array:
@@ -74,7 +83,13 @@ class _HeldKernel:
         return self._form.risk.mean((values[:, self._step_kind] * weight).T).diagonal().copy()
 
     def _prepare_adjustment(self, at_steps: Array, means: Array) -> None:
-        """Refitting the null model would move each resample along h, the covariance with its score."""
+        """Refitting the null model would move the drawn score U to U - sum_c score_c h_c, which adds
+
+            sum_cd score_c score_d <h_c, h_d>  -  2 sum_c score_c <U, h_c>
+
+        to |U|^2. Here h_c is U's covariance with component c of the model's score. For each time kernel, `_h_norms`
+        is p by p, and `_along_h` (p by events by kinds of row) is what each draw adds to <U, h_c>.
+        """
         risk, model = self._form.risk, self._form.model
         assert model is not None
         factors = draw_factors(risk)
@@ -114,6 +129,7 @@ class _HeldKernel:
 
 @compiled
 def _add_drawn_pairs(matrix: Array, times: Array, kinds: Array, looked_up: Array, out: Array) -> None:
+    """out[t, b] += sum_ik times[t, i, k] matrix[kinds[b, i], kinds[b, k]]."""
     for i in range(kinds.shape[1]):
         for b in range(kinds.shape[0]):
             own = kinds[b, i]

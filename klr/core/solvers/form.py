@@ -1,6 +1,10 @@
-"""The quadratic form G = (C K C') * L / n, as every solver receives it."""
+"""The quadratic form G = (C K C') * L / n, as every solver receives it.
 
-from dataclasses import dataclass
+For n rows and m events, K (n by n) is the covariate kernel, L (m by m) the time kernel, C (m by n) subtracts
+risk-set means, and * is elementwise. The statistic is sum(G). A *member* is one pair of kernels in a family.
+"""
+
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple, Protocol
 
@@ -59,6 +63,17 @@ class QuadraticForm:
     def members_of(self, kernel: int) -> list[tuple[int, int]]:
         """(member, time kernel) for the members that use this covariate kernel."""
         return [(member, t) for member, (k, t) in enumerate(self.members) if k == kernel]
+
+    def only(self, members: list[int]) -> "QuadraticForm":
+        """These members, without the kernels that they do not use."""
+        pairs = [self.members[member] for member in members]
+        kernels, times = (sorted(set(places)) for places in zip(*pairs, strict=True))
+        return replace(
+            self,
+            kernels=[self.kernels[k] for k in kernels],
+            time_kernels=[self.time_kernels[t] for t in times],
+            members=[(kernels.index(k), times.index(t)) for k, t in pairs],
+        )
 
 
 class Resampled(NamedTuple):

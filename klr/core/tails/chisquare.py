@@ -15,6 +15,8 @@ _PATH_STEP = (0.5 * np.sinh(_NODES) + 1j * np.cosh(_NODES)) * _STEP
 
 
 class ChiSquareMixture(NamedTuple):
+    """Q = sum_k weights[k] chi^2(degrees[k]), with M(s) = prod_k (1 - 2 s weights[k])^(-degrees[k] / 2)."""
+
     weights: Array
     degrees: Array
 
@@ -24,6 +26,8 @@ class ChiSquareMixture(NamedTuple):
 
     def tail(self, threshold: float) -> float:
         """Invert the moment generating function along a path through its saddle point.
+
+            P(Q > x) = the integral of M(s) exp(-s x) / (2 pi i s), upwards across the positive real axis
 
         Nothing cancels on that path, unlike in Imhof's and Davies's integrals, whose absolute error
         makes small p-values zero or negative. Below the mean it gives the lower tail, negated.

@@ -2,6 +2,9 @@
 
 Along its leading direction the score is a compound Poisson sum, whose tail a saddle-point formula gives
 accurately. The statistic is shrunk to the value that would be as rare if that sum were normal.
+
+If cell j (a row in a bin of time) expects e_j events, each of which adds x_j, the centred sum has the cumulant
+generating function k(s) = sum_j e_j (exp(s x_j) - 1 - s x_j).
 """
 
 import numpy as np
@@ -15,6 +18,7 @@ _MOST = 0.6  # over a half, so that two events do not count as one
 
 
 def shrunk_statistic(solver: FeatureForm, member: int, limit: Limit, event_times: Array) -> float:
+    """v min(z, r*)^2, where v is the limit's largest eigenvalue and z = sqrt(statistic / v)."""
     variances, directions = np.linalg.eigh(limit.leading)
     expected, jumps = _jumps(solver, member, limit.axes * directions[:, -1] @ limit.time_axes.T, event_times)
     z, spread = np.sqrt(limit.statistic / variances[-1]), np.sqrt(expected @ jumps**2)
@@ -58,7 +62,10 @@ def _jumps(solver: FeatureForm, member: int, direction: Array, event_times: Arra
 
 
 def _normal_equivalent(expected: Array, jumps: Array, z: float) -> float:
-    """Barndorff-Nielsen's r* for a centred sum of unit variance reaching z."""
+    """Barndorff-Nielsen's r* for a centred sum of unit variance reaching z.
+
+    With k'(s) = z and r = sqrt(2 (s z - k(s))), it is r + log(s sqrt(k''(s)) / r) / r.
+    """
     if jumps.max() <= 0:
         return np.inf
     low, high = 0.0, _MAX_EXPONENT / jumps.max()
