@@ -18,7 +18,7 @@ from klr.results.effects import Effects
 from klr.results.plain import plain_study
 
 SEED = 2027
-POPULATION = 200_000
+POPULATION = 500_000
 Generator = np.random.Generator
 Columns = dict[str, Array]
 
@@ -133,22 +133,24 @@ def population_curve(effects: Effects, by_time: bool) -> Callable[[Effect], Arra
     study, baseline, (variable,) = effects.study, effects.baseline, effects.variables.values()
     fine = np.unique(np.quantile(variable.values, ndtr(np.linspace(-4, 4, 81))))
     windows = group_windows(variable) if is_grouping(variable) else value_windows(variable.values, fine)
-    periods = time_windows(study.event_times, np.quantile(study.event_times, np.linspace(0, 1, 61)))
-    in_time = baseline.event_weight[:, None] * (periods.weights() if by_time else np.ones(len(periods)))
-    weights = windows.weights()
-    ratio = (in_time.T @ weights[baseline.risk.event_row]) / (baseline.risk.exposure(in_time).T @ weights)
+    periods = time_windows(study.event_times, np.quantile(study.event_times, np.linspace(0, 1, 41)))
+    in_time = baseline.event_weight[:, None] * (periods.weights() if by_time else 1.0)
+    exposure, weights = baseline.risk.exposure(in_time), windows.weights()
+    ratio = np.broadcast_to(
+        (in_time.T @ weights[baseline.risk.event_row]) / (exposure.T @ weights), (len(periods), len(windows))
+    )
     curve = RegularGridInterpolator((periods.points, windows.points), ratio, bounds_error=False, fill_value=None)
     return lambda effect: curve(
         (periods.points[:1, None] if effect.times is None else effect.times[:, None], effect.values)
     )
 
 
-def measure(name: str, n_datasets: int, seed: int) -> list[dict[str, object]]:
+def measure(name: str, n_datasets: int, seed: int, population: int = POPULATION) -> list[dict[str, object]]:
     case, rng = CASES[name], np.random.default_rng([seed, zlib.crc32(name.encode())])
-    population = None if case.is_null else effects_of(case, rng, POPULATION)
+    everyone = None if case.is_null else effects_of(case, rng, population)
     rows = []
     for by_time, count in ((False, n_datasets), (True, n_datasets // 4)):
-        truth = None if population is None else population_curve(population, by_time)
+        truth = None if everyone is None else population_curve(everyone, by_time)
         flagged = missed = 0
         for _ in range(count):
             effects = effects_of(case, rng, case.n)

@@ -12,14 +12,15 @@ import numpy as np
 
 from klr.core.risk.sets import RiskSets
 from klr.core.runtime.jit import Array
+from klr.effects.windows import Windows
 
 
 class WindowBlock:
     """Covariate windows at the risk sets: what every window of time shares."""
 
-    def __init__(self, risk: RiskSets, weights: Array) -> None:
-        self.risk = risk
-        self.weights = weights  # rows by windows
+    def __init__(self, risk: RiskSets, windows: Windows) -> None:
+        self.risk, self.windows = risk, windows
+        self.weights = weights = windows.weights()  # rows by windows
         self.own = weights[risk.event_row]  # events by windows, as are the next two
         self.means = risk.mean(weights[risk.row])
         self.variances = np.maximum(risk.mean(weights[risk.row] ** 2) - self.means**2, 0) * risk.tie_variance[:, None]
@@ -53,6 +54,10 @@ class Counts:
     def ratio(self) -> Array:
         return quotient(np.maximum(self.observed, 0), self.expected, 1.0)
 
+    @cached_property
+    def _expected_by_row(self) -> Array:
+        return self.block.risk.exposure(self.time_weight)
+
     def event_scores(self, ratio: Array | float) -> Array:
         """Events by windows: the terms of observed - ratio * expected."""
         return self.time_weight[:, None] * (self.block.own - ratio * self.block.means)
@@ -61,10 +66,30 @@ class Counts:
         """Rows by windows: each row's influence on observed - ratio * expected, its time at risk included."""
         block, risk = self.block, self.block.risk
         scores = risk.exposure(self.time_weight[:, None] * block.means)
-        scores -= block.weights * risk.exposure(self.time_weight)[:, None]
+        scores -= block.weights * self._expected_by_row[:, None]
         scores *= ratio
         scores[risk.event_row] += self.event_scores(ratio)
         return scores
+
+    def rank_scores(self, ratio: Array) -> Array:
+        """Rows by windows: each row's influence through the normal scores, which move the windows over the data.
+
+        It matters where the curve is steep. A row raises the score s of each larger value by 1 / (n phi(s)).
+        """
+        windows, place = self.block.windows, self.block.windows.place
+        observed = np.bincount(place[self.block.risk.event_row], self.time_weight, len(windows.scores))
+        residuals = observed[:, None] - np.bincount(place, self._expected_by_row)[:, None] * ratio
+        offset = windows.centres - windows.scores[:, None]
+        slopes = residuals * windows.at_distinct * offset / windows.width**2
+        by_centre = slopes.sum(axis=0) / _normal_density(windows.centres)
+        slopes /= _normal_density(windows.scores)[:, None]
+        influence = slopes / 2 - np.cumsum(slopes, axis=0) - by_centre * np.sign(offset) / 2
+        influence -= np.bincount(place) @ influence / len(place)
+        return (influence / len(place)).take(place, axis=0)
+
+
+def _normal_density(scores: Array) -> Array:
+    return np.exp(-0.5 * scores**2) / np.sqrt(2 * np.pi)
 
 
 def quotient(numerator: Array, denominator: Array, otherwise: float) -> Array:

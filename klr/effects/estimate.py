@@ -49,16 +49,17 @@ def estimate_effect(
     observed, expected, share, null_share, trials = (np.zeros(shape) for _ in range(5))
     scores: list[list[Array]] = [[] for _ in time_weights]
     for chosen in slices(len(windows), max(_VALUES_A_BLOCK // study.n, 1)):
-        block = WindowBlock(baseline.risk, windows.weights(chosen))
+        block = WindowBlock(baseline.risk, windows[chosen])
         for t, time_weight in enumerate(time_weights):
             plain, counts = Counts(block, time_weight), Counts(block, time_weight * baseline.event_weight)
             observed[t, chosen], expected[t, chosen] = plain.observed, plain.expected
             share[t, chosen], null_share[t, chosen] = counts.observed / counts.total, counts.expected / counts.total
             trials[t, chosen], own_scores = spread(counts, baseline)
             scores[t].append(own_scores)
-            if periods is not None:  # a window of time must not carry an estimate to where nobody is at risk
+            if periods is not None:  # a window of time must not carry an estimate to where there is nothing to compare
                 at_risk = rows_at_risk(study.start, study.stop, periods.points[t])
-                trials[t, chosen] *= at_risk @ block.weights >= _FEWEST_AT_RISK
+                inside = at_risk @ block.weights
+                trials[t, chosen] *= np.minimum(inside, at_risk.sum() - inside) >= _FEWEST_AT_RISK
     known = (trials > 0) & (null_share > 0)
     rate = error_per_window(np.hstack([part for row in scores for part in row])[:, known.ravel()], error)
     ratio, lower, upper = (

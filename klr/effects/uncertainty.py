@@ -32,6 +32,9 @@ def spread(counts: Counts, baseline: Baseline) -> Spread:
         at_null = counts.event_scores(1.0)
         null_variance = null_variance * quotient(_squares(baseline.unexplained(at_null)), _squares(at_null), 0.0)
         scores = baseline.unexplained(counts.event_scores(counts.ratio))
+    if counts.block.windows.width > 0:
+        ranks = counts.rank_scores(counts.ratio)
+        scores = scores + ranks if baseline.unexplained is None else np.vstack([scores, ranks])
     informative = null_variance > _NOTHING_LEFT * np.abs(expected)
     under_null = quotient(expected * (total - expected), null_variance * informative, 0.0)
     inside = (observed > _NOTHING_LEFT * total) & (observed < (1 - _NOTHING_LEFT) * total)

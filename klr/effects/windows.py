@@ -1,6 +1,7 @@
 """Windows: weights between 0 and 1 that pick out the rows near a value, or the events near a time."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -12,9 +13,9 @@ from klr.data.column import Column
 VALUE_WIDTH = 0.45  # in normal scores
 TIME_WIDTH = 0.2  # as a share of the events
 MOST_NUMBERS_AS_GROUPS = 7
-_SCORES = np.linspace(-3, 3, 25)
-_ROWS_BEYOND = 2
-_N_TIMES = 10
+_N_VALUES, _N_TIMES = 25, 10
+_ROWS_BEYOND = 5  # the outermost windows; further out, a few rows would draw the curve
+_SHARES_BEYOND = (0.002, 0.04)
 
 
 @dataclass(frozen=True)
@@ -23,15 +24,23 @@ class Windows:
 
     points: Array  # each window's centre, in the data's units
     centres: Array  # the same, on the scale of `scores`
-    scores: Array  # one for each row, or each event
+    scores: Array  # one for each distinct value, rising
+    place: Array  # each row's (or event's) place among the distinct values
     width: float
 
     def __len__(self) -> int:
         return len(self.points)
 
-    def weights(self, chosen: slice = slice(None)) -> Array:
+    def __getitem__(self, chosen: slice) -> "Windows":
+        return replace(self, points=self.points[chosen], centres=self.centres[chosen])
+
+    def weights(self) -> Array:
         """Rows (or events) by windows."""
-        distance = self.scores[:, None] - self.centres[chosen]
+        return self.at_distinct.take(self.place, axis=0)
+
+    @cached_property
+    def at_distinct(self) -> Array:
+        distance = self.scores[:, None] - self.centres
         if self.width == 0:
             return (distance == 0).astype(float)
         distance *= distance
@@ -45,18 +54,18 @@ def is_grouping(variable: Column) -> bool:
 
 def group_windows(variable: Column) -> Windows:
     codes = variable.distinct()
-    return Windows(codes, codes, variable.values, 0.0)
+    return Windows(codes, codes, codes, codes.searchsorted(variable.values), 0.0)
 
 
 def value_windows(values: Array, points: Array | None = None) -> Windows:
     """By default at observed values whose normal scores are evenly spaced."""
     distinct, place, shares = mid_ranks(values)
     if points is None:
-        wanted = ndtr(_SCORES)
-        wanted = wanted[np.minimum(wanted, 1 - wanted) >= min(_ROWS_BEYOND / len(values), 0.2)]
+        lowest = ndtri(np.clip(_ROWS_BEYOND / len(values), *_SHARES_BEYOND))
+        wanted = ndtr(np.linspace(lowest, -lowest, _N_VALUES))
         points = np.unique(np.quantile(values, wanted, method="inverted_cdf"))
     scores = ndtri(shares)
-    return Windows(points, np.interp(points, distinct, scores), scores[place], VALUE_WIDTH)
+    return Windows(points, np.interp(points, distinct, scores), scores, place, VALUE_WIDTH)
 
 
 def time_windows(event_times: Array, points: Array | None = None) -> Windows:
@@ -64,7 +73,7 @@ def time_windows(event_times: Array, points: Array | None = None) -> Windows:
     distinct, place, shares = mid_ranks(event_times)
     if points is None:
         points = np.unique(np.quantile(event_times, (np.arange(_N_TIMES) + 0.5) / _N_TIMES, method="inverted_cdf"))
-    return Windows(points, np.interp(points, distinct, shares), shares[place], TIME_WIDTH)
+    return Windows(points, np.interp(points, distinct, shares), shares, place, TIME_WIDTH)
 
 
 def mid_ranks(values: Array) -> tuple[Array, Array, Array]:

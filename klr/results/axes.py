@@ -1,15 +1,18 @@
 """Axes in the data's units, as plain values: a value is drawn at np.interp(value, knots, positions)."""
 
+from collections.abc import Callable
+
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import ndtri
 
 from klr.core.runtime.jit import Array
 from klr.data.column import Column
+from klr.effects.windows import mid_ranks
 from klr.effects.wording import short_number, value_labels
 from klr.results.plain import Plain
 
+_RATIOS = (10, 0.1, 100, 0.01, 1000, 0.001, 2, 0.5, 5, 0.2, 20, 0.05, 3, 0.3, 1.5, 0.7)  # ticks, by preference
 _SKEWED = 0.3  # the median is nearer than this share of the range to one end
-_SCORES = np.linspace(-3, 3, 13)
 
 
 def round_ticks(first: float, last: float, most: int = 7) -> Array:
@@ -19,14 +22,16 @@ def round_ticks(first: float, last: float, most: int = 7) -> Array:
     return np.arange(np.ceil(first / step - 1e-9), np.floor(last / step + 1e-9) + 1) * step + 0.0
 
 
-def value_axis(variable: Column, low: float, high: float, shares: Array | None = None) -> Plain:
-    """Linear, unless the variable is skewed between `low` and `high`. Then it follows the quantiles at `shares`."""
+def value_axis(variable: Column, quantiles: Array, scale: Callable[[Array], Array] = ndtri) -> Plain:
+    """From the first of the rising `quantiles` to the last: linear, or if skewed, on a `scale` of the ranks."""
+    low, high, stops = quantiles[0], quantiles[-1], np.unique(quantiles)
     label, knots = variable.name, np.array([low, high if high > low else low + 1])
-    inner = np.quantile(variable.values, ndtr(_SCORES) if shares is None else shares)
     median = (np.median(variable.values) - low) / (knots[1] - low)
     positions, ticks = knots, round_ticks(*knots, 4 if variable.kind == "date" else 7)
-    if not _SKEWED <= median <= 1 - _SKEWED and len(stops := np.unique(np.append(inner.clip(*knots), knots))) > 3:
-        knots, positions, label = stops, np.linspace(0, 1, len(stops)), f"{label} (spaced by quantile)"
+    if not _SKEWED <= median <= 1 - _SKEWED and len(stops) > 3:
+        distinct, _, shares = mid_ranks(variable.values)
+        knots, label = stops, f"{label} (spaced by quantile)"
+        positions = scale(np.interp(knots, distinct, shares))
         ticks = _uneven_ticks(knots, positions, 4 if variable.kind == "date" else 7)
     labels = tuple(value_labels(variable, ticks))
     return {"label": label, "knots": knots, "positions": positions, "ticks": ticks, "labels": labels}
@@ -34,7 +39,7 @@ def value_axis(variable: Column, low: float, high: float, shares: Array | None =
 
 def _uneven_ticks(knots: Array, positions: Array, count: int) -> Array:
     """The roundest number near each of `count` evenly spaced places."""
-    places, reach = np.linspace(0, 1, count), 0.25 / (count - 1)
+    places, reach = np.linspace(positions[0], positions[-1], count), 0.25 * np.ptp(positions) / (count - 1)
     ticks = []
     for low, high in zip(*(np.interp(places + side * reach, positions, knots) for side in (-1, 1)), strict=True):
         exponent = np.ceil(np.log10(max(abs(low), abs(high))))
@@ -50,9 +55,9 @@ def level_axis(name: str, labels: list[str]) -> Plain:
 
 def ratio_ticks(low: float, high: float) -> Plain:
     """For a log scale from `low` to `high`, which enclose 1."""
-    for steps in ((1.1, 1.2, 1.3, 1.5, 1.75, 2), (1.25, 1.5, 2, 3), (1.5, 2, 3, 5), (2, 5, 10, 20), (10, 100, 1000)):
-        below = [float(f"{1 / step:.1g}") if step > 1.6 else round(1 / step, 1 + (step != 1.1)) for step in steps]
-        ticks = np.unique([tick for tick in (*below, 1, *steps) if low <= tick <= high])
-        if max(high, 1 / low) <= 1.5 * steps[-1] and len(ticks) <= 8:
-            break
+    chosen = [1.0]
+    for tick in _RATIOS:
+        if low <= tick <= high and np.abs(np.log(np.divide(chosen, tick))).min() > np.log(high / low) / 11:
+            chosen.append(tick)
+    ticks = np.sort(chosen)
     return {"limits": np.array([low, high]), "ticks": ticks, "labels": tuple(map(short_number, ticks))}

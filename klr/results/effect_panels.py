@@ -30,6 +30,7 @@ def effect_panels(effects: Effects, pvalue: float, n_resamples: int, variable: A
     band = f"{100 * effects.level:g}% simultaneous"
     for panel, one in zip(panels, estimates, strict=True):
         panel["caption"] = _caption(panel["kind"], one, band, effects.rejects(pvalue))
+        panel["map_caption"] = _caption("map", one, band, effects.rejects(pvalue))  # ggplot2's facets are all maps
     return {
         "title": f"{test}: {describe_p(pvalue, n_resamples)}{effects.given}",
         "ratio_label": "observed / expected events",
@@ -57,7 +58,7 @@ def _panel(effects: Effects, effect: Effect) -> Plain:
         labels = value_labels(variable, values)
         panel |= {"axis": level_axis(variable.name, labels), "values": np.arange(len(values), dtype=float)}
     else:
-        panel |= {"axis": value_axis(variable, values[0], values[-1]), "values": values}
+        panel |= {"axis": value_axis(variable, values), "values": values}
     if effect.times is None:
         panel |= {name: panel[name][0] for name in ("ratio", "lower", "upper", "significant")}
         if effect.grouped:
@@ -65,14 +66,13 @@ def _panel(effects: Effects, effect: Effect) -> Plain:
             return panel | {"kind": "dots", "counts": tuple(f"{seen:.0f} / {due:.1f}" for seen, due in counts)}
         return panel | {"kind": "curve", "rug": _rug(variable.values, values[0], values[-1])}
     event_times = Column(effects.time_name, effects.study.event_times)
-    ends = np.quantile(event_times.values, [0.005, 0.995])
-    ends = np.array([min(ends[0], effect.times[0]), max(ends[1], effect.times[-1])])
-    panel |= {"times": effect.times, "time_axis": value_axis(event_times, *ends, shares=np.linspace(0, 1, 11))}
-    if effect.grouped and len(values) <= _MOST_LINES:
-        return panel | {"kind": "lines", "rug": _rug(event_times.values, *ends)}
+    tenths = np.quantile(event_times.values, np.linspace(0, 1, 11).clip(0.01, 0.99), method="inverted_cdf")
+    panel |= {"times": effect.times, "time_axis": value_axis(event_times, tenths, np.asarray)}
     time_edges, edges = _edges(effect.times, panel["time_axis"]), _edges(panel["values"], panel["axis"])
-    outline = _outline(effect.side, time_edges, edges)
-    return panel | {"kind": "map", "time_edges": time_edges, "edges": edges, "outline": outline}
+    panel |= {"time_edges": time_edges, "edges": edges, "outline": _outline(effect.side, time_edges, edges)}
+    if effect.grouped and len(values) <= _MOST_LINES:
+        return panel | {"kind": "lines", "rug": _rug(event_times.values, tenths[0], tenths[-1])}
+    return panel | {"kind": "map", "grouped": effect.grouped}
 
 
 def _rug(values: Array, low: float, high: float) -> Array:

@@ -1,0 +1,66 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import klr
+from klr.results.curves import group_curves
+
+
+def curves(formula, data, kind="survival", adjusted=True, **options):
+    result = klr.kernel_logrank(formula, data, n_resamples=9, **options)
+    return group_curves(result._model, None, kind, 4, adjusted)
+
+
+@pytest.mark.parametrize("outcome", ["Surv(time, status)", "Surv(age, age + time / 400, status)"])
+def test_limits_are_survfits(rscript, lung, outcome):
+    fit = f'survfit({outcome} ~ 1, d, subset = sex == 2, conf.type = "log-log")'
+    theirs = rscript(f'summary({fit})[c("surv", "lower", "upper")]', d=lung)
+    ours = curves(f"{outcome} ~ sex", lung)["curves"][1]
+    for own, name in (("values", "surv"), ("lower", "lower"), ("upper", "upper")):
+        assert ours[own][1:-1] == pytest.approx(np.array(theirs[name], float), nan_ok=True)
+
+
+def test_standardised_curves_average_coxphs_predictions(rscript, lung):
+    code = """
+        fit <- coxph(Surv(time, status) ~ age + wt.loss + strata(sex), d, ties = "breslow")
+        rowMeans(summary(survfit(fit, d[c("age", "wt.loss")])[2, ])$surv)
+    """
+    lung = lung.dropna(subset="wt.loss")
+    drawn = curves("Surv(time, status) ~ sex", lung, adjust="age + wt.loss")
+    assert drawn["curves"][1]["values"][1:-1] == pytest.approx(rscript(code, d=lung))
+    assert drawn["title"] == "Standardised for age, wt.loss."
+    unadjusted = curves("Surv(time, status) ~ sex", lung, adjust="age + wt.loss", adjusted=False)
+    assert unadjusted["title"].startswith("UNADJUSTED")
+
+
+def test_standardised_limits_cover_where_the_raw_curves_reverse_the_effect():
+    rng, covered = np.random.default_rng(0), []
+    for _ in range(150):
+        z = rng.normal(size=300)
+        treated = z + rng.normal(size=300) > 0
+        data = {"time": rng.exponential(np.exp(0.4 * treated - z)), "status": np.ones(300), "x": treated, "z": z}
+        curve = curves("Surv(time, status) ~ x", data, adjust="z")["curves"][1]
+        at = curve["times"].searchsorted(1.0) - 1
+        covered.append(curve["lower"][at] < np.exp(-np.exp(z - 0.4)).mean() < curve["upper"][at])
+    assert 0.89 < np.mean(covered) < 0.995
+
+
+def test_labels_the_axis_and_censoring_marks(lung):
+    data = lung.assign(dose=np.maximum(lung["age"] - 68, 0), top=np.minimum(lung["age"], 50))
+    assert [one["label"] for one in curves("Surv(time, status) ~ dose", data)["curves"]] == ["0", "1", "2 to 14"]
+    assert [one["label"] for one in curves("Surv(time, status) ~ top", data)["curves"]] == ["39 to 49", "50"]
+    result = klr.kernel_logrank("Surv(age, age + time / 365, status) ~ sex + strata(inst)", data, n_resamples=9)
+    ax = result.plot_curves()
+    assert ax.get_xlim()[0] == 39
+    assert "UNADJUSTED" in ax.get_title("left")
+    censored = lung.query("sex == 1 and status == 1")["time"]
+    assert set(curves("Surv(time, status) ~ sex", lung)["curves"][0]["censored_times"]) == set(censored)
+
+
+def test_split_follow_up_is_not_marked_as_censored(lung):
+    long = lung[lung["time"] > 100.5]
+    early = lung.assign(
+        start=0, status=np.where(lung["time"] > 100.5, 1, lung["status"]), time=lung["time"].clip(0, 100.5)
+    )
+    drawn = curves("Surv(start, time, status) ~ sex", pd.concat([early, long.assign(start=100.5)]))
+    assert 100.5 not in drawn["curves"][0]["censored_times"]

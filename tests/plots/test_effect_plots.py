@@ -1,0 +1,72 @@
+import numpy as np
+import pytest
+
+import klr
+from klr.results.axes import ratio_ticks
+
+
+@pytest.fixture
+def nodes_and_arm(colon):
+    return klr.kernel_logrank("Surv(time, status) ~ nodes + rx", colon, n_resamples=999, rng=1)
+
+
+def test_the_plot_draws_the_table(nodes_and_arm):
+    curve, dots = nodes_and_arm.plot_effect()
+    table = nodes_and_arm.effect("nodes")
+    assert curve.lines[0].get_xydata() == pytest.approx(table[["value", "ratio"]].to_numpy())
+    assert (~np.isnan(curve.lines[1].get_ydata()) == table["significant"]).all()
+    assert (curve.get_yscale(), dots.get_xscale()) == ("log", "log")
+    assert "Joint test: p <= 0.001" in curve.get_title("left")
+    assert [label.get_text() for label in dots.get_yticklabels()] == ["Obs", "Lev", "Lev+5FU"]
+    limits = np.array(dots.collections[0].get_segments())[:, :, 0]
+    assert limits == pytest.approx(nodes_and_arm.effect("rx")[["lower", "upper"]].to_numpy())
+
+
+def test_a_skewed_axis_follows_the_quantiles_in_the_datas_units(nodes_and_arm, colon):
+    ax = nodes_and_arm.plot_effect("nodes")
+    median = (ax.transData + ax.transAxes.inverted()).transform([colon["nodes"].median(), 1])[0]
+    assert median > 2 * (colon["nodes"].median() - ax.get_xlim()[0]) / np.ptp(ax.get_xlim())
+    assert ax.get_xscale() == "function"
+    assert [float(label.get_text()) for label in ax.get_xticklabels()] == pytest.approx(ax.get_xticks())
+    assert klr.kernel_logrank("Surv(time, status) ~ age", colon).plot_effect().get_xscale() == "linear"
+
+
+def test_the_outline_encloses_exactly_the_flagged_cells(nodes_and_arm):
+    ax = nodes_and_arm.plot_effect("nodes", by_time=True)
+    mesh, outline = ax.collections
+    assert mesh.colorbar.ax.get_ylabel() == "observed / expected events"
+    table = nodes_and_arm.effect("nodes", by_time=True)
+    corners = np.asarray(mesh.get_coordinates())
+    centres = ((corners[1:, 1:] + corners[:-1, :-1]) / 2).transpose(1, 0, 2).reshape(-1, 2)
+    upright = [(x, low, high) for (x, low), (end, high) in outline.get_segments() if x == end]
+    crossings = [sum(x < time and low < value < high for x, low, high in upright) for time, value in centres]
+    assert table["significant"].any()
+    assert (np.array(crossings) % 2 == table["significant"]).all()
+
+
+def test_a_null_trial_looks_null(colon):
+    result = klr.kernel_logrank("Surv(time, status) ~ sex", colon, rng=1)
+    ax = result.plot_effect(by_time=True)
+    assert "Nothing stands out" in ax.get_title("left")
+    assert f"p = {result.pvalue:.2g}" in ax.get_title("left")
+    assert ax.get_ylim()[0] < 0.5 < 2 < ax.get_ylim()[1]
+
+
+@pytest.mark.parametrize(("low", "high"), [(0.45, 2.2), (0.03, 2.2), (0.4, 300), (0.001, 5000)])
+def test_ratio_ticks_are_few_and_include_one(low, high):
+    ticks = ratio_ticks(low, high)["ticks"]
+    assert 1 in ticks
+    assert 3 <= len(ticks) <= 10
+
+
+@pytest.mark.parametrize("time_kernel", ["constant", "gaussian"])
+def test_the_centred_witness_is_what_is_plotted(colon, time_kernel):
+    result = klr.kernel_logrank("Surv(time, status) ~ rx", colon, time_kernel=time_kernel)
+    times, drawn = result.plot().lines[2].get_data()
+    values = result.witness(times, {"rx": ["Lev+5FU"]}, centred=True)[:, 0]
+    assert values[~np.isnan(drawn)] == pytest.approx(drawn[~np.isnan(drawn)])
+
+
+def test_the_centred_witness_of_several_covariates_averages_to_zero_among_those_at_risk(colon):
+    values = klr.kernel_logrank("Surv(time, status) ~ age + rx", colon).witness([900], colon, centred=True)[0]
+    assert values[colon["time"] >= 900].mean() == pytest.approx(0, abs=1e-12)
