@@ -5,6 +5,7 @@ from typing import Any, NoReturn
 
 from klr._version import __version__
 from klr.cli import commands
+from klr.cli.showing import add_showing
 from klr.inference.nulls import NULL_CHOICES
 from klr.inference.options import SOLVERS
 from klr.kernels.specs import NAMED_KERNELS, NAMED_TIME_KERNELS
@@ -13,7 +14,7 @@ STUDIES = ("table1", "level", "power", "deviations", "fisher", "censoring-level"
 _EXAMPLES = {
     "test": [
         'klr test trial.csv "Surv(time, status) ~ age + perfor" --seed 1',
-        'klr test trial.xlsx "Surv(time, status) ~ marker" --adjust "age + stage" --plot witness.png',
+        'klr test trial.xlsx "Surv(time, status) ~ marker" --adjust "age + stage" --summary --plot-effect effect.png',
         'cat trial.csv | klr test - "Surv(time, status) ~ arm" --subset "age >= 65" --json',
     ],
     "screen": ['klr screen expression.csv "Surv(time, status)" --adjust age --out hits.csv'],
@@ -47,7 +48,7 @@ def build_parser() -> argparse.ArgumentParser:
 
     test = add_command("test", "test a formula on a file")
     _add_analysis(test, "formula", 'as in R: "Surv(time, status) ~ age + sex"')
-    test.add_argument("--plot", metavar="FILE", help="draw the witness to a PNG, PDF or SVG file")
+    add_showing(test)
 
     screen = add_command("screen", "test each of many columns, with q-values")
     _add_analysis(screen, "outcome", '"Surv(time, status)", or "Surv(time, status) ~ strata(centre)"')

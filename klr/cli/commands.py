@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import Any
 
 import klr
-from klr._atomic import replacing, require_writable
-from klr._extras import require
+from klr._atomic import require_writable
 from klr._logrank import run_test
 from klr._warnings import collect_warnings, warn
 from klr.cli.output import as_csv, as_json, records, write
+from klr.cli.showing import files_to_write, show
 from klr.data.table import Table
 from klr.files.reader import open_table
 from klr.files.settings import Settings
@@ -20,24 +20,15 @@ from klr.formula.parser import parse
 from klr.inference.family import chosen_family
 from klr.inference.options import check_options
 
-_PLOT_SUFFIXES = (".png", ".pdf", ".svg")
-
 
 def test(arguments: Namespace) -> None:
-    if arguments.plot is not None:
-        _check_output(arguments.plot, arguments.file)
-        if Path(arguments.plot).suffix.lower() not in _PLOT_SUFFIXES:
-            raise ValueError(f"--plot needs a file name that ends in {', '.join(_PLOT_SUFFIXES)}.")
-        require("matplotlib", "plot", "Plotting").use("agg")
+    for path in files_to_write(arguments):
+        _check_output(path, arguments.file)
     family, options = chosen_family(**_kernels(arguments)), check_options(**_options(arguments))
     table = _read(arguments)
-    with collect_warnings(pass_on=arguments.json):  # the printed report holds its own warnings
+    with collect_warnings(pass_on=arguments.json or arguments.effect == "-"):  # a report holds its own warnings
         result = run_test(arguments.formula, table, arguments.adjust, family, options)
-    if arguments.plot is not None:
-        axes = result.plot()
-        with replacing(arguments.plot) as temporary:
-            (axes if hasattr(axes, "figure") else axes[0]).figure.savefig(temporary, dpi=150)
-    write(as_json(result.to_dict() | {"subset": arguments.subset}) if arguments.json else f"{result}\n", None)
+    show(result, arguments)
 
 
 def screen(arguments: Namespace) -> None:
