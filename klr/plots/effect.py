@@ -71,8 +71,10 @@ def _map(ax: Any, panel: Plain, drawn: Plain) -> None:
     ax.set_facecolor(GREY)
     _data_axis(ax, "x", panel["time_axis"])
     _data_axis(ax, "y", panel["axis"])
+    if panel["grouped"]:
+        ax.invert_yaxis()
     if np.isnan(ratio).any():
-        ax.set_xlabel(f"{ax.get_xlabel()}; grey: nobody at risk")
+        ax.set_xlabel(f"{ax.get_xlabel()}; grey: too few at risk")
     bar = ax.figure.colorbar(mesh, ax=ax, label=literal(drawn["ratio_label"]), extend="both")
     bar.set_ticks(scale["ticks"], labels=scale["labels"])
     bar.minorticks_off()

@@ -18,7 +18,9 @@ from klr.results.plain import Plain, column_from_plain, kernel_from_plain, terms
 from klr.results.result import require_known_format
 from klr.results.witness import Witness
 from klr.results.witness_panels import witness_panels
+from klr.rserver import effects
 from klr.rvalues.htest import as_htest
+from klr.rvalues.messages import in_r_syntax
 from klr.rvalues.wire import Wire, from_wire, to_wire
 
 
@@ -30,8 +32,8 @@ def answer(request: Wire) -> Wire:
             arguments = from_wire(request)
             reply = {"value": _ACTIONS[arguments.pop("action")](**arguments)}
     except Exception as error:
-        reply = {"error": str(error) or type(error).__name__}
-    return to_wire(reply | {"warnings": tuple(warnings)})
+        reply = {"error": in_r_syntax(str(error)) or type(error).__name__}
+    return to_wire(reply | {"warnings": tuple(map(in_r_syntax, warnings))})
 
 
 def _frame(plain: Plain) -> ModelFrame:
@@ -84,6 +86,10 @@ def _model(result: Plain) -> Plain:
     return result["model"]
 
 
+def _of_result(function: Callable[..., Any]) -> Callable[..., Any]:
+    return lambda result, **arguments: function(_model(result), **arguments)
+
+
 _ACTIONS: dict[str, Callable[..., Any]] = {
     "kernel_logrank": _test(klr.kernel_logrank),
     "adaptive_logrank": _test(klr.adaptive_logrank),
@@ -91,13 +97,16 @@ _ACTIONS: dict[str, Callable[..., Any]] = {
     "cox_test": _test(klr.cox_test),
     "pairwise_logrank": lambda frame, options: klr.pairwise_logrank(_frame(frame), **_options(options)),
     "screen": lambda frame, features, options: klr.screen(_frame(frame), None, _columns(features), **_options(options)),
-    "witness": lambda result, component, time, columns: Witness(_model(result), component).evaluate(
-        time, _columns(columns)
+    "effect": _of_result(effects.effect),
+    "effect_panels": _of_result(effects.panels),
+    "summary": _of_result(effects.summary),
+    "witness": lambda result, component, time, columns, centred=False: Witness(_model(result), component).evaluate(
+        time, _columns(columns), centred
     ),
     "witness_panels": lambda result, component, covariates: witness_panels(
         Witness(_model(result), component), covariates
     ),
     "null_density": lambda result, draws, statistic: null_density(_model(result), np.atleast_1d(draws), statistic),
-    "group_curves": lambda result, by, kind, quantiles: group_curves(_model(result), by, kind, quantiles),
+    "group_curves": _of_result(group_curves),
     "version": lambda: klr.__version__,
 }

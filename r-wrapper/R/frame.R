@@ -1,6 +1,9 @@
 # Evaluate a formula as survdiff() does, and keep each row's place, so that messages can name it.
 
 model_columns <- function(formula, data, subset, na.action, adjust = NULL) {
+  if (is_piped(formula, data)) {
+    return(model_columns(data, formula, subset, na.action, adjust))
+  }
   check_formulas(formula, adjust)
   data <- with_true_values(data)
   outcome <- outcome_expressions(formula[[2]])
@@ -49,6 +52,11 @@ model_columns <- function(formula, data, subset, na.action, adjust = NULL) {
     unused = as.list(setdiff(names(data), taken)),
     n_rows = NROW(whole[["stop"]])
   )
+}
+
+# As in `d |> kernel_logrank(Surv(time, status) ~ age)`, where the data take the formula's place.
+is_piped <- function(formula, data) {
+  is.data.frame(formula) && inherits(data, "formula")
 }
 
 check_formulas <- function(formula, adjust) {

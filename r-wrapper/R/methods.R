@@ -1,11 +1,15 @@
 #' Print, summarise and tabulate a result
 #'
-#' `summary()` adds the table of components and the null distribution's critical values. `as.data.frame()`
-#' and `glance()` give one line with every scalar field; `tidy()` gives the main ones.
+#' `summary()` adds the components, the null distribution's critical values, the table of [effects.klr()], and
+#' one or two `sentences` on what its bands support. The last two need Python. `as.data.frame()` and `glance()`
+#' give one row with every scalar field, and `tidy()` the main ones. `nobs()` counts the rows used.
 #'
 #' @param x,object A result of class `"klr"`.
+#' @param level The probability that the bands hold everywhere at once.
+#' @param components Give a row for each pair of kernels instead? Their p-values describe; only the result's
+#'   own allows for their number.
 #' @param row.names,optional,... Not used.
-#' @return `print()` returns its argument invisibly, `summary()` a list, and the others a data frame.
+#' @return `print()` returns its argument invisibly, `summary()` a list, `nobs()` a number, and the others a data frame.
 #' @examplesIf klr_available() && requireNamespace("survival")
 #' result <- kernel_logrank(Surv(time, status) ~ sex, survival::lung, rng = 1)
 #' summary(result)
@@ -22,12 +26,19 @@ print.klr <- function(x, ...) {
 
 #' @rdname klr-methods
 #' @export
-summary.klr <- function(object, ...) {
+summary.klr <- function(object, level = 0.95, ...) {
   draws <- object[["null_distribution"]]
   critical <- if (length(draws) > 0) stats::quantile(draws, c(0.9, 0.95, 0.99))
-  structure(
-    list(report = object$report, components = object[["components"]], critical_values = critical),
-    class = "summary.klr"
+  parts <- list(report = object$report, components = object[["components"]], critical_values = critical)
+  structure(c(parts, if (!is.null(object[["model"]])) summarise_effects(object, level)), class = "summary.klr")
+}
+
+summarise_effects <- function(result, level) {
+  if (!klr_available()) {
+    return(list(effect_lines = "The effects need the Python side of klr: see ?install_klr."))
+  }
+  call_python("summary",
+    result = stored_model(result), level = level, pvalue = result$p.value, n_resamples = result$n_resamples
   )
 }
 
@@ -36,10 +47,13 @@ summary.klr <- function(object, ...) {
 print.summary.klr <- function(x, ...) {
   writeLines(x$report)
   for (part in c("components", "critical_values")) {
-    if (!is.null(x[[part]])) {
+    if (NROW(x[[part]]) > 1) {
       writeLines(c("", if (part == "components") "Components" else "Quantiles of the null distribution"))
       print(x[[part]], digits = 3)
     }
+  }
+  if (!is.null(x$effect_lines)) {
+    writeLines(c("", x$effect_lines))
   }
   invisible(x)
 }
@@ -49,22 +63,36 @@ print.summary.klr <- function(x, ...) {
 as.data.frame.klr <- function(x, row.names = NULL, optional = FALSE, ...) {
   others <- c("format_version", "p.value", "data.name", "report", "components", "null_distribution", "model")
   fields <- unclass(x)[setdiff(names(x), others)]
-  list2DF(lapply(fields, function(field) if (is.character(field)) paste(field, collapse = " ") else field))
+  as_cell <- function(field) if (is.character(field) || is.null(field)) paste(field, collapse = " ") else field
+  list2DF(lapply(fields, as_cell))
 }
 
 #' @rdname klr-methods
 #' @importFrom generics glance
 #' @export
 glance.klr <- function(x, ...) {
-  line <- as.data.frame(x)
-  names(line)[names(line) == "pvalue"] <- "p.value"
-  if (requireNamespace("tibble", quietly = TRUE)) tibble::as_tibble(line) else line
+  broom_table(cbind(as.data.frame(x), nobs = x$n))
+}
+
+broom_table <- function(table) {
+  names(table)[names(table) == "pvalue"] <- "p.value"
+  if (requireNamespace("tibble", quietly = TRUE)) tibble::as_tibble(table) else table
+}
+
+#' @rdname klr-methods
+#' @importFrom stats nobs
+#' @export
+nobs.klr <- function(object, ...) {
+  object$n
 }
 
 #' @rdname klr-methods
 #' @importFrom generics tidy
 #' @export
-tidy.klr <- function(x, ...) {
+tidy.klr <- function(x, components = FALSE, ...) {
+  if (components && !is.null(x[["components"]])) {
+    return(broom_table(x[["components"]]))
+  }
   line <- glance.klr(x)
   line[intersect(c("statistic", "p.value", "df", "method", "null", "solver", "n_dropped"), names(line))]
 }

@@ -24,7 +24,7 @@ call_python <- function(action, ...) {
   if (!is.null(reply$error)) {
     klr_stop(reply$error)
   }
-  reply$value
+  if (inherits(reply$value, "klr")) structure(reply$value, call = test_call(action, sys.parent())) else reply$value
 }
 
 #' Is the Python side ready?

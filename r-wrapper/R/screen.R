@@ -21,6 +21,9 @@ screen <- function(outcome, data = NULL, features = NULL, subset = NULL,
                    kernel = "gaussian", time_kernel = "gaussian", adaptive = FALSE, null = "auto",
                    n_resamples = 9999, rng = NULL, solver = "auto", n_jobs = NULL) {
   frame <- model_columns(outcome, data, substitute(subset), na.action, adjust)
+  if (is_piped(outcome, data)) {
+    data <- outcome
+  }
   if (is.null(features)) {
     features <- as.character(unlist(frame$unused))
   }

@@ -7,12 +7,13 @@
 \alias{print.summary.klr}
 \alias{as.data.frame.klr}
 \alias{glance.klr}
+\alias{nobs.klr}
 \alias{tidy.klr}
 \title{Print, summarise and tabulate a result}
 \usage{
 \method{print}{klr}(x, ...)
 
-\method{summary}{klr}(object, ...)
+\method{summary}{klr}(object, level = 0.95, ...)
 
 \method{print}{summary.klr}(x, ...)
 
@@ -20,19 +21,27 @@
 
 \method{glance}{klr}(x, ...)
 
-\method{tidy}{klr}(x, ...)
+\method{nobs}{klr}(object, ...)
+
+\method{tidy}{klr}(x, components = FALSE, ...)
 }
 \arguments{
 \item{x, object}{A result of class \code{"klr"}.}
 
+\item{level}{The probability that the bands hold everywhere at once.}
+
 \item{row.names, optional, ...}{Not used.}
+
+\item{components}{Give a row for each pair of kernels instead? Their p-values describe; only the result's
+own allows for their number.}
 }
 \value{
-\code{print()} returns its argument invisibly, \code{summary()} a list, and the others a data frame.
+\code{print()} returns its argument invisibly, \code{summary()} a list, \code{nobs()} a number, and the others a data frame.
 }
 \description{
-\code{summary()} adds the table of components and the null distribution's critical values. \code{as.data.frame()}
-and \code{glance()} give one line with every scalar field; \code{tidy()} gives the main ones.
+\code{summary()} adds the components, the null distribution's critical values, the table of \code{\link[=effects.klr]{effects.klr()}}, and
+one or two \code{sentences} on what its bands support. The last two need Python. \code{as.data.frame()} and \code{glance()}
+give one row with every scalar field, and \code{tidy()} the main ones. \code{nobs()} counts the rows used.
 }
 \examples{
 \dontshow{if (klr_available() && requireNamespace("survival")) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}

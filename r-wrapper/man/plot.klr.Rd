@@ -4,41 +4,54 @@
 \alias{plot.klr}
 \alias{plot_null}
 \alias{plot_curves}
-\title{Plot a result}
+\title{Plot the witness, the null distribution or survival curves}
 \usage{
 \method{plot}{klr}(x, covariates = NULL, component = NULL, ...)
 
-plot_null(result)
+plot_null(result, ...)
 
-plot_curves(result, by = NULL, kind = "survival", quantiles = 4)
+plot_curves(
+  result,
+  by = NULL,
+  kind = "survival",
+  quantiles = 4,
+  adjusted = TRUE,
+  bands = TRUE,
+  ...
+)
 }
 \arguments{
-\item{x, result}{A result of \code{\link[=kernel_logrank]{kernel_logrank()}}, \code{\link[=adaptive_logrank]{adaptive_logrank()}} or \code{\link[=check_cox]{check_cox()}}.}
+\item{x, result}{A result of class \code{"klr"}, other than \code{\link[=cox_test]{cox_test()}}'s.}
 
 \item{covariates}{The covariates to draw. By default, all.}
 
-\item{component}{A line of \code{result$components}. By default, the one with the smallest p-value.}
+\item{component}{A row of \code{result$components}. By default, the one with the smallest p-value.}
 
-\item{...}{Not used.}
+\item{...}{Graphical arguments, such as \code{main}, \code{xlab}, \code{ylab}, \code{xlim} and \code{ylim}.}
 
 \item{by}{The covariate whose levels or quantiles group the rows. By default, the first.}
 
 \item{kind}{\code{"survival"} or \code{"cumhaz"}.}
 
 \item{quantiles}{The number of groups for a numeric covariate.}
+
+\item{adjusted}{After an adjusted test, standardise the curves to all rows' known factors?}
+
+\item{bands}{Draw pointwise 95\% confidence limits?}
 }
 \value{
 The values that were drawn, invisibly.
 }
 \description{
 \code{plot()} draws the \code{\link[=witness]{witness()}}, a panel for each covariate: a curve for a constant time kernel, a heat map
-otherwise, and a line for each level of a factor. \code{plot_null()} draws the null distribution, and
-\code{plot_curves()} Kaplan-Meier or Nelson-Aalen curves with numbers at risk.
+otherwise, and a line for each level of a factor. It has no band, and shows a pattern even when there is no
+effect: for how much, in whom and when, see \code{\link[=plot_effect]{plot_effect()}}. \code{plot_null()} draws the null distribution, and
+\code{plot_curves()} Kaplan-Meier or Nelson-Aalen curves with censoring marks and numbers at risk.
 }
 \examples{
 \dontshow{if (klr_available() && requireNamespace("survival")) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 result <- kernel_logrank(Surv(time, status) ~ age, survival::colon, subset = etype == 2, rng = 1)
-plot(result)
+plot(result, xlab = "days")
 plot_null(result)
 plot_curves(result, kind = "cumhaz")
 \dontshow{\}) # examplesIf}

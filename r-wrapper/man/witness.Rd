@@ -4,16 +4,18 @@
 \alias{witness}
 \title{The witness function}
 \usage{
-witness(result, time = NULL, data = NULL, component = NULL)
+witness(result, time = NULL, data = NULL, component = NULL, centred = FALSE)
 }
 \arguments{
-\item{result}{A result of \code{\link[=kernel_logrank]{kernel_logrank()}}, \code{\link[=adaptive_logrank]{adaptive_logrank()}} or \code{\link[=check_cox]{check_cox()}}.}
+\item{result}{A result of class \code{"klr"}, other than \code{\link[=cox_test]{cox_test()}}'s.}
 
 \item{time}{Times. They can be left out for a constant time kernel.}
 
 \item{data}{A data frame with a column for each of the test's variables, named as in the formula.}
 
-\item{component}{A line of \code{result$components}. By default, the one with the smallest p-value.}
+\item{component}{A row of \code{result$components}. By default, the one with the smallest p-value.}
+
+\item{centred}{Subtract the mean over the rows at risk, as \code{\link[=plot.klr]{plot.klr()}} does?}
 }
 \value{
 A matrix of times by rows of \code{data}.

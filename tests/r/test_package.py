@@ -79,6 +79,7 @@ def test_save_rds_writes_what_the_r_package_returns(rscript, r_environment, rpy2
     code = f"""
         own <- klr::adaptive_logrank({formula}, lung, rng = 1, n_resamples = 99)
         stored <- readRDS({str(tmp_path / "result.rds")!r})
+        attr(own, "call") <- NULL  # only R has one, for update()
         list(all.equal(stored, own), identical(stored, own))"""
     assert rscript(code, r_environment) == [True, True]
 
