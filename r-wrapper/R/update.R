@@ -51,7 +51,7 @@ bare <- function(formula) {
 # The call of the test `name` that is running in frame `number`, in the order of its arguments even after a pipe.
 test_call <- function(name, number) {
   frame <- sys.frame(number)
-  call <- match.call(sys.function(name, number), sys.call(number), envir = sys.frame(sys.parents()[[number]]))
+  call <- match.call(sys.function(number), sys.call(number), envir = sys.frame(sys.parents()[[number]]))
   formula <- frame$formula
   if (is_piped(formula, frame$data)) {
     call$data <- call$formula
