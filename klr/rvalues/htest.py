@@ -16,10 +16,10 @@ def as_htest(result: Any) -> Classed:
         raise TypeError(f"Expected the result of a klr test, not {type(result).__name__}.")
     fields = result.to_dict()
     fields |= {"p.value": result.pvalue, "data.name": result.formula, "report": tuple(repr(result).splitlines())}
+    fields["adjust"] = result.adjust or ""
     if isinstance(result, KernelLogrankResult):
         fields |= {name: np.nan for name in _MAY_BE_ABSENT if fields[name] is None}
         fields |= {
-            "adjust": result.adjust or "",
             "warnings": result.warnings,
             "components": result.components,
             "null_distribution": result.null_distribution,

@@ -68,7 +68,7 @@ signatures <- function() {
 field_names <- function(found) {
   tables <- list(
     as.data.frame = as.data.frame(found$auto), glance = generics::glance(found$auto), tidy = generics::tidy(found$auto),
-    components = found$adaptive$components
+    components = found$adaptive$components, cox_table = as.data.frame(found$cox_test)
   )
   lapply(c(found[c("auto", "adaptive", "cox_test", "pairwise", "saddlepoint screen")], tables), names)
 }
