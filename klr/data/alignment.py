@@ -22,7 +22,13 @@ class Labels(NamedTuple):
 
     @property
     def only_counts(self) -> bool:
-        return self.column is None and self.values.equals(pd.RangeIndex(len(self.values)))
+        return self.column is None and _counts_from_zero(self.values)
+
+
+def _counts_from_zero(index: pd.Index) -> bool:
+    if isinstance(index, pd.RangeIndex):
+        return bool(index.start == 0 and index.step == 1)
+    return bool(index.dtype.kind in "iu" and (index == np.arange(len(index))).all())
 
 
 def row_labels(table: Any) -> list[Labels]:
@@ -63,7 +69,10 @@ def _reordered(ours: pd.Index, theirs: pd.Index) -> bool:
 
 
 def warn_of_other_order(outcome: list[Labels], table: Any, argument: str) -> None:
-    pairs = [(ours, theirs) for theirs in (row_labels(table) if outcome else []) for ours in outcome]
+    index = table.index if isinstance(table, pd.Series | pd.DataFrame) else None
+    if not outcome or (len(outcome) == 1 and index is not None and outcome[0].values.equals(index)):
+        return
+    pairs = [(ours, theirs) for theirs in row_labels(table) for ours in outcome]
     # Ids settle the matter before row numbers do, and row numbers are no ids.
     pairs.sort(key=lambda pair: -sum(one.column is not None or one.values.dtype.kind not in "iu" for one in pair))
     for ours, theirs in pairs:
@@ -85,7 +94,7 @@ def warn_of_other_order(outcome: list[Labels], table: Any, argument: str) -> Non
 
 def check_rows(n: int, outcome: list[Labels], table: Any, argument: str) -> None:
     """`table` was given beside an outcome of `n` rows."""
-    shape = getattr(table, "shape", ())
+    shape: tuple[int, ...] = getattr(table, "shape", ())
     if len(shape) == 2 and shape[0] != n and shape[1] in (n, n + 1, n + 2):  # gene names may fill a column or two
         raise ValueError(
             f"`{argument}` has {shape[0]:,} rows and {shape[1]:,} columns, but the outcome has {n:,} rows. "

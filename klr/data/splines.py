@@ -29,7 +29,7 @@ class Spline:
         # The combinations whose second derivative is 0 at both ends, rotated as R's QR decomposition leaves them.
         curvature = BSpline(knots, weights, self.degree)(self.boundary, nu=2) + 0.0
         spline = BSpline(knots, weights @ np.linalg.qr(curvature.T, mode="complete")[0][:, 2:], self.degree)
-        inside = np.clip(x, *self.boundary)
+        inside = x.clip(min(self.boundary), max(self.boundary))
         values, beyond = spline(inside), np.flatnonzero(inside != x)
         values[beyond] += (x - inside)[beyond, None] * spline(inside[beyond], nu=1)
         return values

@@ -29,7 +29,7 @@ class Table:
             from klr.embedded_r.frames import frame_from_r
 
             data = frame_from_r(data)
-        self.given = self._data = data
+        self.given = data
         self.subset = subset
         keys = _keys(data)
         self.names = [str(key) for key in keys]
@@ -40,6 +40,7 @@ class Table:
         self._codes = attrs.get("value_codes", {})
         self.missing_settled = bool(attrs.get("missing_settled") or getattr(type(data), "missing_settled", False))
         self._labels: list[Labels] = []
+        self._numbers: dict[str, Array] = {}
         if (
             isinstance(data, pd.DataFrame)
             and len(data) * len(keys) <= _SMALL
@@ -47,8 +48,8 @@ class Table:
         ):
             # Fetching columns one by one would take a tenth of a small test's time.
             matrix = data.to_numpy(float)
-            if not (np.abs(matrix) >= LONG).any():
-                self._data = dict(zip(keys, matrix.T, strict=True))
+            if not np.count_nonzero(np.abs(matrix) >= LONG):
+                self._numbers = dict(zip(self.names, matrix.T, strict=True))
 
     def where(self, rows: Array) -> "Table":
         """The same table, with a narrower `subset`."""
@@ -64,7 +65,9 @@ class Table:
             raise ValueError(f"The data have no column {name!r}. {suggestion(name, self.names)}")
         if self._repeated[name] > 1:
             raise ValueError(f"The data have {self._repeated[name]} columns named {name!r}. Rename all but one.")
-        raw = self._data[self._keys[name]]
+        if name in self._numbers:
+            return Column(name, self._numbers[name])
+        raw = self.given[self._keys[name]]
         if isinstance(self.given, dict) and isinstance(raw, pd.Series):
             warn_of_other_order(self._labels, raw, name)
             self._labels = self._labels or row_labels(raw)

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Literal
 
 from klr._messages import format_value
@@ -31,7 +32,19 @@ class Node:
     def error(self, message: str) -> ValueError:
         return error_at(self.source, self.position, message)
 
+    # Parsed formulas are reused, so what each small test asks of them is worked out once.
+    def __hash__(self) -> int:
+        return self._hash
+
+    @cached_property
+    def _hash(self) -> int:
+        return hash((self.kind, self.text, self.arguments, self.keyword))
+
     def names(self) -> set[str]:
+        return set(self._names)
+
+    @cached_property
+    def _names(self) -> set[str]:
         found, pending = set(), [self]
         while pending:
             node = pending.pop()
@@ -40,7 +53,7 @@ class Node:
                 found.add(node.text)
         return found
 
-    @property
+    @cached_property
     def label(self) -> str:
         """The name of the column that this expression makes."""
         return self.text if self.kind == "name" else str(self)

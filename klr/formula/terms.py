@@ -30,6 +30,8 @@ class _Expander:
     def expand(self, node: Node) -> _Terms:
         if node.kind == "name" and node.text == "." and not node.quoted:
             return _unique((Node("name", name, (), "", node.source, node.position, True),) for name in self._dot())
+        if node.kind == "name":
+            return {frozenset((node,)): (node,)}
         if node.kind == "number" and float(node.text) in (0, 1):  # the intercept has no part in the test
             return {}
         if node.kind in ("number", "string"):

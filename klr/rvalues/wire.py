@@ -49,7 +49,8 @@ def to_wire(value: Any) -> Wire:
         return to_wire(value.fields) | {"class": list(value.classes)}
     if isinstance(value, pd.DataFrame):
         columns = {str(name): _from_series(value[name]) for name in value}
-        return to_wire(columns) | {"class": ["data.frame"], "rows": len(value)}
+        coding = {name: [text] for name, text in value.attrs.items() if name == "event_coding"}
+        return to_wire(columns) | {"class": ["data.frame"], "rows": len(value)} | coding
     if isinstance(value, dict):
         return to_wire(list(value.values())) | {"names": list(value)}
     if isinstance(value, list):

@@ -104,9 +104,10 @@ cox_test <- function(formula, data = NULL, subset = NULL, na.action = getOption(
 #'
 #' @inheritParams check_cox
 #' @inheritParams kernel_logrank
-#' @param formula As in [kernel_logrank()], with one grouping variable.
+#' @param formula As in [kernel_logrank()], with one grouping variable, or several whose combinations are
+#'   the groups.
 #' @param control The group to compare the others with. By default, all pairs are compared.
-#' @param correction `"holm"`, or `"fdr"` for Benjamini-Hochberg.
+#' @param correction `"holm"`, `"bonferroni"`, `"BH"` or `"fdr"` for Benjamini-Hochberg, or `"BY"`.
 #' @return A data frame with a line for each pair, with `pvalue` and `adjusted_pvalue`.
 #' @examplesIf klr_available() && requireNamespace("survival")
 #' deaths <- subset(survival::colon, etype == 2)

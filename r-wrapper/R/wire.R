@@ -36,7 +36,7 @@ from_wire <- function(wire, functions) {
     "list" = lapply(wire$values, from_wire, functions),
     numbers_from_wire(wire)
   )
-  for (attribute in intersect(c("names", "class", "dim"), names(wire))) {
+  for (attribute in intersect(c("names", "class", "dim", "event_coding"), names(wire))) {
     attr(value, attribute) <- unlist(wire[[attribute]])
   }
   if (is.null(wire$rows)) value else structure(value, row.names = seq_len(wire$rows))

@@ -2,9 +2,11 @@
 
 import random
 
+import numpy as np
 import pandas as pd
 import pytest
 
+from klr.data.column import labelled
 from klr.data.study import build_study
 from klr.formula.model import model_frame
 from klr.formula.parser import parse
@@ -17,11 +19,15 @@ DATA = {
     "g": ["a", "b", None, "a", "b"],
     "o": pd.Categorical(["a", "b", "b", None, "a"], ordered=True),
     "day": pd.to_datetime(["2020-01-01"] * 4 + ["2021-01-01"]),
+    "coded": labelled("coded", np.array([0, 1, 1, np.nan, 2]), {0: "a", 1: "b"}),
+    "id": [2**60, 2**60 + 1, None, 1, 1],
+    "single": np.array([0.1, 0.3, np.nan, 1, 0.5], np.float32),
     "void": pd.Categorical([None] * 5),
 }
-ATOMS = [*DATA, ".", "`x`", "0", "1", "2", "1e999", "0.5", "'a'", "''", "TRUE", "é", "c()"]
+ATOMS = [*DATA, ".", "`x`", "0", "1", "2", "1e999", "0.5", "'a'", "''", "TRUE", "é", "c()", "NA", "Inf", "9" * 18]
 OPERATORS = ["+", "-", "*", "/", ":", "^", "==", "<", "&", "|", "%in%", "%%", "%/%", "~"]
 FUNCTIONS = ["", "I", "log", "scale", "rank", "factor", "is.na", "c", "strata", "exp", "Surv"]
+FUNCTIONS += "ifelse pmin cut median quantile interaction as.numeric as.character ns bs poly".split()
 
 
 def expression(rng, depth):
@@ -32,7 +38,7 @@ def expression(rng, depth):
         return f"{expression(rng, depth - 1)} {rng.choice(OPERATORS)} {expression(rng, depth - 1)}"
     if shape < 0.68:
         return rng.choice("-!+") + expression(rng, depth - 1)
-    arguments = ", ".join(expression(rng, depth - 1) for _ in range(rng.choice([1, 1, 1, 1, 2])))
+    arguments = ", ".join(expression(rng, depth - 1) for _ in range(rng.choice([1, 1, 1, 2, 2, 3])))
     return f"{rng.choice(FUNCTIONS)}({arguments})"
 
 

@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 import klr
+from klr.embedded_r.frames import frame_from_r
 
 
 @pytest.mark.parametrize("name", ["colon", "lung", "veteran"])
@@ -32,6 +33,20 @@ def test_every_kind_of_column(rpy2, tmp_path):
     assert frame.iloc[0].tolist() == [1, True, "NA", 0.5, "low", "b", *moments, 3, 1]
     assert frame.iloc[1].isna().all()
     assert (frame["stage"].cat.ordered, frame["arm"].cat.categories.tolist()) == (True, ["b", "a"])
+
+
+def test_64_bit_integers_and_declared_missing_codes(rpy2):
+    frame = frame_from_r(
+        rpy2.r("""local({
+        bits <- writeBin(c(-7L, -1L, 0L, NA, 1L, 268435456L), raw(), endian = "little")
+        spss <- function(values, ...) structure(values, ..., class = c("haven_labelled_spss", "haven_labelled"))
+        list2DF(list(
+          id = structure(readBin(bits, "double", 3, endian = "little"), class = "integer64"),
+          age = spss(c(50, 999, -8), na_values = 999, na_range = c(-9, -1)),
+          arm = spss(c("a", "x", "b"), na_values = "x")))})""")
+    )
+    assert frame["id"].tolist() == [-7, pd.NA, 2**60 + 1]
+    assert frame[["age", "arm"]].isna().T.to_numpy().tolist() == [[False, True, True], [False, True, False]]
 
 
 def test_an_rpy2_frame_is_data(rpy2, lung):

@@ -16,6 +16,7 @@ test_that("reports say what counted as an event", {
   coding <- "event: vital = 'DECEASED' (165 rows); censored: 'LIVING' (63 rows)"
   expect_equal(quick(Surv(time, vital == "DECEASED") ~ age, lung)$event_coding, coding)
   expect_output(print(cox_test(Surv(time, vital %in% "DECEASED") ~ age, lung)), coding, fixed = TRUE)
+  expect_equal(attr(screen(Surv(time, vital == "DECEASED") ~ 1, lung, "age"), "event_coding"), coding)
   expect_match(quick(Surv(lung$time, lung$status == 2) ~ lung$age)$event_coding, "status = 2 \\(165 rows")
   expect_equal(quick(Surv(time, !is.na(wt.loss)) ~ age, lung, na.action = na.fail)$n, 228)
   expect_error(quick(Surv(time, vital) ~ age, lung), "'DECEASED', 'LIVING'.*vital == 'DECEASED'")
