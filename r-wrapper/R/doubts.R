@@ -25,7 +25,8 @@ status_sources <- function(outcome, data, environment, rows) {
 # Text that a number or a condition was computed from, as in I(arm == "a").
 text_read <- function(variables, whole, prefix, data, environment, rows) {
   is_text <- function(value) is.character(value) || is.factor(value)
-  computed <- Filter(function(name) is.call(variables[[name]]) && !is_text(whole[[paste(prefix, name)]]), names(variables))
+  is_computed <- function(name) is.call(variables[[name]]) && !is_text(whole[[paste(prefix, name)]])
+  computed <- Filter(is_computed, names(variables))
   values <- unlist(lapply(unname(variables[computed]), values_read, data, environment, rows$n), recursive = FALSE)
   values <- Filter(is_text, values)
   unname(Map(function(name, value) plain_column(name, value[rows$source]), names(values), values))
@@ -41,16 +42,22 @@ penalty_notes <- function(whole) {
 
 # A matrix, a named vector or another frame's column in a formula brings its own row names.
 order_notes <- function(variables, outcome, data, environment) {
-  objects <- function(expressions) {
-    names <- setdiff(unlist(lapply(expressions, all.vars)), names(data))
-    lapply(stats::setNames(nm = as.character(names)), get0, environment)
-  }
-  others <- objects(variables)
+  others <- labelled_objects(variables, data, environment)
   if (length(others) == 0) {
     return(NULL)
   }
-  ours <- unlist(lapply(c(list(data), unname(objects(outcome))), row_labels), recursive = FALSE)
-  unlist(unname(Map(order_note, names(others), others, list(ours))))
+  unlist(unname(Map(order_note, names(others), others, list(outcome_labels(outcome, data, environment)))))
+}
+
+labelled_objects <- function(expressions, data, environment) {
+  names <- setdiff(unlist(lapply(expressions, all.vars)), names(data))
+  objects <- lapply(stats::setNames(nm = as.character(names)), get0, environment)
+  Filter(function(object) !is.null(c(rownames(object), names(object))), objects)
+}
+
+outcome_labels <- function(outcome, data, environment) {
+  tables <- c(list(data), unname(labelled_objects(outcome, data, environment)))
+  unlist(lapply(tables, row_labels), recursive = FALSE)
 }
 
 # Whatever names the rows: row names that are not just 1, 2, ..., and columns of ids. Named "" and by column.
@@ -61,8 +68,9 @@ row_labels <- function(table) {
   }
   named_as_id <- grepl("id$|^id|patient|subject|sample|barcode", names(table), ignore.case = TRUE)
   is_text <- vapply(table, function(column) is.character(column) || is.factor(column), logical(1))
-  ids <- Filter(function(column) is.atomic(column) && !anyDuplicated(utils::head(column, 50)), table[named_as_id | is_text])
-  c(lapply(utils::head(as.list(ids), 5), as.character), stats::setNames(list(rownames(table)), ""))
+  differs <- function(column) is.atomic(column) && !anyDuplicated(utils::head(column, 50))
+  ids <- Filter(differs, as.list(table)[named_as_id | is_text])
+  c(lapply(utils::head(ids, 5), as.character), stats::setNames(list(rownames(table)), ""))
 }
 
 # The rules of klr/data/alignment.py.
@@ -75,22 +83,27 @@ order_note <- function(name, table, ours) {
       return(NULL)
     }
     if (verdict == "reordered") {
-      ids <- if (nzchar(names(ours)[[pair$our]])) paste0("data$", names(ours)[[pair$our]]) else "rownames(data)"
-      own <- paste0(name, "$", names(theirs)[[pair$their]])
-      own <- if (!endsWith(own, "$")) own else sprintf(if (is.null(dim(table))) "names(%s)" else "rownames(%s)", name)
-      return(paste0(
-        own, " holds the outcome's row labels in another order, but rows are matched by position. If the labels ",
-        "name patients, align them first, as in ", name, "[match(", ids, ", ", own, ")", if (!is.null(dim(table))) ", ", "]."
-      ))
+      return(how_to_align(name, is.null(dim(table)), names(ours)[[pair$our]], names(theirs)[[pair$their]]))
     }
   }
+}
+
+how_to_align <- function(name, is_vector, our_column, their_column) {
+  ours <- if (nzchar(our_column)) paste0("data$", our_column) else "rownames(data)"
+  row_names <- sprintf(if (is_vector) "names(%s)" else "rownames(%s)", name)
+  theirs <- if (nzchar(their_column)) paste0(name, "$", their_column) else row_names
+  paste0(
+    theirs, " holds the outcome's row labels in another order, but rows are matched by position. If the labels ",
+    "name patients, align them first, as in ", name, "[match(", ours, ", ", theirs, ")", if (!is_vector) ", ", "]."
+  )
 }
 
 # Each is a list of one vector of labels, named as by row_labels().
 compare_labels <- function(ours, theirs) {
   both <- c(ours, theirs)
   counts <- !nzchar(names(both)) & vapply(both, function(x) identical(x, as.character(seq_along(x))), logical(1))
-  if (length(both[[1]]) != length(both[[2]]) || all(counts) || (any(counts) && any(nzchar(names(both))))) {
+  # Row numbers are no ids.
+  if (any(length(both[[1]]) != length(both[[2]]), all(counts), any(counts) & nzchar(names(both)))) {
     return("unrelated")
   }
   if (identical(both[[1]], both[[2]])) {

@@ -87,6 +87,10 @@ def test_combinations_that_print_alike_stay_apart():
     assert len(set(computed("interaction(a, b)", {"a": [1, 1.2], "b": [2.5, 5]}))) == 2
 
 
+def test_strata_under_any_prefix(data):
+    assert klr.cox_test("survival:::Surv(time, status) ~ age + survival:::strata(sex)", data).n_strata == 2
+
+
 def test_capped_follow_up(data):
     capped = data.assign(status=(data.status == 2) & (data.time <= 365), time=data.time.clip(upper=365))
     result = klr.cox_test("Surv(pmin(time, 365), status == 2 & time <= 365) ~ age", data)

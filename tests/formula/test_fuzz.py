@@ -27,7 +27,8 @@ DATA = {
 ATOMS = [*DATA, ".", "`x`", "0", "1", "2", "1e999", "0.5", "'a'", "''", "TRUE", "é", "c()", "NA", "Inf", "9" * 18]
 OPERATORS = ["+", "-", "*", "/", ":", "^", "==", "<", "&", "|", "%in%", "%%", "%/%", "~"]
 FUNCTIONS = ["", "I", "log", "scale", "rank", "factor", "is.na", "c", "strata", "exp", "Surv"]
-FUNCTIONS += "ifelse pmin cut median quantile interaction as.numeric as.character ns bs poly".split()
+FUNCTIONS += ["ifelse", "pmin", "cut", "median", "quantile"]
+FUNCTIONS += ["interaction", "as.numeric", "as.character", "ns", "bs", "poly"]
 
 
 def expression(rng, depth):
