@@ -16,7 +16,7 @@ from klr._warnings import show_in_words
 def _is_the_command() -> bool:
     program = sys.argv[0] if sys.argv else ""
     if program == "-m":  # Python names the module there only once its package is imported
-        program = sys.orig_argv[-len(sys.argv)].removeprefix("-m")
+        program = next(iter(sys.orig_argv[-len(sys.argv) :]), "").removeprefix("-m")
     return os.path.basename(program) in ("klr", "klr.exe") and threading.current_thread() is threading.main_thread()
 
 

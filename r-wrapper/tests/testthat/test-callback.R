@@ -3,7 +3,7 @@ with_kernel_that <- function(act) {
     act()
     a %*% t(b)
   }
-  kernel_logrank(Surv(time, status) ~ age, lung, kernel = kernel, n_resamples = 99, rng = 1)
+  kernel_logrank(Surv(time, status) ~ age, survival::lung, kernel = kernel, n_resamples = 99, rng = 1)
 }
 custom_condition <- function(class) structure(class = c(class, "condition"), list(message = class, call = NULL))
 
