@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from klr.core.solvers.draws import Multipliers, draw_permutations, draw_rows
+from klr.core.solvers import draws
+from klr.core.solvers.draws import Multipliers, RowSampler, draw_permutations, draw_rows, whole_tie_spans
 from klr.data.study import build_study
 from klr.formula.model import model_frame
 from tests import oracle
@@ -45,3 +46,25 @@ def test_all_permutations_are_equally_likely():
     counts = np.unique(draw_permutations(np.array([0, 0, 0, 3, 3]), 3, slice(0, 24_000)), axis=0, return_counts=True)[1]
     assert len(counts) == 12
     assert stats.chisquare(counts).pvalue > 1e-4
+
+
+@pytest.mark.parametrize("design", ["plain", "tied", "strata"])
+@pytest.mark.parametrize("spread", [0.5, 30])
+def test_weighted_draws_invert_the_cumulative_weights(design, spread):
+    data, risk, _ = sorted_case(design)
+    weights = np.exp(spread * data["z"].to_numpy())
+    rows = draw_rows(risk.weighted(weights), 3, slice(5, 55))
+    for i in range(risk.n_events):
+        members, stream = np.flatnonzero((risk.first <= i) & (i < risk.end)), np.uint64(draws._hash(np.uint64(3), i))
+        cumulative, uniforms = weights[members].cumsum(), np.array([draws._uniform(stream, b) for b in range(5, 55)])
+        np.testing.assert_array_equal(rows[:, i], members[cumulative.searchsorted(uniforms * cumulative[-1], "right")])
+
+
+@pytest.mark.parametrize("design", oracle.DESIGNS)
+@pytest.mark.parametrize("weighted", [False, True])
+def test_drawing_span_by_span_gives_the_same(design, weighted):
+    data, risk, _ = sorted_case(design)
+    risk = risk.weighted(np.exp(data["z"].to_numpy())) if weighted else risk
+    sampler = RowSampler(risk, 3, slice(0, 50))
+    found = np.hstack([sampler.draw(span) for span in whole_tie_spans(risk, 3)])
+    np.testing.assert_array_equal(found, draw_rows(risk, 3, slice(0, 50)))

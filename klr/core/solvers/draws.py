@@ -15,6 +15,7 @@ from klr.core.runtime.workers import slices
 
 WORD = 64  # signs come in words, so blocks of resamples begin and end at multiples of this
 _DRAWS_AT_ONCE = 2048
+_CELLS_A_ROW = 4
 _SQUARES = 32  # of 64 by 64 bits, transposed side by side
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
@@ -74,7 +75,10 @@ class RowSampler:
         if risk.row_weight is None:
             self._positions = np.empty(max(n_resamples, int(risk.tied.max()), _DRAWS_AT_ONCE), np.uint32)
         else:
-            self._tree = np.zeros(2 << int(risk.at_risk.max() - 1).bit_length())
+            self._rows_leave, most = risk.weight.min() < 0, int(risk.at_risk.max())
+            self._sums = np.zeros(2 << (most - 1).bit_length())  # the members' weights: in a tree, or cumulative
+            self._guide = np.empty(0 if self._rows_leave else 2 * _CELLS_A_ROW * most + 1, np.uint32)
+            self._grid = np.zeros(3)
             self._targets, self._nodes = np.empty(n_resamples), np.empty(n_resamples, np.uint32)
 
     def draw(self, span: Span) -> Array:
@@ -85,8 +89,10 @@ class RowSampler:
         state = (self._key, events.start, self._resamples.start, *sweep, self._members, self._place, self._size)
         if risk.row_weight is None:
             self._size = _draw_uniformly(*state, risk.tied[events], self._positions, out)
+        elif self._rows_leave:
+            self._size = _draw_by_tree(*state, self._sums, self._targets, self._nodes, out)
         else:
-            self._size = _draw_by_weight(*state, self._tree, self._targets, self._nodes, out)
+            self._size = _draw_by_guide(*state, self._sums, self._guide, self._grid, self._targets, out)
         return out
 
 
@@ -258,7 +264,7 @@ def _set_leaf(tree: Array, leaf: int, value: float) -> None:
 
 
 @compiled
-def _draw_by_weight(
+def _draw_by_tree(
     key: np.uint64,
     first_event: int,
     first_resample: int,
@@ -305,4 +311,56 @@ def _draw_by_weight(
             for b in range(len(targets)):
                 out[b, np.uint64(event)] = members[np.uint64(min(np.int64(nodes[b]) - leaves, size - 1))]
             event += 1
+    return size
+
+
+@compiled
+def _draw_by_guide(
+    key: np.uint64,
+    first_event: int,
+    first_resample: int,
+    row: Array,
+    weight: Array,
+    reset: Array,
+    emits: Array,
+    members: Array,
+    place: Array,
+    size: int,
+    cumulative: Array,
+    guide: Array,
+    grid: Array,
+    targets: Array,
+    out: Array,
+) -> int:
+    """The same draws as `_draw_by_tree` in constant time, where no row leaves.
+
+    The range of the cumulative weights is cut into equal cells, and `guide` holds the first member in each. `grid`
+    carries the cells a unit of weight, the cells filled, and the size at which they were cut. They are cut afresh
+    whenever the risk set has doubled in size or in weight.
+    """
+    event, scale, filled, cut_at = 0, grid[0], int(grid[1]), int(grid[2])
+    for step in range(len(row)):
+        if reset[step]:
+            size = cut_at = 0
+        if weight[step] > 0:
+            members[size], cumulative[size] = row[step], weight[step] + (cumulative[size - 1] if size else 0.0)
+            first, size = size, size + 1
+            if size > 2 * cut_at or cumulative[first] * scale >= 2 * _CELLS_A_ROW * cut_at:
+                first, scale, filled, cut_at = 0, min(_CELLS_A_ROW * size / cumulative[first], 1e300), 0, size
+            for member in range(first, size):
+                while filled <= cumulative[member] * scale:
+                    guide[filled] = member
+                    filled += 1
+        if emits[step]:
+            stream, total, last = _hash(key, first_event + event), cumulative[size - 1], np.uint64(size - 1)
+            for b in range(len(targets)):
+                targets[b] = _uniform(stream, first_resample + b) * total
+            for b in range(len(targets)):
+                found = np.uint64(guide[np.uint64(int(targets[b] * scale))])
+                found = min(found + np.uint64(targets[b] >= cumulative[found]), last)  # mostly enough, and no branch
+                while targets[b] >= cumulative[found] and found < last:
+                    found += np.uint64(1)
+                out[b, np.uint64(event)] = members[found]
+            event += 1
+    grid[0], grid[1], grid[2] = scale, filled, cut_at
     return size

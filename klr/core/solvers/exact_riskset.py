@@ -19,7 +19,8 @@ from klr.core.solvers.finite_members import finite_members_apart
 from klr.core.solvers.form import Distinct, Gram, QuadraticForm, Resampled
 from klr.core.solvers.lowrank_riskset import lowrank_riskset
 
-_LOOKUPS_A_TASK = 1 << 24
+_RESAMPLES_A_TASK = 512
+_EVENTS_AT_ONCE = 64
 
 
 def riskset_memory(form: QuadraticForm) -> float:
@@ -111,9 +112,13 @@ class _HeldKernel:
 
         def resample_batch(resamples: slice) -> Array:
             rows = draw_rows(risk, key, resamples)
-            kinds = self._kind[rows]
+            kinds = self._kind.astype(np.uint16 if len(self._matrix) < 1 << 16 else np.uint32)[rows]
             out = np.zeros((len(self._times), len(rows)))
-            _add_drawn_pairs(self._matrix, self._times, kinds.view(np.uint64), np.empty(len(events)), out)
+            for part in slices(len(events), _EVENTS_AT_ONCE):
+                self._workers.checkpoint()
+                # Taking the draws in the order of their rows of K brings each of those into the cache once.
+                b, i = np.divmod(kinds[:, part].argsort(axis=None, kind="stable"), part.stop - part.start)
+                _add_drawn_pairs(self._matrix, self._times, kinds, b, i + part.start, np.empty(len(events)), out)
             for t, linear in enumerate(self._linear):
                 out[t] += self._constants[t] - 2 * linear[events, kinds].sum(axis=1)
             if model is not None:
@@ -123,20 +128,23 @@ class _HeldKernel:
                     out[t] += ((scores @ np.array(self._h_norms[t]) - 2 * products) * scores).sum(axis=1)
             return out
 
-        batches = slices(n_resamples, min(max(_LOOKUPS_A_TASK // len(events) ** 2, 1), 512))
+        batches = slices(n_resamples, _RESAMPLES_A_TASK)
         return np.hstack(list(self._workers.map(resample_batch, batches, "risk-set bootstrap")))
 
 
 @compiled
-def _add_drawn_pairs(matrix: Array, times: Array, kinds: Array, looked_up: Array, out: Array) -> None:
-    """out[t, b] += sum_ik times[t, i, k] matrix[kinds[b, i], kinds[b, k]]."""
-    for i in range(kinds.shape[1]):
-        for b in range(kinds.shape[0]):
-            own = kinds[b, i]
+def _add_drawn_pairs(
+    matrix: Array, times: Array, kinds: Array, resamples: Array, events: Array, looked_up: Array, out: Array
+) -> None:
+    """For each listed resample b and event i: the terms L[i, k] K[J_i, J_k] with k <= i, and their mirror images."""
+    for place in range(len(events)):
+        b, i = resamples[place], events[place]
+        drawn = kinds[b]
+        row = matrix[drawn[i]]
+        for k in range(i):
+            looked_up[k] = row[drawn[k]]
+        for t in range(len(times)):
+            total, time_row = 0.0, times[t, i]
             for k in range(i):
-                looked_up[k] = matrix[own, kinds[b, k]]
-            for t in range(times.shape[0]):
-                total = 0.0
-                for k in range(i):
-                    total += times[t, i, k] * looked_up[k]
-                out[t, b] += 2 * total + times[t, i, i] * matrix[own, own]
+                total += time_row[k] * looked_up[k]
+            out[t, b] += 2 * total + time_row[i] * row[drawn[i]]

@@ -20,7 +20,7 @@ from klr.core.solvers.gathered import BLOCK, FeatureTable, ItemWeights
 from klr.core.solvers.lowrank import VALUES_HELD, FeatureForm, in_passes
 
 _EVENTS_A_SPAN = 1000  # not a power of two, at which the rows of a block of draws would share cache sets
-_RESAMPLES_A_TASK = 256
+_RESAMPLES_A_TASK = 128
 _VALUES_A_TASK = 1 << 21
 
 
