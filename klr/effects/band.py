@@ -4,6 +4,7 @@ import numpy as np
 from scipy.special import betaincinv, ndtri
 
 from klr.core.runtime.jit import Array
+from klr.effects.counts import quotient
 
 _DRAWS = 2048
 _ITERATIONS = 3
@@ -39,10 +40,19 @@ def error_per_window(scores: Array, error: float) -> float:
     return float(rate)
 
 
-def share_limits(share: Array, trials: Array, error: float) -> tuple[Array, Array]:
-    """Clopper and Pearson's limits, for a number of trials that need not be whole."""
+def share_limits(share: Array, null_share: Array, trials: Array, null_trials: Array, error: float) -> Array:
+    """Lower and upper limits. As in a score test, each takes the variance that would hold if it were the truth.
+
+    That is the null's at `null_share`, and passes to that of `trials` over the limit's distance from `share`.
+    """
+    near, far = _clopper_pearson(share, null_trials, error), _clopper_pearson(share, trials, error)
+    return near + (far - near) * quotient(np.abs(near - null_share), np.abs(near - share), 1.0).clip(max=1)
+
+
+def _clopper_pearson(share: Array, trials: Array, error: float) -> Array:
+    """The number of trials need not be whole."""
     hits = np.clip(share, 0, 1) * trials
     misses = trials - hits
     lower = np.where(hits > 0, betaincinv(hits, misses + 1, error / 2), 0.0)
     upper = np.where(misses > 0, betaincinv(hits + 1, misses, 1 - error / 2), 1.0)
-    return lower, upper
+    return np.array([lower, upper])

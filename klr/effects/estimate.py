@@ -46,7 +46,7 @@ def estimate_effect(
     """`error` is the probability that the band misses anywhere."""
     time_weights = np.ones((1, baseline.risk.n_events)) if periods is None else periods.weights().T
     shape = (len(time_weights), len(windows))
-    observed, expected, share, null_share, trials = (np.zeros(shape) for _ in range(5))
+    observed, expected, share, null_share, trials, null_trials = np.zeros((6, *shape))
     scores: list[list[Array]] = [[] for _ in time_weights]
     for chosen in slices(len(windows), max(_VALUES_A_BLOCK // study.n, 1)):
         block = WindowBlock(baseline.risk, windows[chosen])
@@ -54,7 +54,7 @@ def estimate_effect(
             plain, counts = Counts(block, time_weight), Counts(block, time_weight * baseline.event_weight)
             observed[t, chosen], expected[t, chosen] = plain.observed, plain.expected
             share[t, chosen], null_share[t, chosen] = counts.observed / counts.total, counts.expected / counts.total
-            trials[t, chosen], own_scores = spread(counts, baseline)
+            trials[t, chosen], null_trials[t, chosen], own_scores = spread(counts, baseline)
             scores[t].append(own_scores)
             if periods is not None:  # a window of time must not carry an estimate to where there is nothing to compare
                 at_risk = rows_at_risk(study.start, study.stop, periods.points[t])
@@ -62,9 +62,8 @@ def estimate_effect(
                 trials[t, chosen] *= np.minimum(inside, at_risk.sum() - inside) >= _FEWEST_AT_RISK
     known = (trials > 0) & (null_share > 0)
     rate = error_per_window(np.hstack([part for row in scores for part in row])[:, known.ravel()], error)
-    ratio, lower, upper = (
-        quotient(one, null_share * known, np.nan) for one in (share.clip(0, 1), *share_limits(share, trials, rate))
-    )
+    limits = share_limits(share, null_share, trials, null_trials, rate)
+    ratio, lower, upper = (quotient(one, null_share * known, np.nan) for one in (share.clip(0, 1), *limits))
     expected = np.where(ratio > 0, quotient(observed, ratio, np.nan), expected)
     times = None if periods is None else periods.points
     return Effect(variable, windows.points, windows.width == 0, times, observed, expected, ratio, lower, upper)

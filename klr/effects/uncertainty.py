@@ -1,8 +1,8 @@
 """The one source of a band's variances and of the correlation between its windows.
 
 The share of the events that falls in a window is treated as a binomial proportion with an *effective* number of
-trials, share * (1 - share) / variance. Two variances give two such numbers, and the smaller is used: the risk
-sets' variance is right under the null hypothesis however rare a group, and the sandwich is right far from it.
+trials, share * (1 - share) / variance. The risk sets' variance is right under the null hypothesis, however rare
+a group. Far from it the sandwich is right, but only with enough events, so there the larger of the two is used.
 """
 
 from typing import NamedTuple
@@ -20,6 +20,7 @@ _NOTHING_LEFT = 1e-9
 
 class Spread(NamedTuple):
     trials: Array  # one entry a window; 0 if the data say nothing about it
+    null_trials: Array  # for a limit near the null hypothesis: `trials` again, unless the risk sets can be trusted
     scores: Array  # independent terms by windows, whose correlation is that of the estimates
 
 
@@ -39,7 +40,8 @@ def spread(counts: Counts, baseline: Baseline) -> Spread:
     under_null = quotient(expected * (total - expected), null_variance * informative, 0.0)
     inside = (observed > _NOTHING_LEFT * total) & (observed < (1 - _NOTHING_LEFT) * total)
     sandwich = quotient(observed * (total - observed), _squares(scores) * inside, np.inf)
-    return Spread(np.maximum(np.minimum(under_null, sandwich), 0), _pooled(scores))
+    trials = np.minimum(under_null, sandwich).clip(min=0)
+    return Spread(trials, under_null.clip(min=0) if baseline.unexplained is None else trials, _pooled(scores))
 
 
 def _squares(scores: Array) -> Array:

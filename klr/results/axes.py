@@ -39,7 +39,7 @@ def value_axis(variable: Column, quantiles: Array, scale: Callable[[Array], Arra
 
 def _uneven_ticks(knots: Array, positions: Array, count: int) -> Array:
     """The roundest number near each of `count` evenly spaced places."""
-    places, reach = np.linspace(positions[0], positions[-1], count), 0.25 * np.ptp(positions) / (count - 1)
+    places, reach = np.linspace(positions[0], positions[-1], count), 0.3 * np.ptp(positions) / (count - 1)
     ticks = []
     for low, high in zip(*(np.interp(places + side * reach, positions, knots) for side in (-1, 1)), strict=True):
         exponent = np.ceil(np.log10(max(abs(low), abs(high))))

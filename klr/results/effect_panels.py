@@ -14,6 +14,7 @@ from klr.results.plain import Plain
 from klr.results.report import describe_p
 from klr.results.witness_panels import MAX_PANELS
 
+_MARKS = {"curve": "Bold", "lines": "Bold", "dots": "Filled", "map": "Outlined"}
 _MOST_RUG_MARKS = 500
 _MOST_LINES = 3
 _LEAST_RANGE = 2.0  # a scale that always reaches 1/2 and 2 keeps a negligible effect from looking dramatic
@@ -28,27 +29,20 @@ def effect_panels(effects: Effects, pvalue: float, n_resamples: int, variable: A
     panels = [_panel(effects, one) for one in estimates]
     test = "Joint test" if len(effects.variables) > 1 else "Test"
     band = f"{100 * effects.level:g}% simultaneous"
-    for panel, one in zip(panels, estimates, strict=True):
-        panel["caption"] = _caption(panel["kind"], one, band, effects.rejects(pvalue))
-        panel["map_caption"] = _caption("map", one, band, effects.rejects(pvalue))  # ggplot2's facets are all maps
+    rule = f"where the {band} band excludes 1."
+    hint = " over all follow-up; try by time" if effects.rejects(pvalue) and not by_time else ""
+    for panel in panels:
+        flagged = panel["significant"].any()
+        panel["caption"] = f"{_MARKS[panel['kind']]} {rule}" if flagged else f"Nothing stands out{hint} ({band} band)."
     return {
         "title": f"{test}: {describe_p(pvalue, n_resamples)}{effects.given}",
+        "rule": rule,
         "ratio_label": "observed / expected events",
         "reference": estimates[0].reference,
         "scale": ratio_ticks(*_limits(estimates)),
         "colour_scale": ratio_ticks(*_colour_limits(estimates)),
         "panels": panels,
     }
-
-
-def _caption(kind: str, effect: Effect, band: str, rejects: bool) -> str:
-    if not effect.side.any():
-        later = " over all follow-up; try by time" if rejects and effect.times is None else ""
-        return f"Nothing stands out{later} ({band} {'limits' if kind == 'dots' else 'band'})."
-    marks = {"curve": "Bold where the", "lines": "Bold where the", "map": "Outlined where the"}
-    if kind == "dots":
-        return f"Filled where the {band} limits exclude 1."
-    return f"{marks[kind]} {band} band excludes 1."
 
 
 def _panel(effects: Effects, effect: Effect) -> Plain:

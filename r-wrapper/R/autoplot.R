@@ -9,11 +9,12 @@ autoplot.klr <- function(object, variable = NULL, by_time = FALSE, level = 0.95,
   drawn <- effect_panels(object, variable, by_time, level)
   kinds <- vapply(drawn$panels, `[[`, character(1), "kind")
   as_map <- by_time && !identical(kinds, "lines")
-  caption <- if (as_map) "map_caption" else "caption"
+  flagged <- any(unlist(lapply(drawn$panels, `[[`, "significant")))
+  marks <- if (as_map) "Outlined" else "Solid dots"
   (if (as_map) gg_map(drawn) else gg_ratios(drawn, by_time)) +
     ggplot2::labs(
       subtitle = paste(strwrap(drawn$title, 80), collapse = "\n"),
-      caption = paste(unique(vapply(drawn$panels, `[[`, character(1), caption)), collapse = "\n")
+      caption = if (flagged) paste(marks, drawn$rule) else drawn$panels[[1]]$caption
     ) +
     ggplot2::theme_bw() +
     ggplot2::theme(
@@ -37,7 +38,8 @@ stack_panels <- function(panels, labels, rows_of) {
 
 stretched_scale <- function(scale, axes, ...) {
   breaks <- unlist(Map(function(axis, k) in_stretch(axis, k, axis$ticks), axes, seq_along(axes)))
-  scale(breaks = breaks, labels = unlist(lapply(axes, `[[`, "labels")), ...)
+  guide <- ggplot2::guide_axis(check.overlap = TRUE)
+  scale(breaks = breaks, labels = unlist(lapply(axes, `[[`, "labels")), guide = guide, ...)
 }
 
 gg_ratios <- function(drawn, by_time) {

@@ -67,5 +67,6 @@ without_data <- function(argument) {
   if (inherits(argument, "formula")) {
     return(bare(argument))
   }
-  if (is.data.frame(argument) || is.environment(argument) || identical(argument, quote(.))) not_kept else argument
+  passed_on <- is.name(argument) && grepl("^([.]|[.][.][0-9]+)$", as.character(argument)) # by %>% or by dots
+  if (is.data.frame(argument) || is.environment(argument) || passed_on) not_kept else argument
 }
