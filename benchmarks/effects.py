@@ -131,7 +131,7 @@ def effects_of(case: Case, rng: Generator, n: int) -> Effects:
 def population_curve(effects: Effects, by_time: bool) -> Callable[[Effect], Array]:
     """The smoothed ratio in a very large sample, to be read at an estimate's own values and times."""
     study, baseline, (variable,) = effects.study, effects.baseline, effects.variables.values()
-    fine = np.unique(np.quantile(variable.values, ndtr(np.linspace(-4, 4, 81))))
+    fine = np.unique(np.quantile(variable.values, ndtr(np.linspace(-4, 4, 65))))
     windows = group_windows(variable) if is_grouping(variable) else value_windows(variable.values, fine)
     periods = time_windows(study.event_times, np.quantile(study.event_times, np.linspace(0, 1, 41)))
     in_time = baseline.event_weight[:, None] * (periods.weights() if by_time else 1.0)

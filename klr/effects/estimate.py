@@ -1,6 +1,6 @@
 """The effect of one variable: observed over expected events in each window, with a simultaneous band."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from klr.effects.counts import Counts, WindowBlock, quotient
 from klr.effects.uncertainty import spread
 from klr.effects.windows import Windows
 
+MEASURES = ("observed", "expected", "ratio", "lower", "upper")
 _VALUES_A_BLOCK = 1 << 21
 _FEWEST_AT_RISK = 0.5
 
@@ -38,6 +39,13 @@ class Effect:
     def side(self) -> Array:
         """1 where the band lies above the reference, -1 where below, and 0 elsewhere."""
         return (self.lower > self.reference).astype(int) - (self.upper < self.reference)
+
+    def at(self, values: Array | None, times: Array | None) -> "Effect":
+        """Only some of its windows. None keeps all."""
+        columns = slice(None) if values is None else self.values.searchsorted(values)
+        rows = slice(None) if times is None or self.times is None else self.times.searchsorted(times)
+        parts = {name: getattr(self, name)[rows][:, columns] for name in MEASURES}
+        return replace(self, values=self.values[columns], times=self.times if times is None else times, **parts)
 
 
 def estimate_effect(

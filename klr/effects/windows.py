@@ -57,23 +57,24 @@ def group_windows(variable: Column) -> Windows:
     return Windows(codes, codes, codes, codes.searchsorted(variable.values), 0.0)
 
 
-def value_windows(values: Array, points: Array | None = None) -> Windows:
-    """By default at observed values whose normal scores are evenly spaced."""
+def value_windows(values: Array, also_at: Array | None = None) -> Windows:
+    """At observed values whose normal scores are evenly spaced."""
     distinct, place, shares = mid_ranks(values)
-    if points is None:
-        lowest = ndtri(np.clip(_ROWS_BEYOND / len(values), *_SHARES_BEYOND))
-        wanted = ndtr(np.linspace(lowest, -lowest, _N_VALUES))
-        points = np.unique(np.quantile(values, wanted, method="inverted_cdf"))
+    lowest = ndtri(np.clip(_ROWS_BEYOND / len(values), *_SHARES_BEYOND))
+    points = _centres(values, ndtr(np.linspace(lowest, -lowest, _N_VALUES)), also_at)
     scores = ndtri(shares)
     return Windows(points, np.interp(points, distinct, scores), scores, place, VALUE_WIDTH)
 
 
-def time_windows(event_times: Array, points: Array | None = None) -> Windows:
-    """By default in the middle of each tenth of the events."""
+def time_windows(event_times: Array, also_at: Array | None = None) -> Windows:
+    """In the middle of each tenth of the events."""
     distinct, place, shares = mid_ranks(event_times)
-    if points is None:
-        points = np.unique(np.quantile(event_times, (np.arange(_N_TIMES) + 0.5) / _N_TIMES, method="inverted_cdf"))
+    points = _centres(event_times, (np.arange(_N_TIMES) + 0.5) / _N_TIMES, also_at)
     return Windows(points, np.interp(points, distinct, shares), shares, place, TIME_WIDTH)
+
+
+def _centres(values: Array, shares: Array, also_at: Array | None) -> Array:
+    return np.union1d(np.quantile(values, shares, method="inverted_cdf"), [] if also_at is None else also_at)
 
 
 def mid_ranks(values: Array) -> tuple[Array, Array, Array]:

@@ -9,12 +9,12 @@ import pandas as pd
 from klr.core.runtime.jit import Array
 from klr.data.column import Column, as_column
 from klr.effects.baseline import baseline_of
-from klr.effects.estimate import Effect, estimate_effect
-from klr.effects.windows import Windows, group_windows, is_grouping, time_windows, value_windows
+from klr.effects.estimate import MEASURES, Effect, estimate_effect
+from klr.effects.windows import group_windows, is_grouping, time_windows, value_windows
 from klr.results.plain import Plain
 from klr.results.witness import stored_study
 
-MOST_WINDOWS = 1000
+MOST_WINDOWS = 2000
 _MOST_TERMS_NAMED = 6
 
 
@@ -63,17 +63,21 @@ class Effects:
         if not isinstance(by_time, bool | np.bool_):
             raise ValueError(f"by_time must be true or false, not {by_time!r}. Give particular times in `times`.")
         variable, study = self.variables[name], self.study
-        windows, periods = _windows(variable, values), None
-        if by_time or times is not None:
-            followed = Column(self.time_name, np.append(study.stop, 0 if study.start is None else study.start))
-            periods = time_windows(study.event_times, None if times is None else _points("times", times, followed))
+        if values is not None and is_grouping(variable):
+            raise ValueError(f"{name!r} is shown group by group. Leave out `values`, and pick rows of the table.")
+        first_entry = 0 if study.start is None else study.start.min()
+        values = _points("values", values, variable)
+        times = _points("times", times, Column(self.time_name, np.append(study.stop, first_entry)))
+        # Chosen windows join the usual ones, so that the band holds even if they were chosen from the plot.
+        windows = group_windows(variable) if is_grouping(variable) else value_windows(variable.values, values)
+        periods = time_windows(study.event_times, times) if by_time or times is not None else None
         if (count := len(windows) * (1 if periods is None else len(periods))) > MOST_WINDOWS:
             raise TooManyWindowsError(
                 f"The effect of {name!r} would have {count:,} rows, and a band takes {MOST_WINDOWS:,}. "
                 "Merge levels, or ask for fewer values or times."
             )
         error = (1 - self.level) / len(self.variables)
-        return estimate_effect(study, self.baseline, variable, windows, periods, error)
+        return estimate_effect(study, self.baseline, variable, windows, periods, error).at(values, times)
 
     def table(self, variable: Any = None, by_time: bool = False, values: Any = None, times: Any = None) -> pd.DataFrame:
         names = self.names(variable)
@@ -82,15 +86,9 @@ class Effects:
         return effect_table([self.of(name, by_time, values, times) for name in names])
 
 
-def _windows(variable: Column, values: Any) -> Windows:
-    if not is_grouping(variable):
-        return value_windows(variable.values, None if values is None else _points("values", values, variable))
-    if values is not None:
-        raise ValueError(f"{variable.name!r} is shown group by group. Leave out `values`, and pick rows of the table.")
-    return group_windows(variable)
-
-
-def _points(argument: str, given: Any, observed: Column) -> Array:
+def _points(argument: str, given: Any, observed: Column) -> Array | None:
+    if given is None:
+        return None
     column = as_column(argument, given if np.ndim(given) else [given])
     ends = np.array([observed.values.min(), observed.values.max()])
     points = column.values
@@ -110,5 +108,5 @@ def _table(effect: Effect) -> pd.DataFrame:
     columns = {"variable": variable.name, "value": np.tile(shown, len(effect.ratio))}
     if effect.times is not None:
         columns["time"] = np.repeat(effect.times, len(values))
-    columns |= {name: getattr(effect, name).ravel() for name in ("observed", "expected", "ratio", "lower", "upper")}
+    columns |= {name: getattr(effect, name).ravel() for name in MEASURES}
     return pd.DataFrame(columns | {"significant": effect.side.ravel() != 0})

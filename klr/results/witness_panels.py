@@ -10,7 +10,7 @@ from klr.data.covariates import Source
 from klr.results.plain import Plain
 from klr.results.witness import GRID, Witness
 
-CAPTION = "Descriptive, not a hazard ratio. Above 0: more events than expected."
+CAPTION = "No band; not a hazard ratio. Above 0: more events than expected."
 MAX_PANELS = 12
 _TIMES = 80
 _WIDEST_GAP = 0.1  # of the covariate's range

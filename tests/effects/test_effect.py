@@ -120,6 +120,12 @@ def test_chosen_values_and_times(colon):
     assert table["time"].tolist() == [365, 365, 730, 730, 1500, 1500]
 
 
+def test_a_value_chosen_from_the_plot_keeps_the_plots_band(colon):
+    result = fit("Surv(time, status) ~ age", colon)
+    lowest = result.effect().nsmallest(1, "upper").reset_index(drop=True)
+    pd.testing.assert_frame_equal(result.effect(values=lowest["value"]), lowest)
+
+
 def test_a_group_without_events_and_one_never_at_risk():
     data = {"time": [*range(1, 41), 50, 50, 0.5], "status": [1] * 40 + [0] * 3, "g": ["a"] * 40 + ["b", "b", "c"]}
     with pytest.warns(klr.KlrWarning):
