@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from klr import _startup, datasets, kernels  # noqa: F401
 from klr._cox import CoxTestResult, cox_test
-from klr._logrank import adaptive_logrank, check_cox, kernel_logrank
+from klr._logrank import adaptive_logrank, check_cox, interaction_logrank, kernel_logrank, omnibus_logrank
 from klr._pairwise import pairwise_logrank
 from klr._screen import screen
 from klr._version import __version__
@@ -27,8 +27,10 @@ __all__ = [
     "check_cox",
     "cox_test",
     "datasets",
+    "interaction_logrank",
     "kernel_logrank",
     "kernels",
+    "omnibus_logrank",
     "pairwise_logrank",
     "r",
     "read_table",

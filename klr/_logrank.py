@@ -1,10 +1,13 @@
 """The tests."""
 
+from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 from klr._typing import (
     Adaptive,
     Adjust,
+    AdjustModel,
     Data,
     Formula,
     KernelLike,
@@ -12,14 +15,24 @@ from klr._typing import (
     NullName,
     Seed,
     SolverName,
+    SupportsArray,
     TimeKernelLike,
 )
 from klr._warnings import collect_warnings
+from klr.data.frame import adjusted_by
+from klr.formula.arms import with_arms
 from klr.formula.model import model_frame
 from klr.inference.analysis import analyse, study_for
-from klr.inference.family import Family, adaptive_family, chosen_family, single_pair, suited_to
+from klr.inference.family import (
+    Family,
+    adaptive_family,
+    chosen_family,
+    omnibus_family,
+    seeing_misfit,
+    single_pair,
+    suited_to,
+)
 from klr.inference.options import Options, check_options
-from klr.kernels.specs import Constant, Fisher, Linear
 from klr.results.assemble import assemble
 from klr.results.result import KernelLogrankResult
 
@@ -29,6 +42,7 @@ def kernel_logrank(
     data: Data = None,
     *,
     adjust: Adjust = None,
+    adjust_model: AdjustModel = "flexible",
     kernel: KernelLike = "gaussian",
     time_kernel: TimeKernelLike = "gaussian",
     null: NullName = "auto",
@@ -51,7 +65,10 @@ def kernel_logrank(
     data : data frame, dict of columns or array
         The formula's columns; with an outcome as arrays, the covariates.
     adjust : str, list of names or array, optional
-        Known risk factors, such as ``"age + stage"``, held in a Cox model while the covariates are tested.
+        Known risk factors, such as ``"age + stage"``. The test then asks what the covariates add to them.
+    adjust_model : {"flexible", "cox"}
+        "flexible" lets the known factors' effects be curved, joint or time-varying. "cox" has a little more
+        power if they are linear and proportional, and gives false findings if they are not.
     kernel : str, kernel object, function, matrix or dict
         "gaussian", "linear", "fisher", an object from `klr.kernels`, or a dict with one for each variable.
     time_kernel : str, kernel object or function
@@ -80,7 +97,7 @@ def kernel_logrank(
     (0.4544, 0.1)
     """
     options = check_options(null, n_resamples, rng, solver, n_jobs)
-    return run_test(formula, data, adjust, single_pair(kernel, time_kernel), options)
+    return run_test(formula, data, adjust, single_pair(kernel, time_kernel), options, adjust_model)
 
 
 def adaptive_logrank(
@@ -88,6 +105,7 @@ def adaptive_logrank(
     data: Data = None,
     *,
     adjust: Adjust = None,
+    adjust_model: AdjustModel = "flexible",
     family: KernelPairs | None = None,
     null: NullName = "auto",
     n_resamples: int = 9999,
@@ -112,7 +130,76 @@ def adaptive_logrank(
     (True, True)
     """
     options = check_options(null, n_resamples, rng, solver, n_jobs)
-    return run_test(formula, data, adjust, adaptive_family(family), options)
+    return run_test(formula, data, adjust, adaptive_family(family), options, adjust_model)
+
+
+def omnibus_logrank(
+    formula: Formula,
+    data: Data = None,
+    *,
+    adjust: Adjust = None,
+    adjust_model: AdjustModel = "flexible",
+    null: NullName = "auto",
+    n_resamples: int = 9999,
+    rng: Seed = None,
+    solver: SolverName = "auto",
+    n_jobs: int | None = None,
+) -> KernelLogrankResult:
+    """The test to use when you do not know the effect's shape. There is no kernel to choose.
+
+    It combines kernels for trends and for curves, constant or changing over time, as `adaptive_logrank`
+    does. They see covariates and times only through their ranks, so no transformation changes the
+    p-value. Where no resample reaches the statistic, the p-value comes from a saddle-point tail, and can
+    be far below ``1 / n_resamples``. This is an extension of the paper, supported by simulation. The
+    arguments are those of `kernel_logrank`.
+
+    Examples
+    --------
+    >>> import klr
+    >>> klr.omnibus_logrank("Surv(time, status) ~ karno", klr.datasets.load_veteran(), rng=1).pvalue < 1e-6
+    True
+    """
+    options = check_options(null, n_resamples, rng, solver, n_jobs)
+    return run_test(formula, data, adjust, omnibus_family(), options, adjust_model)
+
+
+def interaction_logrank(
+    formula: Formula,
+    data: Data = None,
+    *,
+    by: str | SupportsArray | Sequence[Any],
+    adjust: Adjust = None,
+    kernel: KernelLike = "gaussian",
+    time_kernel: TimeKernelLike = "gaussian",
+    adaptive: Adaptive = False,
+    null: NullName = "auto",
+    n_resamples: int = 9999,
+    rng: Seed = None,
+    solver: SolverName = "auto",
+    n_jobs: int | None = None,
+) -> KernelLogrankResult:
+    """Test whether a treatment's hazard ratio varies with a marker, in any way.
+
+    `by` names the treatment, which has two or more arms, and the formula names the marker. Under the null
+    hypothesis the hazard ratio between arms is the same for every marker value, though it may change over
+    time, and the marker may have any effect of its own. The same hazard ratio still means a larger absolute
+    benefit for patients at higher risk. This is an extension of the paper, supported by simulation.
+
+    `adaptive` is True, "omnibus" or a family of kernels, and the other arguments are those of `kernel_logrank`.
+
+    Examples
+    --------
+    >>> import klr
+    >>> klr.interaction_logrank("Surv(time, status) ~ age", klr.datasets.load_colon(), by="rx", rng=1).question
+    'the hazard ratio between the arms of rx varies with age'
+    """
+    if by is None:
+        raise TypeError('An interaction test needs `by`, the treatment, as in by="arm".')
+    family, options = (
+        chosen_family(kernel, time_kernel, adaptive),
+        check_options(null, n_resamples, rng, solver, n_jobs),
+    )
+    return run_test(formula, data, adjust, family, options, "flexible", by=by)
 
 
 def check_cox(
@@ -131,8 +218,8 @@ def check_cox(
     """One check of a Cox model for both non-linear effects and non-proportional hazards.
 
     The formula's covariates are tested while adjusted for themselves, so a small p-value means that the
-    model misses something; `result.plot()` shows what. This is an extension of the paper, supported by
-    simulation. `adaptive` is True or a family for `adaptive_logrank`'s test, and the other arguments are
+    model misses something; `result.by_term()` shows what. This is an extension of the paper, supported by
+    simulation. `adaptive` is True, "omnibus" or a family for `adaptive_logrank`'s test, and the other arguments are
     those of `kernel_logrank`.
 
     Examples
@@ -142,30 +229,28 @@ def check_cox(
     True
     """
     family = chosen_family(kernel, time_kernel, adaptive)
-    seeing = [
-        member
-        for member, (own, time) in enumerate(family.pairs)
-        if not (isinstance(own, Linear | Fisher) and isinstance(time, Constant))
-    ]
-    if not seeing:
-        raise ValueError(
-            "A linear or Fisher kernel with the constant time kernel sees only what the Cox model has fitted "
-            'already, so it cannot check that model. Use kernel="gaussian" or time_kernel="gaussian".'
-        )
-    total = sum(family.weights[member] for member in seeing)
-    family = Family([family.pairs[i] for i in seeing], [family.weights[i] / total for i in seeing], family.adaptive)
     options = check_options(null, n_resamples, rng, solver, n_jobs)
-    return run_test(formula, data, None, family, options, checks_cox=True)
+    return run_test(formula, data, None, seeing_misfit(family), options, "cox", checks_cox=True)
 
 
 def run_test(
-    formula: Formula, data: Data, adjust: Adjust, family: Family, options: Options, *, checks_cox: bool = False
+    formula: Formula,
+    data: Data,
+    adjust: Adjust,
+    family: Family,
+    options: Options,
+    adjust_model: str,
+    *,
+    checks_cox: bool = False,
+    by: Any = None,
 ) -> KernelLogrankResult:
     with collect_warnings(pass_on=True) as warnings:
-        frame = model_frame(formula, data, adjust)
+        frame = adjusted_by(adjust_model, model_frame(formula, data, adjust))
+        if by is not None:
+            frame = with_arms(frame, by, formula, data)
         if checks_cox:
             frame = replace(frame, adjust=frame.covariates)
         study = study_for(frame, family)
-        family = suited_to(family, study)
-        analysis = analyse(study, family, options)
+        family = seeing_misfit(suited_to(family, study)) if checks_cox and family.omnibus else suited_to(family, study)
+        analysis = analyse(study, family, options, beyond_floor=True)
     return assemble(frame, study, family, options, analysis, warnings, checks_cox=checks_cox)

@@ -9,11 +9,22 @@ import pandas as pd
 
 from klr._logrank import run_test
 from klr._messages import check_choice, format_value, listing
-from klr._typing import Adaptive, Adjust, Data, Formula, KernelLike, NullName, Seed, SolverName, TimeKernelLike
+from klr._typing import (
+    Adaptive,
+    Adjust,
+    AdjustModel,
+    Data,
+    Formula,
+    KernelLike,
+    NullName,
+    Seed,
+    SolverName,
+    TimeKernelLike,
+)
 from klr._warnings import collect_warnings, warn
 from klr.core.runtime.progress import track
 from klr.data.column import LOGICAL_LEVELS, Column, crossed
-from klr.data.frame import Terms
+from klr.data.frame import Terms, adjusted_by
 from klr.data.study import build_study
 from klr.effects.baseline import baseline_of
 from klr.effects.direction import direction_and_size
@@ -27,7 +38,7 @@ from klr.results.witness import stored_study
 
 MAX_GROUPS = 50
 _MOST_CODES = 12
-_FIELDS = ("n", "n_events", "statistic", "pvalue", "null", "solver")
+_FIELDS = ("n", "n_events", "statistic", "pvalue", "null", "solver", "at_floor")
 
 
 def pairwise_logrank(
@@ -37,6 +48,7 @@ def pairwise_logrank(
     control: Any = None,
     correction: str = "holm",
     adjust: Adjust = None,
+    adjust_model: AdjustModel = "flexible",
     kernel: KernelLike = "gaussian",
     time_kernel: TimeKernelLike = "gaussian",
     adaptive: Adaptive = False,
@@ -66,7 +78,7 @@ def pairwise_logrank(
     family = chosen_family(kernel, time_kernel, adaptive)
     options = check_options(null, n_resamples, rng, solver, n_jobs)
     with collect_warnings(pass_on=True):
-        frame = model_frame(formula, data, adjust)
+        frame = adjusted_by(adjust_model, model_frame(formula, data, adjust))
         variables = frame.covariates.variables
         _require_groups(variables)
         name = " + ".join(variable.name for variable in variables)
@@ -86,7 +98,7 @@ def pairwise_logrank(
             line = {"group1": first, "group2": second}
             with collect_warnings(pass_on=False) as messages:
                 try:
-                    result = run_test(replace(frame, subset=rows, vetted=True), None, None, family, own)
+                    result = run_test(replace(frame, subset=rows, vetted=True), None, None, family, own, adjust_model)
                     line |= {field: getattr(result, field) for field in _FIELDS}
                     line |= _direction(result, codes[second])
                 except ValueError as error:
@@ -102,7 +114,7 @@ def pairwise_logrank(
             raise errors[0]
     table = pd.DataFrame(lines, columns=["group1", "group2", *_FIELDS, "direction", "ratio"])
     table.insert(6, "adjusted_pvalue", corrected(table["pvalue"].to_numpy(float), correction))
-    table.insert(len(table.columns) - 2, "n_dropped", study.n_dropped)
+    table.insert(table.columns.get_loc("at_floor"), "n_dropped", study.n_dropped)
     table.attrs["event_coding"] = study.event_coding
     return table
 

@@ -9,14 +9,25 @@ import pandas as pd
 
 from klr._executors import run_tasks
 from klr._messages import suggestion
-from klr._typing import Adaptive, Adjust, Data, Formula, KernelLike, NullName, Seed, SolverName, TimeKernelLike
+from klr._typing import (
+    Adaptive,
+    Adjust,
+    AdjustModel,
+    Data,
+    Formula,
+    KernelLike,
+    NullName,
+    Seed,
+    SolverName,
+    TimeKernelLike,
+)
 from klr._warnings import collect_warnings, warn
 from klr.core.runtime.workers import slices
 from klr.data.alignment import check_rows
 from klr.data.column import Column
 from klr.data.covariates import check_covariates
 from klr.data.doubts import warn_of_missing_spellings
-from klr.data.frame import ModelFrame, Terms
+from klr.data.frame import ModelFrame, Terms, adjusted_by
 from klr.data.study import Study, build_study
 from klr.data.table import Table, as_table, require_same_length, table_of_arrays
 from klr.formula.model import outcome_frame, outcome_labels
@@ -46,6 +57,7 @@ def screen(
     features: Any = None,
     *,
     adjust: Adjust = None,
+    adjust_model: AdjustModel = "flexible",
     kernel: KernelLike = "gaussian",
     time_kernel: TimeKernelLike = "gaussian",
     adaptive: Adaptive = False,
@@ -95,6 +107,7 @@ def screen(
             Table({}) if data is None else as_table(data) if isinstance(outcome, str) else table_of_arrays(data, "x")
         )
         frame, taken = (outcome, set()) if isinstance(outcome, ModelFrame) else outcome_frame(outcome, table, adjust)
+        frame = adjusted_by(adjust_model, frame)
         if frame.covariates.variables:
             raise ValueError("The outcome of a screen takes only strata() after the ~. Use `features` and `adjust`.")
         source, names = _feature_source(table, features, taken)

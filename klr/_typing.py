@@ -29,6 +29,7 @@ class SupportsArray(Protocol):
 
 
 NullName: TypeAlias = Literal["auto", "wild", "riskset", "asymptotic"]
+AdjustModel: TypeAlias = Literal["flexible", "cox"]
 SolverName: TypeAlias = Literal["auto", "exact", "lowrank"]
 Seed: TypeAlias = Union[
     int,
@@ -49,4 +50,4 @@ _OneKernel: TypeAlias = Union[Literal["gaussian", "linear", "fisher"], "specs.Si
 KernelLike: TypeAlias = _OneKernel | Mapping[str, _OneKernel]
 TimeKernelLike: TypeAlias = Union[Literal["gaussian", "constant"], "specs.TimeKernel", KernelFunction]
 KernelPairs: TypeAlias = Sequence[tuple[KernelLike, TimeKernelLike]]
-Adaptive: TypeAlias = bool | KernelPairs
+Adaptive: TypeAlias = bool | Literal["omnibus"] | KernelPairs

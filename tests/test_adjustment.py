@@ -32,7 +32,7 @@ def test_a_model_that_does_not_converge_names_the_cause(lung):
 
 def test_doubtful_null_models_warn(lung):
     with pytest.warns(klr.KlrWarning, match="so coarse"):
-        klr.kernel_logrank("Surv(time %/% 200, status) ~ sex", lung, adjust="age")
+        klr.kernel_logrank("Surv(time %/% 200, status) ~ sex", lung, adjust="age", adjust_model="cox")
     with pytest.warns(klr.KlrWarning, match="4 coefficients for"):
         klr.kernel_logrank("Surv(time, status) ~ sex", lung.head(35), adjust="age + ph.ecog + ph.karno + wt.loss")
 
@@ -48,7 +48,7 @@ def test_check_cox_is_the_test_adjusted_for_itself(lung):
     formula = "Surv(time, status) ~ age + ph.karno + strata(sex)"
     checked, tested = (
         klr.check_cox(formula, lung, rng=1),
-        klr.kernel_logrank(formula, lung, adjust="age + ph.karno", rng=1),
+        klr.kernel_logrank(formula, lung, adjust="age + ph.karno", adjust_model="cox", rng=1),
     )
     np.testing.assert_array_equal(checked.null_distribution, tested.null_distribution)
 

@@ -69,7 +69,9 @@ def test_adjusted_fisher_statistic_is_the_score_test_for_added_terms(rscript):
         d=data,
     )
     formula = oracle.formula(data, "x + w")
-    result = klr.kernel_logrank(formula, data, adjust="z + arm", kernel="fisher", time_kernel="constant")
+    result = klr.kernel_logrank(
+        formula, data, adjust="z + arm", adjust_model="cox", kernel="fisher", time_kernel="constant"
+    )
     assert result.statistic == pytest.approx(expected, rel=1e-6)
 
 

@@ -1,11 +1,14 @@
 """The command line's arguments. Each is named as in the library."""
 
 import argparse
+from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from klr._version import __version__
 from klr.cli import commands
 from klr.cli.showing import add_showing
+from klr.data.frame import ADJUST_MODELS
+from klr.inference.multiplicity import CORRECTIONS
 from klr.inference.nulls import NULL_CHOICES
 from klr.inference.options import SOLVERS
 from klr.kernels.specs import NAMED_KERNELS, NAMED_TIME_KERNELS
@@ -17,6 +20,10 @@ _EXAMPLES = {
         'klr test trial.xlsx "Surv(time, status) ~ marker" --adjust "age + stage" --summary --plot-effect effect.png',
         'cat trial.csv | klr test - "Surv(time, status) ~ arm" --subset "age >= 65" --json',
     ],
+    "interaction": ['klr interaction trial.csv "Surv(time, status) ~ age" --by arm --omnibus --plot-effect effect.png'],
+    "check-cox": ['klr check-cox trial.csv "Surv(time, status) ~ age + nodes" --by-term'],
+    "pairwise": ['klr pairwise trial.csv "Surv(time, status) ~ arm" --control placebo --omnibus'],
+    "cox": ['klr cox trial.csv "Surv(time, status) ~ marker" --adjust "age + stage"'],
     "screen": ['klr screen expression.csv "Surv(time, status)" --adjust age --out hits.csv'],
     "reproduce": ["klr reproduce table1", "klr reproduce censoring-power --quick"],
 }
@@ -43,12 +50,30 @@ def build_parser() -> argparse.ArgumentParser:
 
     def add_command(name: str, summary: str) -> argparse.ArgumentParser:
         command = subcommands.add_parser(name, help=summary, description=summary, **_style(*_EXAMPLES[name]))
-        command.set_defaults(run=getattr(commands, name))
+        command.set_defaults(run=getattr(commands, name.replace("-", "_")))
         return command
 
     test = add_command("test", "test a formula on a file")
     _add_analysis(test, "formula", 'as in R: "Surv(time, status) ~ age + sex"')
     add_showing(test)
+
+    interaction = add_command("interaction", "test whether a treatment's hazard ratio varies with a marker")
+    _add_analysis(interaction, "formula", 'the marker, as in "Surv(time, status) ~ age"', without=["--adjust-model"])
+    interaction.add_argument("--by", required=True, metavar="NAME", help="the treatment")
+    add_showing(interaction)
+
+    check = add_command("check-cox", "test whether a Cox model misses a non-linear or time-varying effect")
+    _add_analysis(check, "formula", "the Cox model", without=["--adjust", "--adjust-model"])
+    add_showing(check)
+
+    pairwise = add_command("pairwise", "compare pairs of groups")
+    _add_analysis(pairwise, "formula", 'the groups, as in "Surv(time, status) ~ arm"')
+    pairwise.add_argument("--control", metavar="GROUP", help="compare each group with this one (default: all pairs)")
+    pairwise.add_argument("--correction", choices=list(CORRECTIONS), default="holm")
+    pairwise.add_argument("--out", metavar="FILE", help="write the table here, not to standard output")
+
+    cox = add_command("cox", "Cox's likelihood-ratio test, for comparison")
+    _add_analysis(cox, "formula", 'as in R: "Surv(time, status) ~ age + sex"', without=["--adjust-model", "kernels"])
 
     screen = add_command("screen", "test each of many columns, with q-values")
     _add_analysis(screen, "outcome", '"Surv(time, status)", or "Surv(time, status) ~ strata(centre)"')
@@ -70,23 +95,23 @@ def _add_running(command: Any, default_seed: int | None = None) -> None:
     command.add_argument("--n-jobs", type=int, metavar="N", help="the most cores to use (default: all)")
 
 
-def _add_analysis(command: argparse.ArgumentParser, formula: str, formula_help: str) -> None:
+def _add_analysis(
+    command: argparse.ArgumentParser, formula: str, formula_help: str, without: Sequence[str] = ()
+) -> None:
     command.add_argument("file", help="CSV, TSV, text, Excel, Parquet, Stata, SAS or RDS; - for standard input")
     command.add_argument(formula, help=formula_help)
     command.add_argument("--json", action="store_true", help="give the result as JSON")
 
     test = command.add_argument_group("the test")
     test.add_argument("--subset", metavar="CONDITION", help='the rows to use, as in "etype == 2"')
-    test.add_argument("--adjust", metavar="TERMS", help='known risk factors, as in "age + stage"')
-    test.add_argument("--adaptive", action="store_true", help="one p-value over a family of kernels")
-    test.add_argument("--kernel", choices=list(NAMED_KERNELS), default="gaussian")
-    test.add_argument("--time-kernel", choices=list(NAMED_TIME_KERNELS), default="gaussian")
-    test.add_argument("--bandwidth", type=float, metavar="SD", help="of the Gaussian kernel, in standard deviations")
-    test.add_argument("--time-bandwidth", type=float, metavar="TIME", help="of the Gaussian time kernel")
-    test.add_argument("--null", choices=NULL_CHOICES, default="auto")
-    test.add_argument("--n-resamples", type=int, default=9999, metavar="N", help="default: 9999")
-    test.add_argument("--solver", choices=SOLVERS, default="auto")
-    _add_running(test)
+    if "--adjust" not in without:
+        test.add_argument("--adjust", metavar="TERMS", help='known risk factors, as in "age + stage"')
+    if "--adjust-model" not in without:
+        test.add_argument(
+            "--adjust-model", choices=ADJUST_MODELS, default="flexible", help="cox needs a right Cox model"
+        )
+    if "kernels" not in without:
+        _add_kernels(test)
 
     file = command.add_argument_group("reading the file (needed only when a message asks for one)")
     file.add_argument("--sheet", metavar="NAME")
@@ -98,3 +123,24 @@ def _add_analysis(command: argparse.ArgumentParser, formula: str, formula_help: 
     file.add_argument("--text-columns", action="append", default=[], metavar="NAME", help="keep as labels; repeatable")
     file.add_argument("--case", choices=("error", "merge", "keep"), default="error", help="for levels such as a and A")
     file.add_argument("--duplicates", choices=("error", "rename"), default="error", help="for columns of one name")
+
+
+def _add_kernels(test: Any) -> None:
+    family = test.add_mutually_exclusive_group()
+    family.add_argument(
+        "--omnibus",
+        dest="adaptive",
+        action="store_const",
+        const="omnibus",
+        default=False,
+        help="the test for an effect of unknown shape",
+    )
+    family.add_argument("--adaptive", action="store_true", help="one p-value over a family of the paper's kernels")
+    test.add_argument("--kernel", choices=list(NAMED_KERNELS), default="gaussian")
+    test.add_argument("--time-kernel", choices=list(NAMED_TIME_KERNELS), default="gaussian")
+    test.add_argument("--bandwidth", type=float, metavar="SD", help="of the Gaussian kernel, in standard deviations")
+    test.add_argument("--time-bandwidth", type=float, metavar="TIME", help="of the Gaussian time kernel")
+    test.add_argument("--null", choices=NULL_CHOICES, default="auto")
+    test.add_argument("--n-resamples", type=int, default=9999, metavar="N", help="default: 9999")
+    test.add_argument("--solver", choices=SOLVERS, default="auto")
+    _add_running(test)

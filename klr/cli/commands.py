@@ -2,6 +2,7 @@
 
 import sys
 from argparse import Namespace
+from collections.abc import Callable
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
@@ -22,19 +23,50 @@ from klr.inference.options import check_options
 
 
 def test(arguments: Namespace) -> None:
+    family, options = chosen_family(**_kernels(arguments)), check_options(**_options(arguments))
+    _run(
+        arguments,
+        lambda data: run_test(arguments.formula, data, arguments.adjust, family, options, arguments.adjust_model),
+    )
+
+
+def interaction(arguments: Namespace) -> None:
+    options = _kernels(arguments) | _options(arguments) | {"by": arguments.by, "adjust": arguments.adjust}
+    _run(arguments, lambda data: klr.interaction_logrank(arguments.formula, data, **options))
+
+
+def check_cox(arguments: Namespace) -> None:
+    options = _kernels(arguments) | _options(arguments)
+    _run(arguments, lambda data: klr.check_cox(arguments.formula, data, **options))
+
+
+def _run(arguments: Namespace, run: Callable[[Table], klr.KernelLogrankResult]) -> None:
     for path in files_to_write(arguments):
         _check_output(path, arguments.file)
-    family, options = chosen_family(**_kernels(arguments)), check_options(**_options(arguments))
     table = _read(arguments)
     with collect_warnings(pass_on=arguments.json or arguments.effect == "-"):  # a report holds its own warnings
-        result = run_test(arguments.formula, table, arguments.adjust, family, options)
+        result = run(table)
     show(result, arguments)
+
+
+def cox(arguments: Namespace) -> None:
+    result = klr.cox_test(arguments.formula, _read(arguments), adjust=arguments.adjust)
+    write(as_json(result.to_dict() | {"subset": arguments.subset}) if arguments.json else f"{result}\n", None)
+
+
+def pairwise(arguments: Namespace) -> None:
+    _check_output(arguments.out, arguments.file)
+    options = _kernels(arguments) | _options(arguments) | _adjustment(arguments)
+    table = klr.pairwise_logrank(
+        arguments.formula, _read(arguments), control=arguments.control, correction=arguments.correction, **options
+    )
+    write(as_json({"pairs": records(table)}) if arguments.json else as_csv(table), arguments.out)
 
 
 def screen(arguments: Namespace) -> None:
     _check_output(arguments.out, arguments.file)
     options = _kernels(arguments) | _options(arguments)
-    table = klr.screen(arguments.outcome, _read(arguments), arguments.features, adjust=arguments.adjust, **options)
+    table = klr.screen(arguments.outcome, _read(arguments), arguments.features, **_adjustment(arguments), **options)
     table = table.sort_values("pvalue", kind="stable")
     write(as_json({"features": records(table)}) if arguments.json else as_csv(table), arguments.out)
     if n_failed := int(table["pvalue"].isna().sum()):
@@ -90,3 +122,7 @@ def _kernels(arguments: Namespace) -> dict[str, Any]:
 
 def _options(arguments: Namespace) -> dict[str, Any]:
     return {name: getattr(arguments, name) for name in ("null", "n_resamples", "rng", "solver", "n_jobs")}
+
+
+def _adjustment(arguments: Namespace) -> dict[str, Any]:
+    return {"adjust": arguments.adjust, "adjust_model": arguments.adjust_model}

@@ -23,6 +23,7 @@ _PLOTS: dict[str, Callable[[KernelLogrankResult, Namespace], Any]] = {
 def add_showing(command: ArgumentParser) -> None:
     show = command.add_argument_group("how much, in whom and when (plots go to a PNG, PDF or SVG file)")
     show.add_argument("--summary", action="store_true", help="add the table of effects, and what it supports in words")
+    show.add_argument("--by-term", action="store_true", help="add a test of each term")
     show.add_argument("--effect", metavar="FILE", help="write that table as CSV; - prints it in place of the report")
     show.add_argument("--plot-effect", metavar="FILE", help="draw observed over expected events, with their band")
     show.add_argument("--plot-curves", metavar="FILE", help="draw survival curves")
@@ -42,8 +43,8 @@ def files_to_write(arguments: Namespace) -> list[str]:
         raise ValueError("--by-time changes --effect and --plot-effect. Give one of them too.")
     if arguments.variable and arguments.effect is None and not plots:
         raise ValueError("--variable chooses what --effect and the plots show. Give one of them too.")
-    if arguments.effect == "-" and (arguments.json or arguments.summary):
-        raise ValueError("--effect - takes the place of --json and --summary. Give --effect a file name.")
+    if arguments.effect == "-" and (arguments.json or arguments.summary or arguments.by_term):
+        raise ValueError("--effect - takes the place of --json, --summary and --by-term. Give --effect a file name.")
     paths = [*plots.values(), *([] if arguments.effect in (None, "-") else [arguments.effect])]
     if len({Path(path).resolve() for path in paths}) < len(paths):
         raise ValueError("Two outputs have the same file name. Give each its own.")
@@ -59,10 +60,13 @@ def show(result: KernelLogrankResult, arguments: Namespace) -> None:
     if arguments.effect is not None:
         write(as_csv(result.effect(arguments.variable, by_time=arguments.by_time)), arguments.effect)
     summary = result.summary() if arguments.summary else None
+    terms = result.by_term(n_jobs=arguments.n_jobs) if arguments.by_term else None
     if arguments.json:
-        fields = result.to_dict() | {"subset": arguments.subset}
+        fields = result.to_dict() | {"subset": arguments.subset} | ({} if terms is None else {"terms": records(terms)})
         if summary is not None:
             fields |= {"effect": records(summary.table.replace(np.inf, np.nan)), "sentences": summary.sentences}
         write(as_json(fields), None)
     elif arguments.effect != "-":
         write(f"{summary or result}\n", None)
+        if terms is not None:
+            write(f"\n{terms.to_string(index=False, float_format='{:.3g}'.format)}\n", None)

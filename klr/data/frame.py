@@ -1,10 +1,15 @@
 """The model frame: every column that a test uses, before any row is dropped."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import get_args
 
+from klr._messages import check_choice
+from klr._typing import AdjustModel
 from klr.core.runtime.jit import Array
 from klr.data.column import Column
 from klr.data.outcome import Outcome
+
+ADJUST_MODELS = get_args(AdjustModel)
 
 
 @dataclass(frozen=True)
@@ -21,6 +26,12 @@ class Terms:
     def for_cox_model(self) -> "Terms":
         """As in R, each level of an ordered factor gets its own coefficient. One slope would leave confounding in."""
         return Terms([one.as_factor() if one.kind == "ordered" else one for one in self.variables], self.terms)
+
+    def without(self, names: set[str]) -> "Terms":
+        """Without these variables, their spline bases, and every term that holds one."""
+        kept = [one for one in self.variables if (one.basis.variable if one.basis else one).name not in names]
+        left = {one.name for one in kept}
+        return Terms(kept, [term for term in self.terms if set(term) <= left])
 
     def __str__(self) -> str:
         return " + ".join(":".join(term) for term in self.terms)
@@ -39,8 +50,20 @@ class ModelFrame:
     missing_settled: bool = False  # by the file reader, so that a level such as "NA" is meant
     notes: tuple[str, ...] = ()  # R's warnings, to be kept in the result
     vetted: bool = False  # doubts about the data have been voiced, and this is one of many tests on them
+    adjust_model: str = "flexible"
+    by: Column | None = None  # the arms of an interaction test
 
     @property
     def columns(self) -> list[Column]:
         """Those in which a missing value drops the row."""
-        return self.outcome.columns + self.covariates.variables + self.adjust.variables + self.strata
+        return self.outcome.columns + self.covariates.variables + self.adjust.variables + self.all_strata
+
+    @property
+    def all_strata(self) -> list[Column]:
+        """Each arm of an interaction test has its own baseline hazard."""
+        return self.strata if self.by is None else [*self.strata, self.by]
+
+
+def adjusted_by(adjust_model: str, frame: ModelFrame) -> ModelFrame:
+    check_choice("adjust_model", adjust_model, ADJUST_MODELS)
+    return replace(frame, adjust_model=adjust_model)

@@ -35,6 +35,9 @@ class Study:
     n_source_rows: int
     n_dropped: int
     event_coding: str = ""  # which values counted as events and as censored, in words
+    adjust_model: str = "flexible"
+    by: Column | None = None  # the arms of an interaction test, which `stratum` tells apart too
+    own_stratum: Array | None = None  # `stratum` without the arms
 
     @property
     def n(self) -> int:
@@ -81,7 +84,7 @@ def build_study(
     given_start = None if outcome.start is None else used(outcome.start)
     order, stop, start = _sort_by_time(outcome, rows, used(outcome.stop), given_start)
     same = np.concatenate([[False], stop[1:] == stop[:-1]])
-    stratum = _number_strata([column.take(rows) for column in frame.strata])
+    stratum = _number_strata([column.take(rows) for column in frame.all_strata])
     if stratum is not None:
         by_stratum = argsort(stratum[order])
         order, stop = order[by_stratum], stop[by_stratum]
@@ -113,6 +116,9 @@ def build_study(
         n_source_rows=len(outcome.stop.values),
         n_dropped=n_dropped + frame.n_already_dropped,
         event_coding=". ".join(map(str, counted)) or "every row is an event: no status was given",
+        adjust_model=frame.adjust_model,
+        by=None if frame.by is None else frame.by.take(source_rows),
+        own_stratum=stratum if frame.by is None else _number_strata([one.take(source_rows) for one in frame.strata]),
     )
 
 

@@ -29,6 +29,8 @@ class Baseline:
 def baseline_of(study: Study) -> Baseline:
     with collect_warnings(pass_on=False):  # the test has given them already
         fit = NullFit(study, [])
+    if fit.flexible is not None:
+        return Baseline(fit.risk, fit.flexible.event_weights)
     ones = np.ones(fit.risk.n_events)
     if fit.model is None:
         return Baseline(fit.risk, ones)

@@ -1,5 +1,6 @@
 """Run a family of kernels on a study. Every test in klr goes through `analyse`."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import reduce
 
@@ -10,6 +11,7 @@ from klr.core.runtime.jit import Array
 from klr.core.runtime.workers import Workers
 from klr.data.frame import ModelFrame
 from klr.data.study import Study, build_study
+from klr.inference.beyond_floor import asymptotic_pvalue, with_far_tail
 from klr.inference.choose_null import NullChoice, choose_null
 from klr.inference.choose_solver import choose_solver
 from klr.inference.family import Family
@@ -19,7 +21,7 @@ from klr.inference.problem import Problem
 from klr.inference.pvalues import Significance
 from klr.kernels.grams import BoundKernel
 from klr.kernels.precomputed import fingerprints, require_matching_rows
-from klr.kernels.specs import Custom, Precomputed
+from klr.kernels.specs import Custom, Fisher, Linear, Precomputed
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,13 @@ class Analysis:
     rank: int | None
     approximation_error: float
     capped: bool
+    asymptotic_pvalue: float | None
+
+    def table_row(self) -> dict[str, object]:
+        """What every table of tests says of this one."""
+        found = self.significance
+        numbers = {"statistic": found.statistic, "pvalue": found.pvalue, "at_floor": found.at_floor}
+        return numbers | {"null": self.null.null.name, "solver": self.solver}
 
 
 def study_for(frame: ModelFrame, family: Family) -> Study:
@@ -45,12 +54,24 @@ def study_for(frame: ModelFrame, family: Family) -> Study:
     def last_key(rows: Array, outcome_ranks: Array) -> Array:
         return reduce(np.add, (fingerprints(matrix, rows, outcome_ranks) for matrix in matrices))
 
+    _warn_of_ignored_products(frame, family)
     study = build_study(frame, free_text=free_text, last_key=last_key if matrices else None)
     if not all(isinstance(kernel, Precomputed) for kernel in family.kernels):
         require_covariates(frame, study)
     elif frame.covariates.variables:
         warn("A precomputed kernel takes the place of the covariates, which only decide what rows are complete.")
     return study
+
+
+def _warn_of_ignored_products(frame: ModelFrame, family: Family) -> None:
+    products = [":".join(term) for term in frame.covariates.terms if len(term) > 1]
+    is_check = frame.adjust is frame.covariates  # whose Cox model does use the products
+    if products and not is_check and not all(isinstance(part, Linear | Fisher) for part in family.parts):
+        warn(
+            f"This is no test of the interaction {products[0]}: the kernel takes the variables jointly, main effects "
+            "included, however they are written. To ask whether one's effect varies with the other, use "
+            "interaction_logrank."
+        )
 
 
 def require_covariates(frame: ModelFrame, study: Study) -> None:
@@ -61,13 +82,22 @@ def require_covariates(frame: ModelFrame, study: Study) -> None:
         raise ValueError(f"No covariate varies: {names} has one value in all {study.n:,} rows used. Test another.")
 
 
-def analyse(study: Study, family: Family, options: Options, null_fit: NullFit | None = None) -> Analysis:
+def analyse(
+    study: Study, family: Family, options: Options, null_fit: NullFit | None = None, *, beyond_floor: bool = False
+) -> Analysis:
+    """`beyond_floor` asks for an asymptotic p-value too, if no resample reaches the statistic."""
     with Workers(options.n_jobs, show_progress=options.show_progress) as workers:
         fit = null_fit or NullFit(study, family.time_kernels)
         problem = Problem(study, family, fit, workers, key=options.key, n_resamples=options.n_resamples)
         choice = choose_null(options.null, problem)
         solver = choose_solver(options.solver, problem, choice.null)
         significance = choice.null.significance(problem, solver == "exact")
+        asymptotic = None
+        if significance.at_floor and family.omnibus:
+            significance = with_far_tail(problem, significance)
+        elif significance.at_floor and beyond_floor:
+            with suppress(MemoryError):  # the test itself has its answer
+                asymptotic = asymptotic_pvalue(problem)
     if not np.isfinite(significance.statistics).all():
         raise ValueError("The kernel's values are too large to compute with. Rescale the kernel or the covariates.")
     if not significance.informative:
@@ -84,4 +114,5 @@ def analyse(study: Study, family: Family, options: Options, null_fit: NullFit | 
         rank=max(basis.rank for basis in problem.features.features) if bases else None,
         approximation_error=max((basis.error for basis in bases), default=0.0),
         capped=any(basis.capped for basis in bases),
+        asymptotic_pvalue=asymptotic,
     )

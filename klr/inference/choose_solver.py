@@ -17,6 +17,8 @@ def choose_solver(requested: str, problem: Problem, null: Null) -> str:
         require_memory(memory, f"The exact solver on {form.risk.n_rows:,} rows", 'Use solver="lowrank".')
     if requested != "auto":
         return requested
+    if problem.family.omnibus:  # its features are exact, and few
+        return "lowrank"
     if memory > min(_MODEST_MEMORY, memory_budget()):
         return "lowrank"
     exact = null.exact_cost(form, problem.n_resamples)

@@ -21,12 +21,12 @@ class Design:
     neighbours: float
     n_events: int
     only_groups: bool
-    adjusted: bool
+    adjusted: bool  # by a Cox model whose fit the null must allow for
     rescaled: bool  # a Fisher kernel has several columns
 
     @classmethod
     def of(cls, problem: Problem) -> "Design":
-        study, form = problem.study, problem.form
+        study, form = problem.study, problem.cheap_form
         only_groups = study.covariates.only_groups
         sizes = [effective_size(form.risk, one, study.stratum, only_groups, problem.workers) for one in form.kernels]
         events, rows, neighbours = map(min, zip(*sizes, strict=True))

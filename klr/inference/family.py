@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any
 
 from klr.data.study import Study
+from klr.inference.omnibus import omnibus_members
 from klr.kernels.specs import (
     Constant,
     Fisher,
@@ -30,6 +31,7 @@ class Family:
     weights: list[float]
     adaptive: bool
     is_default: bool = False
+    omnibus: bool = False  # which also has a tail beyond its resamples
 
     @cached_property
     def kernels(self) -> list[Kernel]:
@@ -69,8 +71,15 @@ def _default_family(*, with_fisher: bool, with_bandwidths: bool = True) -> Famil
     return Family([one[:2] for one in members], [one[2] for one in members], adaptive=True, is_default=True)
 
 
+def omnibus_family(study: Study | None = None) -> Family:
+    members = omnibus_members(None if study is None else study.covariates)
+    return Family([one[:2] for one in members], [one[2] for one in members], adaptive=True, omnibus=True)
+
+
 def suited_to(family: Family, study: Study) -> Family:
     """The default family gains the Fisher kernel where that differs from the linear one and is well determined."""
+    if family.omnibus:
+        return omnibus_family(study)
     if not family.is_default:
         return family
     covariates, most_columns = study.covariates, min(study.event.sum() / _EVENTS_A_COLUMN, _MOST_COLUMNS)
@@ -79,6 +88,8 @@ def suited_to(family: Family, study: Study) -> Family:
 
 
 def adaptive_family(family: Sequence[Any] | None) -> Family:
+    if isinstance(family, str) and family == "omnibus":
+        return omnibus_family()
     if family is None:
         return _default_family(with_fisher=False)
     if (
@@ -95,9 +106,32 @@ def adaptive_family(family: Sequence[Any] | None) -> Family:
 
 
 def chosen_family(kernel: Any, time_kernel: Any, adaptive: bool | Sequence[Any]) -> Family:
-    """For functions that run either test: `adaptive` is False, True, or a family."""
+    """For functions that run either test: `adaptive` is False, True, "omnibus" or a family."""
     if adaptive is False:
         return single_pair(kernel, time_kernel)
     if not all(isinstance(given, str) and given == "gaussian" for given in (kernel, time_kernel)):
         raise ValueError("The adaptive test chooses among kernels itself. Leave out kernel and time_kernel.")
+    if isinstance(adaptive, str) and adaptive != "omnibus":
+        raise ValueError(f'adaptive must be true or false, "omnibus", or a list of kernel pairs, not {adaptive!r}.')
     return adaptive_family(None if adaptive is True else adaptive)
+
+
+def seeing_misfit(family: Family) -> Family:
+    """Without the members that see only what a Cox model has fitted already."""
+    seeing = [
+        member
+        for member, (own, time) in enumerate(family.pairs)
+        if not (isinstance(own, Linear | Fisher) and isinstance(time, Constant))
+    ]
+    if not seeing:
+        raise ValueError(
+            "A linear or Fisher kernel with the constant time kernel sees only what the Cox model has fitted "
+            'already, so it cannot check that model. Use kernel="gaussian" or time_kernel="gaussian".'
+        )
+    total = sum(family.weights[member] for member in seeing)
+    return Family(
+        [family.pairs[i] for i in seeing],
+        [family.weights[i] / total for i in seeing],
+        family.adaptive,
+        omnibus=family.omnibus,
+    )

@@ -6,40 +6,64 @@ import numpy as np
 
 from klr._messages import listing
 from klr._warnings import warn
+from klr.adjustment.flexible import FlexibleAdjustment, fit_flexible
+from klr.adjustment.kernels import WeightedTimeKernel
+from klr.adjustment.misfit import visible_misfit
 from klr.core.risk.coxfit import DivergenceError, NullModel, fit_null_model
 from klr.core.risk.sets import RiskSets
 from klr.core.runtime.workers import Workers
 from klr.core.solvers.features import Features, build_features
-from klr.data.covariates import standardised
+from klr.core.solvers.form import Gram
+from klr.data.covariates import Covariates, standardised
 from klr.data.study import Study
 from klr.kernels.specs import TimeKernel
 from klr.kernels.time import bind_time_kernels
 
 COARSE_TIES = 0.05  # the share of its risk set that an average event is tied with
 EVENTS_A_COEFFICIENT = 10
+EVENTS_A_FLEXIBLE_COEFFICIENT = 10
 
 
 class NullFit:
+    """The risk sets and time kernels under the null hypothesis, with the known factors fitted."""
+
     def __init__(self, study: Study, time_kernels: list[TimeKernel]) -> None:
-        self.model = _null_model(study)
-        self.risk: RiskSets = study.risk if self.model is None else self.model.risk
+        known = [one for one in (study.adjust, None if study.by is None else study.covariates) if one and one.variables]
+        self.linear_model = _linear_model(study, known)
+        self.flexible: FlexibleAdjustment | None = None
+        self.model: NullModel | None = None  # only under adjust_model="cox", where each null allows for its fit
+        self.risk: RiskSets = study.risk
         self.time_kernels = bind_time_kernels(time_kernels, study)
+        self.time_grams: list[Gram] = [*self.time_kernels]
         self.event_times = study.event_times
+        self.null_scales = np.ones(len(time_kernels))
+        if self.linear_model is not None and study.adjust_model == "cox":
+            self.model, self.risk = self.linear_model, self.linear_model.risk
+            _warn_of_cox_model(study, self.model)
+        elif self.linear_model is not None:
+            variables = [source.variable for block in known for source in block.sources.values()]
+            self.flexible = fit_flexible(study, variables, self.linear_model)
+            self.risk = self.flexible.risk
+            weighted = [WeightedTimeKernel(kernel, self.flexible.event_weights) for kernel in self.time_kernels]
+            self.time_grams, self.time_features = [*weighted], [kernel.features for kernel in weighted]
+            self.null_scales = np.array([self.flexible.null_scale(kernel.table) for kernel in weighted])
+            _warn_of_few_events(self.linear_model, EVENTS_A_FLEXIBLE_COEFFICIENT)
 
     @cached_property
     def time_features(self) -> list[Features]:
         return [build_features(kernel, Workers(1, show_progress=False)) for kernel in self.time_kernels]
 
 
-def _null_model(study: Study) -> NullModel | None:
-    adjust, risk = study.adjust, study.risk
-    if not adjust.variables:
+def _linear_model(study: Study, known: list[Covariates]) -> NullModel | None:
+    if not known:
         return None
     try:
-        model = fit_null_model(risk, standardised(adjust.design(adjust.values)))
+        model = fit_null_model(study.risk, standardised(np.hstack([block.design(block.values) for block in known])))
     except DivergenceError as error:
         sizes = np.abs(error.direction)
-        terms = dict.fromkeys(np.array(adjust.design_labels())[sizes > 0.3 * sizes.max()].tolist())
+        terms = dict.fromkeys(
+            np.concatenate([block.design_labels() for block in known])[sizes > 0.3 * sizes.max()].tolist()
+        )
         raise ValueError(
             f"The Cox model does not converge: the coefficient of {listing(terms)} grows without limit. Either a "
             "level has no events, or these terms predict the order of the events perfectly. Merge rare levels, "
@@ -48,15 +72,29 @@ def _null_model(study: Study) -> NullModel | None:
     if model is None:
         warn("The adjustment covariates do not vary within any risk set, so adjusting for them changes nothing.")
         return None
-    width = model.design.shape[1]
-    if risk.n_events < EVENTS_A_COEFFICIENT * width:
+    return model
+
+
+def _warn_of_few_events(model: NullModel, enough: int) -> None:
+    width, n_events = model.design.shape[1], model.risk.n_events
+    if n_events < enough * width:
         warn(
-            f"The Cox model has {width} coefficients for {risk.n_events} events. With fewer than "
-            f"{EVENTS_A_COEFFICIENT} events for each, p-values can be too small. Use fewer terms."
+            f"The Cox model has {width} coefficients for {n_events} events. With fewer than "
+            f"{enough} events for each, p-values can be too small. Use fewer terms."
         )
-    if np.mean((risk.tied - 1) / risk.at_risk) > COARSE_TIES:
+
+
+def _warn_of_cox_model(study: Study, model: NullModel) -> None:
+    _warn_of_few_events(model, EVENTS_A_COEFFICIENT)
+    if np.mean((model.risk.tied - 1) / model.risk.at_risk) > COARSE_TIES:
         warn(
             "The times are so coarse that a Cox model with Breslow ties fits only roughly, and that misfit can "
             "make the p-value too small. If you can, use finer times, or strata() for categorical factors."
         )
-    return model
+    # A check of the Cox model is there to find the misfit, and needs no warning of it.
+    is_check = bool(tested := set(study.covariates.sources)) and tested <= set(study.adjust.sources)
+    if not is_check and (misfit := visible_misfit(study, model)):
+        warn(
+            f"The Cox model of the known factors does not fit: {misfit}. Any covariate that is related to them can "
+            'then look significant. Leave out adjust_model="cox".'
+        )

@@ -1,7 +1,11 @@
 """A study, a family of kernels and the options, bound together as every null receives them."""
 
+from dataclasses import replace
 from functools import cached_property
 
+from klr._warnings import warn
+from klr.adjustment.flexible import FlexibleAdjustment
+from klr.adjustment.kernels import OnFeatures, ResidualKernel
 from klr.core.runtime.workers import Workers
 from klr.core.solvers.form import QuadraticForm
 from klr.core.solvers.lowrank import FeatureForm
@@ -9,7 +13,10 @@ from klr.data.study import Study
 from klr.inference.family import Family
 from klr.inference.null_fit import NullFit
 from klr.kernels.covariate import bind_kernel
+from klr.kernels.interaction import times_contrasts
 from klr.kernels.specs import Fisher
+
+NEARLY_DETERMINED = 0.05  # the share of a kernel's variance that the known factors leave
 
 
 class Problem:
@@ -18,12 +25,46 @@ class Problem:
     ) -> None:
         self.study, self.family, self.fit, self.workers = study, family, fit, workers
         self.key, self.n_resamples = key, n_resamples
-        self.kernels = [bind_kernel(kernel, study, fit.model) for kernel in family.kernels]
-        self.form = QuadraticForm(fit.risk, [*self.kernels], [*fit.time_kernels], family.members, fit.model)
+        self.kernels = [
+            bind_kernel(kernel, study, fit.linear_model if study.by is None else None) for kernel in family.kernels
+        ]
+        if study.by is not None:
+            self.kernels = [times_contrasts(kernel, study.by, study.event) for kernel in self.kernels]
+        self.residual_kernels = [] if fit.flexible is None else self._residual_kernels(fit.flexible)
+        grams = self.residual_kernels or self.kernels
+        self.form = QuadraticForm(fit.risk, [*grams], fit.time_grams, family.members, fit.model)
+        # What each member's null distribution is multiplied by.
+        self.null_scales = fit.null_scales[[t for _, t in family.members]]
+
+    def _residual_kernels(self, adjustment: FlexibleAdjustment) -> list[ResidualKernel]:
+        tested, known = self.study.covariates.sources, self.study.adjust.sources
+        determined = self.study.by is None and bool(tested) and set(tested) <= set(known)
+        kernels = [ResidualKernel(one, adjustment, self.workers, determined=determined) for one in self.kernels]
+        shares = [kernel.share_left for kernel in kernels if not kernel.determined]
+        if not shares and self.study.by is None:
+            warn(
+                "The known factors determine what is tested, so it can add nothing to them. To ask whether a Cox "
+                "model has their effects right, use check_cox; for an interaction, interaction_logrank."
+            )
+        elif shares and min(shares) < NEARLY_DETERMINED:
+            warn(
+                f"The known factors explain {1 - min(shares):.0%} of what is tested. Small errors in the adjustment "
+                "can then make the p-value too small."
+            )
+        return kernels
+
+    @cached_property
+    def cheap_form(self) -> QuadraticForm:
+        """`form`, with kernels whose blocks need no pass over all pairs of rows first."""
+        if not self.residual_kernels:
+            return self.form
+        return replace(self.form, kernels=[OnFeatures(kernel) for kernel in self.residual_kernels])
 
     @cached_property
     def features(self) -> FeatureForm:
-        return FeatureForm(self.form, self.fit.time_features, self.workers)
+        solver = FeatureForm(self.cheap_form, self.fit.time_features, self.workers)
+        solver.features = [kernel.features for kernel in self.residual_kernels] or solver.features
+        return solver
 
     @cached_property
     def rescaled(self) -> list[bool]:

@@ -21,6 +21,11 @@ class Significance(NamedTuple):
     informative: bool  # False if the data could not have given any other statistic
     mixture: ChiSquareMixture | None = None
 
+    @property
+    def at_floor(self) -> bool:
+        """Whether the p-value is only a bound: no resample reached the statistic."""
+        return len(self.null_distribution) > 0 and self.pvalue == 1 / (len(self.null_distribution) + 1)
+
 
 def noise_floor(magnitudes: Array) -> Array:
     return _CANCELLATION * magnitudes

@@ -24,6 +24,7 @@ from klr.kernels.grams import (
 )
 from klr.kernels.levels import ManyLevelsKernel
 from klr.kernels.precomputed import bind_precomputed
+from klr.kernels.reshaping import after, normal_scores, summed, whitened
 from klr.kernels.specs import Categorical, Custom, Fisher, Gaussian, Kernel, Linear, Precomputed, Radial, Single
 
 
@@ -35,6 +36,13 @@ def bind_kernel(kernel: Kernel, study: Study, model: NullModel | None) -> BoundK
 
 def _bind(kernel: Single, covariates: Covariates, study: Study, model: NullModel | None) -> BoundKernel:
     match kernel:
+        case Radial(additive=True) if len(covariates.variables) > 1:
+            return _additive(replace(kernel, additive=False), covariates, study)
+        case Radial(whiten=float() as regulariser) | Linear(whiten=float() as regulariser):
+            return whitened(_bind(replace(kernel, whiten=None), covariates, study, model), regulariser, centred=True)
+        case Radial(ranks=True) | Linear(ranks=True) if not covariates.only_groups:
+            scores, transform = covariates.shared("normal scores", lambda: normal_scores(covariates))
+            return after(transform, _bind(replace(kernel, ranks=False), scores, study, model), "on ranks")
         case Radial():
             return _radial(kernel, covariates)
         case Categorical():
@@ -194,6 +202,18 @@ def _product(kernels: dict[str, Single], study: Study, model: NullModel | None) 
 
     described = (f"{', '.join(group)}: {part.description}" for (group, _), part in zip(groups, parts, strict=True))
     return ProductKernel("; ".join(described), parts, encode)
+
+
+def _additive(kernel: Single, covariates: Covariates, study: Study) -> BoundKernel:
+    def alone(name: str) -> Covariates:
+        return covariates.shared(("alone", name), lambda: covariates.only([name]))
+
+    parts = [_bind(kernel, alone(variable.name), study, None) for variable in covariates.variables]
+
+    def encode(values: Array) -> Array:
+        return np.hstack([part.encode(values[:, [place]]) for place, part in enumerate(parts)])
+
+    return summed(f"sum of {len(parts)} like {min(part.description for part in parts)}", parts, encode)
 
 
 def _with_constant(kernel: InnerProductKernel | ManyLevelsKernel) -> BoundKernel:

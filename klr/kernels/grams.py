@@ -178,6 +178,8 @@ class FunctionKernel(BoundKernel):
 
 
 class ProductKernel(BoundKernel):
+    combine: np.ufunc = np.multiply
+
     def __init__(self, description: str, parts: list[BoundKernel], encode: Encoder) -> None:
         super().__init__(description, np.hstack([part.points for part in parts]), encode)
         edges = accumulate((part.points.shape[1] for part in parts), initial=0)
@@ -185,10 +187,10 @@ class ProductKernel(BoundKernel):
 
     @cached_property
     def diagonal(self) -> Array:
-        return reduce(np.multiply, (part.diagonal for part, _ in self._parts))
+        return reduce(self.combine, (part.diagonal for part, _ in self._parts))
 
     def between(self, left: Array, right: Array) -> Array:
-        return reduce(np.multiply, (part.between(left[:, own], right[:, own]) for part, own in self._parts))
+        return reduce(self.combine, (part.between(left[:, own], right[:, own]) for part, own in self._parts))
 
 
 def require_valid_kernel(sample: Array, what: str) -> None:

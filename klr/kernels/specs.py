@@ -24,14 +24,32 @@ def _require_between_levels(value: float) -> None:
     _require("between_levels", value, lambda x: 0 <= x < 1, "at least 0 and below 1")
 
 
+def _check_flag(kernel: object, name: str) -> None:
+    if not isinstance(value := getattr(kernel, name), bool | np.bool_):
+        raise ValueError(f"{name} must be true or false, not {value!r}.")
+    object.__setattr__(kernel, name, bool(value))
+
+
+def _check_reshaping(kernel: "Radial | Linear") -> None:
+    _check_flag(kernel, "ranks")
+    if kernel.whiten is not None:
+        _require("whiten", kernel.whiten, lambda x: 1e-6 <= x < math.inf, "at least 1e-06, or None")
+        object.__setattr__(kernel, "whiten", float(kernel.whiten))
+
+
 @dataclass(frozen=True)
 class Radial:
     bandwidth: float | None = None
     _: KW_ONLY
     scale: float = 1.0
     between_levels: float = BETWEEN_LEVELS
+    ranks: bool = False
+    whiten: float | None = None
+    additive: bool = False
 
     def __post_init__(self) -> None:
+        _check_reshaping(self)
+        _check_flag(self, "additive")
         if self.bandwidth is not None:
             _require("bandwidth", self.bandwidth, lambda x: 0 < x < math.inf, "a positive number or None")
         _require("scale", self.scale, lambda x: 0 < x < math.inf, "a positive number")
@@ -44,6 +62,11 @@ class Gaussian(Radial):
 
     `bandwidth` is in standard deviations for covariates, and in the data's own unit for time. It
     defaults to the median non-zero distance over sqrt(2), and is multiplied by `scale`.
+
+    `ranks` replaces numeric covariates by their normal scores, and time by the share of events before it.
+    `whiten` replaces each eigenvalue e of the kernel by e / (e + whiten * largest), so that shapes with little
+    variance, such as a thin tail, count nearly as much as the main trend. `additive` sums one kernel for each
+    variable, which leaves out interactions and so keeps its power among many variables.
     """
 
 
@@ -64,7 +87,17 @@ class Categorical:
 
 @dataclass(frozen=True)
 class Linear:
-    """The inner product of standardised columns, plus 1 for the same level of each many-level factor."""
+    """The inner product of standardised columns, plus 1 for the same level of each many-level factor.
+
+    `ranks` and `whiten` are as in `Gaussian`.
+    """
+
+    _: KW_ONLY
+    ranks: bool = False
+    whiten: float | None = None
+
+    def __post_init__(self) -> None:
+        _check_reshaping(self)
 
 
 @dataclass(frozen=True)
@@ -144,6 +177,8 @@ def _as_single(kernel: Any) -> Single:
 
 
 def as_time_kernel(kernel: Any) -> TimeKernel:
+    if isinstance(kernel, Radial) and kernel.additive:
+        raise ValueError("`additive` sums over variables, and time is only one. Leave it out of time_kernel.")
     return _resolve("time_kernel", kernel, NAMED_TIME_KERNELS, TimeKernel)
 
 

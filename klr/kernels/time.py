@@ -3,22 +3,28 @@
 import numpy as np
 
 from klr.core.risk.hazard import hazard_steps, survival_levels
+from klr.core.risk.ranks import Ranks
 from klr.core.risk.sets import RiskSets
 from klr.core.runtime.jit import Array
 from klr.core.solvers.distances import median_distance
 from klr.data.study import Study
 from klr.kernels.covariate import bandwidth_of, describe_radial
 from klr.kernels.grams import BoundKernel, FunctionKernel, InnerProductKernel, RadialKernel, check_function_kernel
+from klr.kernels.reshaping import whitened
 from klr.kernels.specs import Constant, Custom, FlemingHarrington, Gaussian, Radial, TimeKernel
+
+_MEDIAN_OF_SHARES = 1 - 0.5**0.5  # the median distance between two uniform numbers
 
 
 def bind_time_kernels(kernels: list[TimeKernel], study: Study) -> list[BoundKernel]:
-    radial = None
+    scales: dict[bool, _RadialTimes] = {}
     bound: list[BoundKernel] = []
     for kernel in kernels:
         if isinstance(kernel, Radial):
-            radial = radial or _RadialTimes(study)
-            bound.append(radial.bind(kernel))
+            if kernel.ranks not in scales:
+                scales[kernel.ranks] = _RadialTimes(study, kernel.ranks)
+            plain = scales[kernel.ranks].bind(kernel)
+            bound.append(plain if kernel.whiten is None else whitened(plain, kernel.whiten, centred=False))
         else:
             bound.append(_bind(kernel, study))
     return bound
@@ -38,17 +44,22 @@ def _bind(kernel: Constant | FlemingHarrington | Custom, study: Study) -> BoundK
 class _RadialTimes:
     """What the radial time kernels of one study share."""
 
-    def __init__(self, study: Study) -> None:
+    def __init__(self, study: Study, by_rank: bool) -> None:
+        self._ranks = Ranks.of(study.event_times) if by_rank else None
         # If every time is the same, any bandwidth gives the same kernel.
-        self._median = median_distance(study.stop[::-1, None]) or 1.0
-        self._points = study.event_times[:, None] / self._median
+        self._median = _MEDIAN_OF_SHARES if by_rank else median_distance(study.stop[::-1, None]) or 1.0
+        self._points = self._encode(study.event_times[:, None])
+
+    def _encode(self, times: Array) -> Array:
+        ranks = self._ranks
+        return (times if ranks is None else np.interp(times, ranks.distinct, ranks.shares)) / self._median
 
     def bind(self, kernel: Radial) -> RadialKernel:
         bandwidth = bandwidth_of(kernel, lambda: self._median)
         return RadialKernel(
-            describe_radial(kernel, bandwidth),
+            describe_radial(kernel, bandwidth) + (" on ranks" if kernel.ranks else ""),
             self._points,
-            lambda times: times / self._median,
+            self._encode,
             n_numeric=1,
             bandwidth=bandwidth,
             squared=isinstance(kernel, Gaussian),

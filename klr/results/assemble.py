@@ -8,7 +8,8 @@ from klr.inference.analysis import Analysis
 from klr.inference.family import Family
 from klr.inference.options import Options
 from klr.kernels.specs import Constant, Fisher, Linear
-from klr.results.plain import plain_kernel, plain_study
+from klr.results.by_term import CHECK_OF_COX
+from klr.results.plain import plain_kernel, plain_options, plain_study
 from klr.results.result import KernelLogrankResult
 
 
@@ -48,28 +49,31 @@ def assemble(
         "study": plain_study(study),
         "time_name": frame.outcome.stop.name + (" (days since 1970)" if dated else ""),
         "kernels": [[plain_kernel(spec), plain_kernel(time_spec)] for spec, time_spec in family.pairs],
+        "options": plain_options(options),
         "best": int(significance.pvalues.argmin()),
         "statistics": significance.statistics,
         "mixture": None if significance.mixture is None else significance.mixture._asdict(),
     }
-    name = "kernel log-rank check of a Cox model" if checks_cox else "kernel log-rank test"
+    name = "kernel log-rank test" if study.by is None else "kernel log-rank test of interaction"
+    label = "omnibus" if family.omnibus else "adaptive"
+    name = CHECK_OF_COX if checks_cox else name
     return KernelLogrankResult(
-        method=f"Adaptive {name}" if adaptive else name[0].upper() + name[1:],
+        method=f"{label.capitalize()} {name}" if adaptive else name[0].upper() + name[1:],
         formula=frame.formula,
         adjust=None if checks_cox else str(frame.adjust) or None,
         question=_question(study, checks_cox) + (", on calendar time" if dated else ""),
         statistic=significance.statistic,
         pvalue=significance.pvalue,
         monte_carlo_error=math.sqrt(significance.pvalue * (1 - significance.pvalue) / n_resamples)
-        if n_resamples
+        if n_resamples and significance.pvalue >= 1 / (n_resamples + 1)
         else 0.0,
         n=study.n,
         n_events=study.risk.n_events,
         n_dropped=study.n_dropped,
         n_strata=study.n_strata,
-        kernel="adaptive" if adaptive else kernel.description,
+        kernel=label if adaptive else kernel.description,
         bandwidth=None if adaptive else kernel.bandwidth,
-        time_kernel="adaptive" if adaptive else time_kernel.description,
+        time_kernel=label if adaptive else time_kernel.description,
         time_bandwidth=None if adaptive else time_kernel.bandwidth,
         null=analysis.null.null.name,
         null_reason=analysis.null.reason,
@@ -83,7 +87,11 @@ def assemble(
         null_distribution=significance.null_distribution,
         _members=members,
         _model=model,
+        asymptotic_pvalue=analysis.asymptotic_pvalue,
+        at_floor=significance.at_floor,
         event_coding=study.event_coding,
+        adjust_model=study.adjust_model if frame.adjust.variables or study.by is not None else None,
+        by=None if study.by is None else study.by.name,
     )
 
 
@@ -94,4 +102,6 @@ def _question(study: Study, checks_cox: bool) -> str:
     subject = "the covariates" if not 1 <= len(names) <= 4 else ", ".join(names)
     jointly = " (jointly)" if len(names) > 1 else ""
     beyond = ", beyond the adjustment" if study.adjust.variables else ""
+    if study.by is not None:
+        return f"the hazard ratio between the arms of {study.by.name} varies with {subject}{jointly}{beyond}"
     return f"survival depends on {subject}{jointly}{', within strata' if study.n_strata > 1 else ''}{beyond}"

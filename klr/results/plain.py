@@ -15,6 +15,7 @@ from klr.data.frame import ModelFrame, Terms
 from klr.data.outcome import Outcome
 from klr.data.splines import Polynomial, Spline
 from klr.data.study import Study
+from klr.inference.options import Options, check_options
 
 Plain = dict[str, Any]
 
@@ -62,12 +63,26 @@ def _pickles(value: object) -> bool:
     return True
 
 
+def plain_options(options: Options) -> Plain:
+    """The key is text, because R has no 64-bit integers."""
+    null = "auto" if options.null is None else options.null.name
+    return {"null": null, "n_resamples": options.n_resamples, "solver": options.solver, "key": str(options.key)}
+
+
+def options_from_plain(plain: Plain | None, n_jobs: int | None) -> Options:
+    """Format 1 did not keep its options, and gets the defaults."""
+    plain = plain or {"null": "auto", "n_resamples": 9999, "solver": "auto", "key": "0"}
+    return check_options(plain["null"], plain["n_resamples"], int(plain["key"]), plain["solver"], n_jobs)
+
+
 def plain_study(study: Study) -> Plain:
     return {
         "start": study.start,
         "stop": study.stop,
         "event": study.event,
-        "stratum": study.stratum,
+        "stratum": study.own_stratum,
+        "by": None if study.by is None else _plain_column(study.by),
+        "adjust_model": study.adjust_model,
         "covariates": _plain_terms(study.covariates),
         "adjust": _plain_terms(study.adjust),
     }
@@ -126,4 +141,6 @@ def frame_from_plain(plain: Plain) -> ModelFrame:
         terms_from_plain(plain["covariates"]),
         terms_from_plain(plain["adjust"]),
         [] if plain["stratum"] is None else [column("stratum")],
+        adjust_model=plain.get("adjust_model", "cox"),  # format 1 knew no other
+        by=column_from_plain(plain["by"]) if plain.get("by") else None,
     )

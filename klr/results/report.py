@@ -11,6 +11,10 @@ from klr.inference.nulls import NULLS
 if TYPE_CHECKING:
     from klr.results.result import KernelLogrankResult
 
+_ADJUST_MODELS = {
+    "flexible": "flexible: their effects may be curved, joint or time-varying",
+    "cox": "in a Cox model, which must be right",
+}
 _WIDTH = 100
 
 
@@ -21,7 +25,7 @@ def describe_sample(n: int, n_events: int, n_dropped: int, n_strata: int) -> str
 
 def describe_p(pvalue: float, n_resamples: int) -> str:
     """For a figure or a sentence. A bootstrap's smallest p-value is a bound."""
-    bound = pvalue <= (1 / (n_resamples + 1) if n_resamples else SMALLEST_PVALUE)
+    bound = pvalue <= SMALLEST_PVALUE or (n_resamples > 0 and pvalue == 1 / (n_resamples + 1))
     digits = 3 if 0.0495 <= pvalue < 0.0505 else 2
     return f"p {'<=' if bound else '='} {pvalue:.{digits}g}"
 
@@ -30,8 +34,12 @@ def _describe_pvalue(result: "KernelLogrankResult") -> str:
     if result.n_resamples == 0:
         bound = "at most " if result.pvalue <= SMALLEST_PVALUE else ""
         return f"{bound}{result.pvalue:.3g}"
-    if result.pvalue <= 1 / (result.n_resamples + 1):
-        return f"{result.pvalue:.3g}, the smallest attainable with {plural(result.n_resamples, 'resample')}"
+    resamples = plural(result.n_resamples, "resample")
+    if result.at_floor:
+        beside = "" if result.asymptotic_pvalue is None else f" (asymptotic value {result.asymptotic_pvalue:.2g})"
+        return f"{result.pvalue:.3g}, the smallest attainable with {resamples}{beside}"
+    if result.pvalue < 1 / (result.n_resamples + 1):
+        return f"{result.pvalue:.2g}, from a saddle-point tail beyond the {resamples}"
     return f"{result.pvalue:.3g} (Monte Carlo error {result.monte_carlo_error:.2g})"
 
 
@@ -53,7 +61,7 @@ def _describe_solver(result: "KernelLogrankResult") -> str:
 def _lines(result: "KernelLogrankResult") -> list[tuple[str, str]]:
     lines = [("Formula", result.formula)]
     if result.adjust:
-        lines.append(("Adjusted for", result.adjust))
+        lines.append(("Adjusted for", f"{result.adjust} ({_ADJUST_MODELS[result.adjust_model or 'cox']})"))
     lines += [
         ("Tests whether", result.question),
         ("Data", describe_sample(result.n, result.n_events, result.n_dropped, result.n_strata)),
@@ -62,7 +70,7 @@ def _lines(result: "KernelLogrankResult") -> list[tuple[str, str]]:
         ("Statistic", f"{result.statistic:.4g}"),
     ]
     members = result._members
-    if result.kernel != "adaptive":
+    if result.kernel not in ("adaptive", "omnibus"):
         lines += [("Kernel", result.kernel), ("Time kernel", result.time_kernel)]
     else:
         lines += [

@@ -65,6 +65,10 @@ class KernelLogrankResult:
     _members: list[Plain]
     _model: Plain
     event_coding: str = ""
+    adjust_model: str | None = None
+    by: str | None = None
+    asymptotic_pvalue: float | None = None
+    at_floor: bool = False
 
     def __post_init__(self) -> None:
         self.null_distribution.flags.writeable = False
@@ -134,6 +138,23 @@ class KernelLogrankResult:
         from klr.results.summary import summarise
 
         return summarise(self._effects(level), self.pvalue, self.n_resamples, repr(self))
+
+    def by_term(self, *, n_jobs: int | None = None) -> pd.DataFrame:
+        """Which terms matter: a table of further tests, with Holm's correction in `adjusted_pvalue`.
+
+        After a joint test, each variable is tested while adjusted for the others. After `check_cox`, each
+        has a row for its "non-linear" and its "time-varying" `part`.
+
+        Examples
+        --------
+        >>> import klr
+        >>> result = klr.kernel_logrank("Surv(time, status) ~ karno + age", klr.datasets.load_veteran(), rng=1)
+        >>> result.by_term().query("adjusted_pvalue < 0.05").term.tolist()
+        ['karno']
+        """
+        from klr.results.by_term import tests_by_term
+
+        return tests_by_term(self._model, self.method, [one["weight"] for one in self._members], n_jobs)
 
     def _effects(self, level: float) -> "Effects":
         from klr.results.effects import Effects
@@ -208,5 +229,8 @@ class KernelLogrankResult:
         require_known_format(state["format_version"])
         for field in fields(self):
             object.__setattr__(self, field.name, state.get(field.name, field.default))
+        if state["format_version"] == 1:  # it knew no other model, and left a floor to the report
+            object.__setattr__(self, "adjust_model", "cox" if self._model["study"]["adjust"]["variables"] else None)
+            object.__setattr__(self, "at_floor", self.n_resamples > 0 and self.pvalue == 1 / (self.n_resamples + 1))
         object.__setattr__(self, "null_distribution", np.array(self.null_distribution))
         self.__post_init__()

@@ -41,6 +41,8 @@ class Witness:
             raise ValueError(f"There is no such component: the result has {len(model['kernels'])}.")
         kernel, time_kernel = map(kernel_from_plain, model["kernels"][member])
         self.study, self.time_name = stored_study(model), model["time_name"]
+        if self.study.by is not None:
+            raise ValueError("An interaction test has no witness. plot_effect() shows the treatment along the marker.")
         self.varies_with_time = not isinstance(time_kernel, Constant)
         # A user's function may come from R, which only the calling thread can run.
         self._n_jobs = 1 if any(isinstance(part, Custom) for part in [*parts_of(kernel), time_kernel]) else None
@@ -48,7 +50,7 @@ class Witness:
         with collect_warnings(pass_on=False):
             null_fit = NullFit(self.study, [time_kernel])
         self._risk, self._time_kernel = null_fit.risk, null_fit.time_kernels[0]
-        self._kernel = bind_kernel(kernel, self.study, null_fit.model)
+        self._kernel, self._flexible = bind_kernel(kernel, self.study, null_fit.linear_model), null_fit.flexible
 
     @cached_property
     def _norm(self) -> float:
@@ -68,8 +70,16 @@ class Witness:
                 total += time_kernel.between(time_points, time_kernel.points[span.events]) @ centred
             return total
 
+        def adjusted(lines: slice) -> Array:
+            points, parts = kernel.encode(values[lines]), slices(risk.n_rows, 1024)
+            return np.sum([row_scores[part].T @ kernel.between(kernel.points[part], points) for part in parts], axis=0)
+
         with Workers(self._n_jobs) as workers:
-            return np.hstack(list(workers.map(at_lines, slices(len(values), 256), "witness"))) / self._norm
+            if self._flexible is not None:
+                weights = time_kernel.between(time_kernel.points, time_points) * self._flexible.event_weights[:, None]
+                row_scores = self._flexible.row_scores(weights)
+            work = at_lines if self._flexible is None else adjusted
+            return np.hstack(list(workers.map(work, slices(len(values), 256), "witness"))) / self._norm
 
     def along(self, source: Source, times: Array) -> tuple[Array, Array]:
         """A grid of one variable, and the witness on it (times by grid), averaged over the others."""

@@ -12,6 +12,7 @@ from klr.data.column import Column
 from klr.data.frame import ModelFrame
 from klr.data.outcome import make_outcome
 from klr.files.reader import LazyColumns
+from klr.results.by_term import tests_by_term
 from klr.results.curves import group_curves
 from klr.results.null_density import null_density
 from klr.results.plain import Plain, column_from_plain, kernel_from_plain, terms_from_plain
@@ -93,10 +94,13 @@ def _of_result(function: Callable[..., Any]) -> Callable[..., Any]:
 _ACTIONS: dict[str, Callable[..., Any]] = {
     "kernel_logrank": _test(klr.kernel_logrank),
     "adaptive_logrank": _test(klr.adaptive_logrank),
+    "omnibus_logrank": _test(klr.omnibus_logrank),
+    "interaction_logrank": _test(klr.interaction_logrank),
     "check_cox": _test(klr.check_cox),
     "cox_test": _test(klr.cox_test),
     "pairwise_logrank": lambda frame, options: klr.pairwise_logrank(_frame(frame), **_options(options)),
     "screen": lambda frame, features, options: klr.screen(_frame(frame), None, _columns(features), **_options(options)),
+    "by_term": _of_result(tests_by_term),
     "effect": _of_result(effects.effect),
     "effect_panels": _of_result(effects.panels),
     "summary": _of_result(effects.summary),

@@ -8,7 +8,7 @@ from klr._cox import CoxTestResult
 from klr.results.result import KernelLogrankResult
 from klr.rvalues.wire import Classed
 
-_MAY_BE_ABSENT = ("bandwidth", "time_bandwidth", "seed", "rank")
+_MAY_BE_ABSENT = ("bandwidth", "time_bandwidth", "seed", "rank", "asymptotic_pvalue")
 
 
 def as_htest(result: Any) -> Classed:
@@ -20,6 +20,8 @@ def as_htest(result: Any) -> Classed:
     if isinstance(result, KernelLogrankResult):
         fields |= {name: np.nan for name in _MAY_BE_ABSENT if fields[name] is None}
         fields |= {
+            "adjust_model": result.adjust_model or "",
+            "by": result.by or "",
             "warnings": result.warnings,
             "components": result.components,
             "null_distribution": result.null_distribution,

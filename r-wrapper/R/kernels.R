@@ -9,6 +9,11 @@
 #'   it comes from the median distance between rows.
 #' @param scale Multiplies the bandwidth.
 #' @param between_levels The kernel's value for two different levels of a factor.
+#' @param ranks Whether to replace numeric covariates by their normal scores, and time by the share of events
+#'   before it.
+#' @param whiten Replaces each eigenvalue `e` of the kernel by `e / (e + whiten * max(e))`, so that shapes with
+#'   little variance count nearly as much as the main trend.
+#' @param additive Whether to sum one kernel for each variable, which leaves out interactions.
 #' @param rho,gamma The weight is `S(t-)^rho * (1 - S(t-))^gamma`.
 #' @param func A function of two matrices (data frames, if a variable is text or a factor) with a line for
 #'   each row, returning the kernel for every pair of lines.
@@ -28,14 +33,22 @@ new_kernel <- function(type, ...) {
 
 #' @rdname kernels
 #' @export
-Gaussian <- function(bandwidth = NULL, scale = 1, between_levels = 4 / 7) {
-  new_kernel("Gaussian", bandwidth = bandwidth, scale = scale, between_levels = between_levels)
+Gaussian <- function(bandwidth = NULL, scale = 1, between_levels = 4 / 7, ranks = FALSE, whiten = NULL,
+                     additive = FALSE) {
+  new_kernel("Gaussian",
+    bandwidth = bandwidth, scale = scale, between_levels = between_levels, ranks = ranks, whiten = whiten,
+    additive = additive
+  )
 }
 
 #' @rdname kernels
 #' @export
-Laplacian <- function(bandwidth = NULL, scale = 1, between_levels = 4 / 7) {
-  new_kernel("Laplacian", bandwidth = bandwidth, scale = scale, between_levels = between_levels)
+Laplacian <- function(bandwidth = NULL, scale = 1, between_levels = 4 / 7, ranks = FALSE, whiten = NULL,
+                      additive = FALSE) {
+  new_kernel("Laplacian",
+    bandwidth = bandwidth, scale = scale, between_levels = between_levels, ranks = ranks, whiten = whiten,
+    additive = additive
+  )
 }
 
 #' @rdname kernels
@@ -46,8 +59,8 @@ Categorical <- function(between_levels = 4 / 7) {
 
 #' @rdname kernels
 #' @export
-Linear <- function() {
-  new_kernel("Linear")
+Linear <- function(ranks = FALSE, whiten = NULL) {
+  new_kernel("Linear", ranks = ranks, whiten = whiten)
 }
 
 #' @rdname kernels

@@ -19,7 +19,7 @@
 screen <- function(outcome, data = NULL, features = NULL, subset = NULL,
                    na.action = getOption("na.action", "na.omit"), adjust = NULL,
                    kernel = "gaussian", time_kernel = "gaussian", adaptive = FALSE, null = "auto",
-                   n_resamples = 9999, rng = NULL, solver = "auto", n_jobs = NULL) {
+                   n_resamples = 9999, rng = NULL, solver = "auto", n_jobs = NULL, adjust_model = "flexible") {
   frame <- model_columns(outcome, data, substitute(subset), na.action, adjust)
   if (is_piped(outcome, data)) {
     data <- outcome
@@ -32,7 +32,8 @@ screen <- function(outcome, data = NULL, features = NULL, subset = NULL,
     features = feature_columns(features, data, frame),
     options = plain_options(
       kernel = kernel, time_kernel = time_kernel, adaptive = adaptive,
-      null = null, n_resamples = n_resamples, rng = rng, solver = solver, n_jobs = n_jobs
+      null = null, n_resamples = n_resamples, rng = rng, solver = solver, n_jobs = n_jobs,
+      adjust_model = adjust_model
     )
   )
 }

@@ -7,7 +7,9 @@
 #' @param formula `Surv(time, status) ~ terms` or `Surv(start, stop, status) ~ terms`, with `strata()` if
 #'   wanted. The status is logical, 0/1, or 1/2 with 2 for the event.
 #' @param data,subset,na.action As in [survival::survdiff()].
-#' @param adjust Known risk factors, such as `~ age + stage`, held in a Cox model during the test.
+#' @param adjust Known risk factors, such as `~ age + stage`, to ask what the covariates add to them.
+#' @param adjust_model `"flexible"` lets the known factors' effects be curved, joint or time-varying. `"cox"` has a
+#'   little more power if they are linear and proportional, and gives false findings if they are not.
 #' @param kernel `"gaussian"`, `"linear"`, `"fisher"`, or see [kernels].
 #' @param time_kernel `"gaussian"` sees effects that change over time, and `"constant"` has more power for
 #'   those that do not. Or see [kernels].
@@ -29,12 +31,13 @@
 #' @export
 kernel_logrank <- function(formula, data = NULL, subset = NULL, na.action = getOption("na.action", "na.omit"),
                            adjust = NULL, kernel = "gaussian", time_kernel = "gaussian", null = "auto",
-                           n_resamples = 9999, rng = NULL, solver = "auto", n_jobs = NULL) {
+                           n_resamples = 9999, rng = NULL, solver = "auto", n_jobs = NULL, adjust_model = "flexible") {
   call_python("kernel_logrank",
     frame = model_columns(formula, data, substitute(subset), na.action, adjust),
     options = plain_options(
       kernel = kernel, time_kernel = time_kernel,
-      null = null, n_resamples = n_resamples, rng = rng, solver = solver, n_jobs = n_jobs
+      null = null, n_resamples = n_resamples, rng = rng, solver = solver, n_jobs = n_jobs,
+      adjust_model = adjust_model
     )
   )
 }
@@ -53,11 +56,35 @@ kernel_logrank <- function(formula, data = NULL, subset = NULL, na.action = getO
 #' @export
 adaptive_logrank <- function(formula, data = NULL, subset = NULL, na.action = getOption("na.action", "na.omit"),
                              adjust = NULL, family = NULL, null = "auto",
-                             n_resamples = 9999, rng = NULL, solver = "auto", n_jobs = NULL) {
+                             n_resamples = 9999, rng = NULL, solver = "auto", n_jobs = NULL, adjust_model = "flexible") {
   call_python("adaptive_logrank",
     frame = model_columns(formula, data, substitute(subset), na.action, adjust),
     options = plain_options(
-      family = family, null = null, n_resamples = n_resamples, rng = rng, solver = solver, n_jobs = n_jobs
+      family = family, null = null, n_resamples = n_resamples, rng = rng, solver = solver, n_jobs = n_jobs,
+      adjust_model = adjust_model
+    )
+  )
+}
+
+#' The test for an effect of unknown shape
+#'
+#' Combines kernels for trends and for curves, constant or changing over time, so there is none to choose. It
+#' sees covariates and times only through their ranks. Where no resample reaches the statistic, the p-value
+#' comes from a saddle-point tail. This is an extension of the paper, supported by simulation.
+#'
+#' @inheritParams kernel_logrank
+#' @inherit kernel_logrank return
+#' @examplesIf klr_available() && requireNamespace("survival")
+#' omnibus_logrank(Surv(rfstime, status) ~ age, survival::gbsg, rng = 1)
+#' @export
+omnibus_logrank <- function(formula, data = NULL, subset = NULL, na.action = getOption("na.action", "na.omit"),
+                            adjust = NULL, null = "auto", n_resamples = 9999, rng = NULL, solver = "auto",
+                            n_jobs = NULL, adjust_model = "flexible") {
+  call_python("omnibus_logrank",
+    frame = model_columns(formula, data, substitute(subset), na.action, adjust),
+    options = plain_options(
+      null = null, n_resamples = n_resamples, rng = rng, solver = solver, n_jobs = n_jobs,
+      adjust_model = adjust_model
     )
   )
 }
@@ -65,10 +92,13 @@ adaptive_logrank <- function(formula, data = NULL, subset = NULL, na.action = ge
 #' Check a Cox model
 #'
 #' One test for both non-linear effects and non-proportional hazards: the covariates are tested while
-#' adjusted for themselves. This is an extension of the paper, supported by simulation.
+#' adjusted for themselves, and [by_term()] says which is at fault. This is
+#' an extension of the paper, supported by simulation.
 #'
 #' @inheritParams kernel_logrank
-#' @param adaptive `TRUE`, or a family, for the test of [adaptive_logrank()].
+#' @param formula A formula as in [kernel_logrank()], or a model fitted by [survival::coxph()].
+#' @param adaptive `"omnibus"` for the test of [omnibus_logrank()]; `TRUE`, or a family, for that of
+#'   [adaptive_logrank()].
 #' @inherit kernel_logrank return
 #' @examplesIf klr_available() && requireNamespace("survival")
 #' check_cox(Surv(time, status) ~ karno, survival::veteran, rng = 1)
@@ -76,8 +106,13 @@ adaptive_logrank <- function(formula, data = NULL, subset = NULL, na.action = ge
 check_cox <- function(formula, data = NULL, subset = NULL, na.action = getOption("na.action", "na.omit"),
                       kernel = "gaussian", time_kernel = "gaussian", adaptive = FALSE, null = "auto",
                       n_resamples = 9999, rng = NULL, solver = "auto", n_jobs = NULL) {
+  frame <- if (inherits(formula, "coxph")) {
+    columns_of_fit(formula, data, parent.frame())
+  } else {
+    model_columns(formula, data, substitute(subset), na.action)
+  }
   call_python("check_cox",
-    frame = model_columns(formula, data, substitute(subset), na.action),
+    frame = frame,
     options = plain_options(
       kernel = kernel, time_kernel = time_kernel, adaptive = adaptive,
       null = null, n_resamples = n_resamples, rng = rng, solver = solver, n_jobs = n_jobs
@@ -90,12 +125,14 @@ check_cox <- function(formula, data = NULL, subset = NULL, na.action = getOption
 #' The paper's comparator, with Efron ties. It sees only log-linear effects that are constant over time.
 #'
 #' @inheritParams kernel_logrank
+#' @param adjust Terms, such as `~ age + stage`, that both of the compared models hold.
 #' @return A list of class `c("klr", "htest")`, with `statistic`, `df` and `p.value`.
 #' @examplesIf klr_available() && requireNamespace("survival")
 #' cox_test(Surv(time, status) ~ age, survival::colon, subset = etype == 2)
 #' @export
-cox_test <- function(formula, data = NULL, subset = NULL, na.action = getOption("na.action", "na.omit")) {
-  call_python("cox_test", frame = model_columns(formula, data, substitute(subset), na.action), options = NULL)
+cox_test <- function(formula, data = NULL, subset = NULL, na.action = getOption("na.action", "na.omit"),
+                     adjust = NULL) {
+  call_python("cox_test", frame = model_columns(formula, data, substitute(subset), na.action, adjust), options = NULL)
 }
 
 #' Compare pairs of groups
@@ -116,12 +153,13 @@ cox_test <- function(formula, data = NULL, subset = NULL, na.action = getOption(
 pairwise_logrank <- function(formula, data = NULL, subset = NULL, na.action = getOption("na.action", "na.omit"),
                              control = NULL, correction = "holm", adjust = NULL,
                              kernel = "gaussian", time_kernel = "gaussian", adaptive = FALSE, null = "auto",
-                             n_resamples = 9999, rng = NULL, solver = "auto", n_jobs = NULL) {
+                             n_resamples = 9999, rng = NULL, solver = "auto", n_jobs = NULL, adjust_model = "flexible") {
   call_python("pairwise_logrank",
     frame = model_columns(formula, data, substitute(subset), na.action, adjust),
     options = plain_options(
       control = control, correction = correction, kernel = kernel, time_kernel = time_kernel, adaptive = adaptive,
-      null = null, n_resamples = n_resamples, rng = rng, solver = solver, n_jobs = n_jobs
+      null = null, n_resamples = n_resamples, rng = rng, solver = solver, n_jobs = n_jobs,
+      adjust_model = adjust_model
     )
   )
 }

@@ -15,7 +15,8 @@ adaptive_logrank(
   n_resamples = 9999,
   rng = NULL,
   solver = "auto",
-  n_jobs = NULL
+  n_jobs = NULL,
+  adjust_model = "flexible"
 )
 }
 \arguments{
@@ -24,7 +25,7 @@ wanted. The status is logical, 0/1, or 1/2 with 2 for the event.}
 
 \item{data, subset, na.action}{As in \code{\link[survival:survdiff]{survival::survdiff()}}.}
 
-\item{adjust}{Known risk factors, such as \code{~ age + stage}, held in a Cox model during the test.}
+\item{adjust}{Known risk factors, such as \code{~ age + stage}, to ask what the covariates add to them.}
 
 \item{family}{A list of pairs, \code{list(kernel, time_kernel)}. The default covers linear and non-linear
 effects, constant or changing over time.}
@@ -40,6 +41,9 @@ wherever that holds its level.}
 \item{solver}{\code{"auto"}, \code{"exact"} (quadratic time) or \code{"lowrank"} (linear time).}
 
 \item{n_jobs}{The most threads to use. All cores by default.}
+
+\item{adjust_model}{\code{"flexible"} lets the known factors' effects be curved, joint or time-varying. \code{"cox"} has a
+little more power if they are linear and proportional, and gives false findings if they are not.}
 }
 \value{
 A list of class \code{c("klr", "htest")}, with \code{statistic}, \code{p.value}, \code{n}, \code{n_events}, \code{n_dropped},

@@ -20,8 +20,7 @@ check_cox(
 )
 }
 \arguments{
-\item{formula}{\code{Surv(time, status) ~ terms} or \code{Surv(start, stop, status) ~ terms}, with \code{strata()} if
-wanted. The status is logical, 0/1, or 1/2 with 2 for the event.}
+\item{formula}{A formula as in \code{\link[=kernel_logrank]{kernel_logrank()}}, or a model fitted by \code{\link[survival:coxph]{survival::coxph()}}.}
 
 \item{data, subset, na.action}{As in \code{\link[survival:survdiff]{survival::survdiff()}}.}
 
@@ -30,7 +29,8 @@ wanted. The status is logical, 0/1, or 1/2 with 2 for the event.}
 \item{time_kernel}{\code{"gaussian"} sees effects that change over time, and \code{"constant"} has more power for
 those that do not. Or see \link{kernels}.}
 
-\item{adaptive}{\code{TRUE}, or a family, for the test of \code{\link[=adaptive_logrank]{adaptive_logrank()}}.}
+\item{adaptive}{\code{"omnibus"} for the test of \code{\link[=omnibus_logrank]{omnibus_logrank()}}; \code{TRUE}, or a family, for that of
+\code{\link[=adaptive_logrank]{adaptive_logrank()}}.}
 
 \item{null}{\code{"auto"}, \code{"wild"}, \code{"riskset"} or \code{"asymptotic"}. \code{"auto"} keeps the paper's wild bootstrap
 wherever that holds its level.}
@@ -51,7 +51,8 @@ the \code{null} and \code{solver} used, the kernels and \code{null_distribution}
 }
 \description{
 One test for both non-linear effects and non-proportional hazards: the covariates are tested while
-adjusted for themselves. This is an extension of the paper, supported by simulation.
+adjusted for themselves, and \code{\link[=by_term]{by_term()}} says which is at fault. This is
+an extension of the paper, supported by simulation.
 }
 \examples{
 \dontshow{if (klr_available() && requireNamespace("survival")) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}

@@ -8,7 +8,8 @@ cox_test(
   formula,
   data = NULL,
   subset = NULL,
-  na.action = getOption("na.action", "na.omit")
+  na.action = getOption("na.action", "na.omit"),
+  adjust = NULL
 )
 }
 \arguments{
@@ -16,6 +17,8 @@ cox_test(
 wanted. The status is logical, 0/1, or 1/2 with 2 for the event.}
 
 \item{data, subset, na.action}{As in \code{\link[survival:survdiff]{survival::survdiff()}}.}
+
+\item{adjust}{Terms, such as \code{~ age + stage}, that both of the compared models hold.}
 }
 \value{
 A list of class \code{c("klr", "htest")}, with \code{statistic}, \code{df} and \code{p.value}.

@@ -16,7 +16,8 @@ kernel_logrank(
   n_resamples = 9999,
   rng = NULL,
   solver = "auto",
-  n_jobs = NULL
+  n_jobs = NULL,
+  adjust_model = "flexible"
 )
 }
 \arguments{
@@ -25,7 +26,7 @@ wanted. The status is logical, 0/1, or 1/2 with 2 for the event.}
 
 \item{data, subset, na.action}{As in \code{\link[survival:survdiff]{survival::survdiff()}}.}
 
-\item{adjust}{Known risk factors, such as \code{~ age + stage}, held in a Cox model during the test.}
+\item{adjust}{Known risk factors, such as \code{~ age + stage}, to ask what the covariates add to them.}
 
 \item{kernel}{\code{"gaussian"}, \code{"linear"}, \code{"fisher"}, or see \link{kernels}.}
 
@@ -43,6 +44,9 @@ wherever that holds its level.}
 \item{solver}{\code{"auto"}, \code{"exact"} (quadratic time) or \code{"lowrank"} (linear time).}
 
 \item{n_jobs}{The most threads to use. All cores by default.}
+
+\item{adjust_model}{\code{"flexible"} lets the known factors' effects be curved, joint or time-varying. \code{"cox"} has a
+little more power if they are linear and proportional, and gives false findings if they are not.}
 }
 \value{
 A list of class \code{c("klr", "htest")}, with \code{statistic}, \code{p.value}, \code{n}, \code{n_events}, \code{n_dropped},

@@ -13,13 +13,27 @@
 \alias{Precomputed}
 \title{Kernels}
 \usage{
-Gaussian(bandwidth = NULL, scale = 1, between_levels = 4/7)
+Gaussian(
+  bandwidth = NULL,
+  scale = 1,
+  between_levels = 4/7,
+  ranks = FALSE,
+  whiten = NULL,
+  additive = FALSE
+)
 
-Laplacian(bandwidth = NULL, scale = 1, between_levels = 4/7)
+Laplacian(
+  bandwidth = NULL,
+  scale = 1,
+  between_levels = 4/7,
+  ranks = FALSE,
+  whiten = NULL,
+  additive = FALSE
+)
 
 Categorical(between_levels = 4/7)
 
-Linear()
+Linear(ranks = FALSE, whiten = NULL)
 
 Fisher()
 
@@ -38,6 +52,14 @@ it comes from the median distance between rows.}
 \item{scale}{Multiplies the bandwidth.}
 
 \item{between_levels}{The kernel's value for two different levels of a factor.}
+
+\item{ranks}{Whether to replace numeric covariates by their normal scores, and time by the share of events
+before it.}
+
+\item{whiten}{Replaces each eigenvalue \code{e} of the kernel by \code{e / (e + whiten * max(e))}, so that shapes with
+little variance count nearly as much as the main trend.}
+
+\item{additive}{Whether to sum one kernel for each variable, which leaves out interactions.}
 
 \item{rho, gamma}{The weight is \verb{S(t-)^rho * (1 - S(t-))^gamma}.}
 

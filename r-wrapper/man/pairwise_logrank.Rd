@@ -19,26 +19,29 @@ pairwise_logrank(
   n_resamples = 9999,
   rng = NULL,
   solver = "auto",
-  n_jobs = NULL
+  n_jobs = NULL,
+  adjust_model = "flexible"
 )
 }
 \arguments{
-\item{formula}{As in \code{\link[=kernel_logrank]{kernel_logrank()}}, with one grouping variable.}
+\item{formula}{As in \code{\link[=kernel_logrank]{kernel_logrank()}}, with one grouping variable, or several whose combinations are
+the groups.}
 
 \item{data, subset, na.action}{As in \code{\link[survival:survdiff]{survival::survdiff()}}.}
 
 \item{control}{The group to compare the others with. By default, all pairs are compared.}
 
-\item{correction}{\code{"holm"}, or \code{"fdr"} for Benjamini-Hochberg.}
+\item{correction}{\code{"holm"}, \code{"bonferroni"}, \code{"BH"} or \code{"fdr"} for Benjamini-Hochberg, or \code{"BY"}.}
 
-\item{adjust}{Known risk factors, such as \code{~ age + stage}, held in a Cox model during the test.}
+\item{adjust}{Known risk factors, such as \code{~ age + stage}, to ask what the covariates add to them.}
 
 \item{kernel}{\code{"gaussian"}, \code{"linear"}, \code{"fisher"}, or see \link{kernels}.}
 
 \item{time_kernel}{\code{"gaussian"} sees effects that change over time, and \code{"constant"} has more power for
 those that do not. Or see \link{kernels}.}
 
-\item{adaptive}{\code{TRUE}, or a family, for the test of \code{\link[=adaptive_logrank]{adaptive_logrank()}}.}
+\item{adaptive}{\code{"omnibus"} for the test of \code{\link[=omnibus_logrank]{omnibus_logrank()}}; \code{TRUE}, or a family, for that of
+\code{\link[=adaptive_logrank]{adaptive_logrank()}}.}
 
 \item{null}{\code{"auto"}, \code{"wild"}, \code{"riskset"} or \code{"asymptotic"}. \code{"auto"} keeps the paper's wild bootstrap
 wherever that holds its level.}
@@ -51,6 +54,9 @@ wherever that holds its level.}
 \item{solver}{\code{"auto"}, \code{"exact"} (quadratic time) or \code{"lowrank"} (linear time).}
 
 \item{n_jobs}{The most threads to use. All cores by default.}
+
+\item{adjust_model}{\code{"flexible"} lets the known factors' effects be curved, joint or time-varying. \code{"cox"} has a
+little more power if they are linear and proportional, and gives false findings if they are not.}
 }
 \value{
 A data frame with a line for each pair, with \code{pvalue} and \code{adjusted_pvalue}.

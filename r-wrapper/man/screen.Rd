@@ -18,7 +18,8 @@ screen(
   n_resamples = 9999,
   rng = NULL,
   solver = "auto",
-  n_jobs = NULL
+  n_jobs = NULL,
+  adjust_model = "flexible"
 )
 }
 \arguments{
@@ -29,14 +30,15 @@ screen(
 \item{features}{Names of columns of \code{data}, or a matrix or data frame with the same rows. By default,
 every column that the outcome, the strata and \code{adjust} do not use.}
 
-\item{adjust}{Known risk factors, such as \code{~ age + stage}, held in a Cox model during the test.}
+\item{adjust}{Known risk factors, such as \code{~ age + stage}, to ask what the covariates add to them.}
 
 \item{kernel}{\code{"gaussian"}, \code{"linear"}, \code{"fisher"}, or see \link{kernels}.}
 
 \item{time_kernel}{\code{"gaussian"} sees effects that change over time, and \code{"constant"} has more power for
 those that do not. Or see \link{kernels}.}
 
-\item{adaptive}{\code{TRUE}, or a family, for the test of \code{\link[=adaptive_logrank]{adaptive_logrank()}}.}
+\item{adaptive}{\code{"omnibus"} for the test of \code{\link[=omnibus_logrank]{omnibus_logrank()}}; \code{TRUE}, or a family, for that of
+\code{\link[=adaptive_logrank]{adaptive_logrank()}}.}
 
 \item{null}{\code{"auto"} is the asymptotic null with a saddle-point correction for skewed and sparse columns,
 whose p-values are fine enough for any number of features. Or as in \code{\link[=kernel_logrank]{kernel_logrank()}}.}
@@ -49,6 +51,9 @@ whose p-values are fine enough for any number of features. Or as in \code{\link[
 \item{solver}{\code{"auto"}, \code{"exact"} (quadratic time) or \code{"lowrank"} (linear time).}
 
 \item{n_jobs}{The most processes to use. All cores by default.}
+
+\item{adjust_model}{\code{"flexible"} lets the known factors' effects be curved, joint or time-varying. \code{"cox"} has a
+little more power if they are linear and proportional, and gives false findings if they are not.}
 }
 \value{
 A data frame with a line for each feature: \code{feature}, \code{n}, \code{statistic}, \code{pvalue}, and

@@ -12,6 +12,7 @@ from klr.core.solvers.lowrank import FeatureForm
 from klr.core.solvers.permutation import permutation_null
 from klr.core.tails.chisquare import ChiSquareMixture
 from klr.core.tails.spectrum import exact_moments
+from klr.data.frame import adjusted_by
 from klr.data.study import build_study
 from klr.formula.model import model_frame
 from klr.inference.null_fit import NullFit
@@ -44,7 +45,7 @@ class Case:
     def __init__(self, seed, n, design, adjust=None, covariates="x + w + arm"):
         self.original, self.adjust = oracle.random_data(seed, n, design), adjust
         self.formula = oracle.formula(self.original, covariates)
-        self.study = build_study(model_frame(self.formula, self.original, adjust))
+        self.study = build_study(adjusted_by("cox", model_frame(self.formula, self.original, adjust)))
         self.data = data = self.original.iloc[self.study.source_rows].reset_index(drop=True)
         self.order = np.flatnonzero(data["status"]).searchsorted(self.study.risk.event_row)
         self.z = np.column_stack([data["z"], data["z"] * data["w"]]) if adjust else None
@@ -52,7 +53,9 @@ class Case:
         self.kernel, self.time_kernel = oracle.default_kernel(data), oracle.gaussian_time(data)
 
     def run(self, **options):
-        return klr.kernel_logrank(self.formula, self.original, adjust=self.adjust, n_resamples=64, rng=1, **options)
+        return klr.kernel_logrank(
+            self.formula, self.original, adjust=self.adjust, adjust_model="cox", n_resamples=64, rng=1, **options
+        )
 
     def quadratic_form(self, kernel):
         null_fit = NullFit(self.study, [Gaussian()])
@@ -230,7 +233,7 @@ def test_works_without_the_compiler(python):
 @pytest.mark.parametrize("null", ["wild", "riskset"])
 def test_finite_members_give_the_same_resamples_apart(monkeypatch, adjust, null):
     data, found = oracle.random_data(10, 200, "tied strata entry"), []
-    options = {"adjust": adjust, "null": null, "solver": "exact", "n_resamples": 99, "rng": 1}
+    options = {"adjust": adjust, "adjust_model": "cox", "null": null, "solver": "exact", "n_resamples": 99, "rng": 1}
     for fewest in (0, np.inf):
         monkeypatch.setattr(finite_members, "FEWEST_EVENTS", fewest)
         found.append(klr.adaptive_logrank(oracle.formula(data, "x + w"), data, **options))

@@ -112,4 +112,4 @@ def test_the_choice_of_null_does_not_follow_the_result(events):
 def test_an_adjusted_test_warns_where_it_would_need_the_guard():
     data = scenario("confounded_minority").sample(200, 1)
     with pytest.warns(klr.KlrWarning, match="can be too small"):
-        klr.kernel_logrank(FORMULA, data, adjust="z", n_resamples=99)
+        klr.kernel_logrank(FORMULA, data, adjust="z", adjust_model="cox", n_resamples=99)

@@ -142,6 +142,7 @@ def test_r_answers(in_r):
 def test_r_signatures_only_gain_arguments_at_the_end(in_r):
     for name, pinned in R["signatures"].items():
         found = in_r["signatures"][name]
+        pinned = [] if pinned == [" = "] and found != pinned else pinned  # how R pastes no arguments at all
         assert found[: len(pinned)] == pinned, name
         assert not [added for added in found[len(pinned) :] if added.endswith("= ") and added != "... = "], name
 

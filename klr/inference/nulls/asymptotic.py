@@ -23,7 +23,8 @@ class AsymptoticNull(Null):
         mixtures, pvalues = [], np.empty(len(found))
         for member, (limit, (k, t)) in enumerate(zip(found, form.members, strict=True)):
             missing = exact and (solver.features[k].capped or solver.time_features[t].capped)
-            mixtures.append(limit.mixture(exact_moments(form, member, problem.workers) if missing else None))
+            mixture = limit.mixture(exact_moments(form, member, problem.workers) if missing else None)
+            mixtures.append(mixture._replace(weights=mixture.weights * problem.null_scales[member]))
             pvalues[member] = self.tail(problem, member, limit, mixtures[-1], statistics[member])
         return from_limits(statistics, pvalues, mixtures, form.magnitudes, family.weights, family.adaptive)
 

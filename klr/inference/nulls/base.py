@@ -49,9 +49,8 @@ class Bootstrap(Null):
     def significance(self, problem: Problem, exact: bool) -> Significance:
         form, family, n_resamples = problem.form, problem.family, problem.n_resamples
         require_memory(64.0 * n_resamples * len(form.members), f"Keeping {n_resamples:,} resamples", "Use fewer.")
-        found = [
-            from_resamples(one, form.magnitudes, family.weights, family.adaptive) for one in self.draws(problem, exact)
-        ]
+        scaled = (one._replace(draws=one.draws * problem.null_scales[:, None]) for one in self.draws(problem, exact))
+        found = [from_resamples(one, form.magnitudes, family.weights, family.adaptive) for one in scaled]
         return most_cautious(found, family.adaptive)
 
 

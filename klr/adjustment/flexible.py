@@ -1,0 +1,157 @@
+"""The flexible adjustment: a score whose bias is a product of errors, each of them small.
+
+For covariate features phi and time features psi, the adjusted score is
+
+    U = sum over events i of a_i (r_i - the mean of r over i's risk set) psi(t_i)'
+
+where r is phi less its ridge regression on smooth functions of the known factors, the risk sets are weighted by
+a Cox model of those functions, and the event weights a balance what changes over time. U is centred if either the
+regression or the weighted model is right. It is the unadjusted score of other kernels, so all solvers and nulls serve.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from klr.adjustment.basis import factors_of, smooth_basis
+from klr.core.risk.coxfit import NullModel, whitening
+from klr.core.risk.penalised import balancing_weights, penalised_cox
+from klr.core.risk.ranks import Ranks, cosines
+from klr.core.risk.sets import RiskSets
+from klr.core.runtime.jit import Array
+from klr.core.runtime.workers import slices
+from klr.data.column import Column
+from klr.data.study import Study
+
+# Each ridge has a least penalty, which grows until the fit costs at most this share of the information.
+REGRESSION_PENALTY, REGRESSION_COST = 0.5, 0.08
+HAZARD_PENALTY, HAZARD_COST = 4.0, 0.04
+BALANCE_PENALTY, BALANCE_COST = 10.0, 0.04
+N_TIME_COSINES = 4
+_NEGLIGIBLE = 0.02  # a direction whose variance is this share of the penalty is left out
+_ROWS_AT_ONCE = 1 << 14
+
+
+@dataclass(frozen=True)
+class FlexibleAdjustment:
+    risk: RiskSets  # weighted by the fitted hazards
+    event_weights: Array  # a, of mean 1
+    basis: Array  # rows by functions, centred within strata and orthogonal under `row_weights`
+    row_weights: Array
+    inverse: Array  # for each function, 1 / (its weighted sum of squares + its penalty)
+    stratum_sizes: Array
+    kept_variance: float  # the share of pure noise's variance that residuals keep
+
+    def coefficients(self, values: Array) -> Array:
+        """Functions by columns: the regression of `values`, which is rows by columns."""
+        return self.inverse[:, None] * (self.basis.T @ (self.row_weights[:, None] * values))
+
+    def residuals(self, values: Array) -> Array:
+        """(I - H) values: what the known factors do not predict of each column."""
+        return values - self.basis @ self.coefficients(values)
+
+    def sum_of_squares(self, values: Array) -> float:
+        """Of all columns of `values`, about their means within strata."""
+        sums = np.add.reduceat(values, self.stratum_sizes.cumsum() - self.stratum_sizes)
+        return float(np.vdot(values, values) - (sums**2).sum(axis=1) @ (1 / self.stratum_sizes))
+
+    def row_scores(self, times: Array) -> Array:
+        """R = (I - H)' C' times, rows by features, so that the score of any covariate features phi is phi' R.
+
+        `times` is events by features, event weights included.
+        """
+        rows = -self.risk.exposure(times)
+        rows[self.risk.event_row] += times
+        return rows - self.row_weights[:, None] * (self.basis @ (self.inverse[:, None] * (self.basis.T @ rows)))
+
+    def null_scale(self, times: Array) -> float:
+        """The score's variance over what a null estimates of it, for a covariate that is pure noise.
+
+        The variance is |R|^2. A null sees residuals, which their own fit has shrunk, and knows nothing of that fit.
+        """
+        risk, rows = self.risk, self.row_scores(times)
+        assert risk.row_weight is not None
+        own_share = risk.mean(risk.row_weight[risk.row, None])[:, 0] / risk.total
+        estimated = (risk.tie_variance * (1 - own_share)) @ (times**2).sum(axis=1)
+        return float(np.vdot(rows, rows) / (estimated * self.kept_variance)) if estimated > 0 else 1.0
+
+
+def fit_flexible(study: Study, known: list[Column], model: NullModel) -> FlexibleAdjustment:
+    """`model` is the linear Cox model of the `known` factors. Its columns are never penalised."""
+    strata = np.zeros(study.n, np.int64) if study.stratum is None else study.stratum
+    sizes, n_events = np.bincount(strata), study.risk.n_events
+    # A stratum tells as much about the slopes that matter as it has events.
+    row_weights = (np.bincount(strata, study.event) / sizes)[strata] * study.n / n_events
+    if study.by is not None:  # a copy of the arm among the known factors would put the interaction itself there
+        known = [one for one in known if (np.diff(one.values) != 0)[np.diff(strata) == 0].any()]
+    elif len(sizes) > 1:
+        known = [*known, Column("", strata.astype(float), "factor", tuple(map(str, range(len(sizes)))))]
+    risk_score = model.design @ model.coefficients
+    smooth = smooth_basis(factors_of(known), risk_score if model.design.shape[1] > 1 else None, study.n)
+    basis, variances, n_linear = _orthogonal(model.design.T, smooth, sizes, row_weights)
+    del smooth
+
+    def penalties(information: Array, least: float, cost: float) -> Array:
+        penalty = _penalty_within(information[n_linear:], least, cost)
+        return np.where(np.arange(len(information)) < n_linear, 0.0, penalty)
+
+    information = variances * n_events / study.n
+    hazard_penalty = penalties(information, HAZARD_PENALTY, HAZARD_COST * n_events)
+    risk = penalised_cox(study.risk, risk_score, basis, hazard_penalty, information)
+
+    n_free = study.n - len(sizes)
+    inverse = 1 / (variances + penalties(variances, REGRESSION_PENALTY, REGRESSION_COST * n_free))
+    kept = _kept_variance(basis, variances, inverse, row_weights, (sizes - 1) @ row_weights[sizes.cumsum() - 1])
+    return FlexibleAdjustment(
+        risk, _event_weights(study, risk, basis, information), basis, row_weights, inverse, sizes, kept
+    )
+
+
+def _orthogonal(linear: Array, smooth: Array, sizes: Array, row_weights: Array) -> tuple[Array, Array, int]:
+    """From functions by rows: a basis (rows by functions), its sums of squares, and how many functions are linear.
+
+    The linear ones come first, with variance 1. The others are the principal axes of what the linear ones leave.
+    """
+    begins, n_rows = sizes.cumsum() - sizes, len(row_weights)
+    linear = linear.copy()
+    for row in (*linear, *smooth):
+        row -= np.repeat(np.add.reduceat(row, begins) / sizes, sizes)
+    parts = slices(n_rows, _ROWS_AT_ONCE)
+    weighted = (np.vstack([linear[:, part], smooth[:, part]]) * np.sqrt(row_weights[part]) for part in parts)
+    gram, width = sum((block @ block.T for block in weighted), start=np.zeros((1, 1))), len(linear)
+    unit = whitening(gram[:width, :width])
+    overlap = unit.T @ gram[:width, width:]
+    variances, axes = np.linalg.eigh(gram[width:, width:] - overlap.T @ overlap)
+    kept = variances > max(_NEGLIGIBLE * REGRESSION_PENALTY, 1e-5 * n_rows)
+    n_linear, axes = unit.shape[1], axes[:, kept]
+    basis = smooth.T @ np.hstack([np.zeros((len(smooth), n_linear)), axes])
+    from_linear = np.hstack([unit * np.sqrt(n_rows), -unit @ overlap @ axes])
+    for part in parts:
+        basis[part] += linear[:, part].T @ from_linear
+    return basis, np.append(np.full(n_linear, float(n_rows)), variances[kept]), n_linear
+
+
+def _penalty_within(variances: Array, least: float, budget: float) -> float:
+    """A ridge fit with leverages h = v / (v + penalty) costs about sum(h^2) rows. Keep that within the budget."""
+    penalties = least * 1.1 ** np.arange(120)
+    costs = ((variances.ravel() / (variances.ravel() + penalties[:, None])) ** 2).sum(axis=1)
+    return float(np.interp(-budget, -costs, penalties)) if costs[0] > budget else least
+
+
+def _kept_variance(basis: Array, variances: Array, inverse: Array, row_weights: Array, whole: float) -> float:
+    """tr((I - H)' W (I - H)) / tr(W) within strata, for H = basis diag(inverse) basis' W."""
+    squares = np.einsum("jp,jp,j->p", basis, basis, row_weights**2) if np.ptp(row_weights) > 1e-9 else variances
+    return max(1 - float(squares @ (2 * inverse - inverse**2 * variances)) / whole, 0.05)
+
+
+def _event_weights(study: Study, risk: RiskSets, basis: Array, information: Array) -> Array:
+    ranks = Ranks.of(study.event_times)
+    waves = cosines(ranks.shares[ranks.place], N_TIME_COSINES) * np.sqrt(2) / np.arange(1, N_TIME_COSINES + 1)[:, None]
+    times = np.column_stack([np.full(risk.n_events, 0.5), waves.T])
+    penalty = _penalty_within(
+        np.outer(information, (times**2).mean(axis=0)), BALANCE_PENALTY, BALANCE_COST * len(times)
+    )
+    centred, running = np.empty((risk.n_events, basis.shape[1])), np.zeros(basis.shape[1])
+    for span in risk.spans(_ROWS_AT_ONCE):
+        centred[span.events] = risk.centre(basis[risk.row[span.steps]], span, running)
+    return balancing_weights(centred, times, penalty)

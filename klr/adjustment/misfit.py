@@ -1,0 +1,42 @@
+"""A quick look at whether a linear Cox model fits, for the warning of `adjust_model="cox"`."""
+
+import math
+
+import numpy as np
+
+from klr.core.risk.coxfit import NullModel
+from klr.core.risk.ranks import Ranks, cosines
+from klr.core.runtime.jit import Array
+from klr.data.study import Study
+
+VISIBLE_BELOW = 0.01
+_MOST_VARIABLES = 30
+
+
+def visible_misfit(study: Study, model: NullModel) -> str | None:
+    """The worst of a few score tests for each factor, if it is significant after Bonferroni's correction."""
+    risk, times = model.risk, Ranks.of(study.event_times)
+    drift = cosines(times.shares[times.place], 1)[0]
+    found: list[tuple[float, str]] = []
+
+    def test(scores: Array, description: str) -> None:
+        left = scores - model.residual_basis @ (model.residual_basis.T @ scores)
+        if (variance := risk.tie_variance @ left**2) > 1e-8 * (scores @ scores):
+            found.append((abs(scores.sum()) / np.sqrt(variance), description))
+
+    def centred(values: Array) -> Array:
+        return risk.centre(values[risk.row, None])[:, 0]
+
+    trends: dict[str, Array] = {}
+    for name, source in list(study.adjust.sources.items())[:_MOST_VARIABLES]:
+        ranks = Ranks.of(source.variable.values)
+        waves = cosines(ranks.shares, 2)[:, ranks.place]
+        test(centred(waves[0]) * drift, f"the effect of {name!r} changes over time")
+        if not source.variable.levels:
+            for wave in waves:
+                test(centred(wave), f"the effect of {name!r} is not linear")
+        for other, trend in list(trends.items())[:5]:
+            test(centred(trend * waves[0]), f"{other!r} and {name!r} act together")
+        trends[name] = waves[0]
+    z, description = max(found, default=(0.0, ""))
+    return description if len(found) * math.erfc(z / math.sqrt(2)) < VISIBLE_BELOW else None

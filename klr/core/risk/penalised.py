@@ -1,0 +1,70 @@
+"""Two ridge-penalised fits on risk sets: relative hazards, and weights that balance the events against them."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from klr.core.risk.sets import RiskSets
+from klr.core.runtime.jit import Array
+
+Objective = Callable[[Array], tuple[float, Array]]
+_LARGEST_EXPONENT = 30.0
+_MAX_ITERATIONS = 200
+
+
+def _minimise(objective: Objective, start: Array, curvature: Array, n_events: int) -> Array:
+    """L-BFGS in units of standard errors, for which `curvature` is roughly the Hessian's diagonal."""
+    from scipy.optimize import minimize
+
+    unit = curvature**-0.5
+
+    def scaled(point: Array) -> tuple[float, Array]:
+        value, gradient = objective(start + unit * point.reshape(unit.shape))
+        return value, (unit * gradient).ravel()
+
+    # On large data each step is costly, and a score that is a twentieth of its standard error is as good as zero.
+    settings = {"gtol": min(1e-6 * n_events, 0.05), "ftol": 0.0, "maxiter": _MAX_ITERATIONS}
+    found = minimize(scaled, np.zeros(unit.size), jac=True, method="L-BFGS-B", options=settings)
+    return start + unit * found.x.reshape(unit.shape)
+
+
+def penalised_cox(risk: RiskSets, offset: Array, basis: Array, penalty: Array, information: Array) -> RiskSets:
+    """Risk sets weighted by exp(offset + basis b), where b maximises log partial likelihood - sum(penalty b^2) / 2.
+
+    `basis` is rows by columns, and `information` is roughly each column's.
+    """
+
+    def at(coefficients: Array) -> tuple[Array, RiskSets]:
+        predictor = (offset + basis @ coefficients).clip(-_LARGEST_EXPONENT / 2, _LARGEST_EXPONENT / 2)
+        return predictor, risk.weighted(np.exp(predictor))
+
+    def objective(coefficients: Array) -> tuple[float, Array]:
+        predictor, weighted = at(coefficients)
+        residuals = -weighted.expected
+        residuals[risk.event_row] += 1
+        likelihood = predictor[risk.event_row].sum() - np.log(np.maximum(weighted.total, 1e-300)).sum()
+        return penalty @ coefficients**2 / 2 - likelihood, penalty * coefficients - residuals @ basis
+
+    return at(_minimise(objective, np.zeros(len(penalty)), information + penalty, risk.n_events))[1]
+
+
+def balancing_weights(centred: Array, times: Array, penalty: float) -> Array:
+    """A weight a_i for each event, under which a model fits as though its effects could change over time.
+
+    `centred` (events by p) holds functions of the known factors less their risk-set means, and `times` (events
+    by q) functions of time. With Z_i their p-by-q product at event i, a_i = exp(-<B, Z_i>) minimises
+    sum(a) + penalty |B|^2 / 2. At the minimum, sum(a_i Z_i) = penalty B: every weighted score is nearly zero.
+    Where the hazard is the model's times exp(<B, Z>), a undoes that factor exactly, products of effects included.
+    """
+
+    def weights(coefficients: Array) -> Array:
+        return np.exp(np.minimum(-np.einsum("iq,iq->i", centred @ coefficients, times), _LARGEST_EXPONENT))
+
+    def objective(coefficients: Array) -> tuple[float, Array]:
+        found = weights(coefficients)
+        value = found.sum() + penalty * np.vdot(coefficients, coefficients) / 2
+        return float(value), penalty * coefficients - centred.T @ (found[:, None] * times)
+
+    curvature = np.outer(np.einsum("ip,ip->p", centred, centred), (times**2).mean(axis=0)) + penalty
+    found = weights(_minimise(objective, np.zeros(curvature.shape), curvature, len(times)))
+    return found / found.mean()

@@ -1,0 +1,25 @@
+"""What can be said when no resample reaches the statistic."""
+
+import numpy as np
+
+from klr.inference.design import Design
+from klr.inference.nulls import AsymptoticNull, SaddlepointNull
+from klr.inference.problem import Problem
+from klr.inference.pvalues import Significance
+
+
+def asymptotic_pvalue(problem: Problem) -> float:
+    """To show beside the floor. Where a few rows carry the information, the plain limit would mislead."""
+    null = SaddlepointNull() if Design.of(problem).flaw else AsymptoticNull()
+    return null.significance(problem, exact=False).pvalue
+
+
+def with_far_tail(problem: Problem, resampled: Significance) -> Significance:
+    """The omnibus test's p-value, and its members', continued below the floor by saddle-point tails.
+
+    The members combine by Simes's rule. A p-value under the floor is then one that the tail gave, so its level
+    is at most the tail's own.
+    """
+    tail, floor = SaddlepointNull().significance(problem, exact=False), resampled.pvalue
+    pvalues = np.where(resampled.pvalues <= floor, np.minimum(tail.pvalues, floor), resampled.pvalues)
+    return resampled._replace(pvalue=min(tail.pvalue, floor), pvalues=pvalues)

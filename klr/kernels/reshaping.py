@@ -1,0 +1,106 @@
+"""What the options `ranks`, `whiten` and `additive` do to a kernel."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from klr.core.risk.ranks import Ranks
+from klr.core.runtime.jit import Array
+from klr.core.runtime.workers import slices
+from klr.data.covariates import Covariates
+from klr.kernels.grams import BoundKernel, Encoder, InnerProductKernel, ProductKernel
+
+MOST_DIRECTIONS = 128
+_FAINTEST = 0.02  # a direction with less whitened variance than this share of the largest is left out
+_LANDMARKS, _LANDMARKS_ON_A_LINE = 256, 20
+_VALUES_AT_ONCE = 1 << 18
+
+
+def normal_scores(covariates: Covariates) -> tuple[Covariates, Encoder]:
+    """The covariates with each numeric one as its normal scores, and the same change for new values."""
+    scales, variables = {}, list(covariates.variables)
+    for place, variable in enumerate(variables):
+        if variable.name not in covariates.categorical:
+            ranks = Ranks.of(variable.values)
+            scales[place] = ranks.distinct, (scores := ranks.normal_scores())
+            variables[place] = replace(variable, values=scores[ranks.place], kind="number", levels=(), basis=None)
+
+    def transform(values: Array) -> Array:
+        out = np.array(values, float)
+        for place, scale in scales.items():
+            out[:, place] = np.interp(values[:, place], *scale)
+        return out
+
+    return replace(covariates, variables=variables), transform
+
+
+def after(transform: Encoder, kernel: BoundKernel, note: str) -> BoundKernel:
+    """A kernel that was bound to transformed values, made to take the values themselves."""
+    encode = kernel.encode
+    kernel.encode, kernel.description = lambda values: encode(transform(values)), f"{kernel.description} {note}"
+    return kernel
+
+
+def whitened(kernel: BoundKernel, regulariser: float, *, centred: bool) -> InnerProductKernel:
+    """The kernel's principal components over its own items, with variance e / (e + regulariser * e_max) for e.
+
+    Every item counts alike, so the outcome has no part in a covariate kernel. Time is not `centred`, because
+    the constant is its most important direction.
+    """
+    features, n_items = _feature_map(kernel), kernel.size
+    parts = slices(n_items, max(_VALUES_AT_ONCE // features(kernel.points[:1]).shape[1], 256))
+    total = second = np.zeros(1)
+    for part in parts:
+        values = features(kernel.points[part])
+        total, second = total + values.sum(axis=0), second + values.T @ values
+    mean = total / n_items * centred
+    variances, axes = np.linalg.eigh(second / n_items - np.outer(mean, mean))
+    damped = np.maximum(variances, 0.0) + regulariser * max(variances[-1], 1e-12 * second.trace() / n_items, 1e-300)
+    shares = variances / damped
+    kept = slice(-int(np.clip(np.count_nonzero(shares > _FAINTEST * shares[-1]), 1, MOST_DIRECTIONS)), None)
+    scaling = axes[:, kept] / np.sqrt(damped[kept])
+
+    def of_points(points: Array) -> Array:
+        return (features(points) - mean) @ scaling
+
+    table = (
+        (values - mean) @ scaling if len(parts) == 1 else np.vstack([of_points(kernel.points[part]) for part in parts])
+    )
+    bound = InnerProductKernel(f"{kernel.description}, whitened", table, lambda new: of_points(kernel.encode(new)))
+    bound.bandwidth = kernel.bandwidth
+    return bound
+
+
+def _feature_map(kernel: BoundKernel) -> Callable[[Array], Array]:
+    """Nystrom features K(x, landmarks) K(landmarks, landmarks)^(-1/2). Only their leading directions will count."""
+    if kernel.finite_features is not None:
+        return np.asarray
+    landmarks = _landmarks(kernel)
+    sizes, axes = np.linalg.eigh(kernel.between(landmarks, landmarks))
+    kept = sizes > 1e-9 * sizes[-1]
+    scaling = axes[:, kept] / np.sqrt(sizes[kept])
+    return lambda points: kernel.between(landmarks, points).T @ scaling
+
+
+def _landmarks(kernel: BoundKernel) -> Array:
+    points = kernel.points
+    on_a_line = points.shape[1] == 1 and kernel.bandwidth is not None
+    if distinct := kernel.distinct(_LANDMARKS_ON_A_LINE if on_a_line else _LANDMARKS):
+        return np.unique(points[distinct.representatives], axis=0)
+    if on_a_line:  # spread both by rows and by value, which serves the bulk and the tails
+        ordered, count = np.sort(points[:, 0]), _LANDMARKS_ON_A_LINE
+        by_rows = ordered[np.linspace(0, len(ordered) - 1, count).astype(np.int64)]
+        return np.union1d(by_rows, np.linspace(ordered[0], ordered[-1], count))[:, None]
+    order = np.lexsort(points.T[:3][::-1])
+    return points[order[np.linspace(0, len(order) - 1, _LANDMARKS).astype(np.int64)]]
+
+
+class _SumKernel(ProductKernel):
+    combine = np.add
+
+
+def summed(description: str, parts: list[BoundKernel], encode: Encoder) -> BoundKernel:
+    if all(part.finite_features is not None for part in parts):
+        return InnerProductKernel(description, np.hstack([part.points for part in parts]), encode)
+    return _SumKernel(description, parts, encode)

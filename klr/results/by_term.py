@@ -1,0 +1,95 @@
+"""The tests that follow a joint one: each variable beyond the others, or each part of a Cox model's misfit."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from klr._warnings import collect_warnings, warn
+from klr.data.frame import ModelFrame, Terms
+from klr.inference.analysis import analyse, study_for
+from klr.inference.family import Family, omnibus_family, single_pair, suited_to
+from klr.inference.multiplicity import corrected
+from klr.inference.options import Options, derived_key
+from klr.kernels.specs import Constant, Custom, Gaussian, Linear, Precomputed
+from klr.results.plain import Plain, frame_from_plain, kernel_from_plain, options_from_plain
+
+CHECK_OF_COX = "kernel log-rank check of a Cox model"
+_COLUMNS = ["term", "part", "statistic", "pvalue", "adjusted_pvalue", "at_floor", "null", "solver"]
+
+
+class _Question(NamedTuple):
+    term: str
+    part: str
+    frame: ModelFrame
+    family: Family
+
+
+def tests_by_term(model: Plain, method: str, weights: list[float], n_jobs: int | None) -> pd.DataFrame:
+    frame = replace(frame_from_plain(model["study"]), vetted=True)
+    options = options_from_plain(model.get("options"), n_jobs)
+    is_check = method.lower().endswith(CHECK_OF_COX.lower())
+    with collect_warnings(pass_on=True):
+        questions = _parts_of_misfit(frame) if is_check else _each_beyond_the_others(frame, model, method, weights)
+        table = pd.DataFrame([_answer(question, options) for question in questions], columns=_COLUMNS)
+    table["adjusted_pvalue"] = corrected(table["pvalue"].to_numpy(float), "holm")
+    return table if is_check else table.drop(columns="part")
+
+
+def _answer(question: _Question, options: Options) -> Plain:
+    term, part, frame, family = question
+    row: Plain = {"term": term, "part": part, "at_floor": False}
+    with collect_warnings(pass_on=False) as messages:
+        try:
+            study = study_for(frame, family)
+            analysis = analyse(
+                study, suited_to(family, study), replace(options, key=derived_key(options.key, term, part))
+            )
+            row |= analysis.table_row()
+        except ValueError as error:
+            warn(f"not tested. {error}")
+    for message in messages:
+        warn(f"{term!r}: {message}")
+    return row
+
+
+def _names(terms: Terms) -> list[str]:
+    return list(dict.fromkeys((one.basis.variable if one.basis else one).name for one in terms.variables))
+
+
+def _only(terms: Terms, name: str) -> Terms:
+    return Terms.additive(terms.without(set(_names(terms)) - {name}).variables)
+
+
+def _each_beyond_the_others(frame: ModelFrame, model: Plain, method: str, weights: list[float]) -> Iterator[_Question]:
+    if any(kernel["type"] in (Custom.__name__, Precomputed.__name__) for kernel, _ in model["kernels"]):
+        raise ValueError("A kernel function or matrix sees all variables at once, so it cannot test them one by one.")
+    pairs = [(kernel_from_plain(kernel), kernel_from_plain(time)) for kernel, time in model["kernels"]]
+    for name in _names(frame.covariates):
+        tested, others = _only(frame.covariates, name), frame.covariates.without({name})
+        known = {one.name: one for one in frame.adjust.variables + others.variables}
+        adjust = Terms(list(known.values()), list(dict.fromkeys(frame.adjust.terms + others.terms)))
+        own = [(kernel.get(name, Gaussian()) if isinstance(kernel, dict) else kernel, time) for kernel, time in pairs]
+        family = (
+            omnibus_family()
+            if method.startswith("Omnibus")
+            else Family(own, np.atleast_1d(weights).tolist(), method.startswith("Adaptive"))
+        )
+        # A result without known factors made no choice of model, whatever its format stored.
+        adjust_model = frame.adjust_model if frame.adjust.variables else "flexible"
+        yield _Question(name, "", replace(frame, covariates=tested, adjust=adjust, adjust_model=adjust_model), family)
+
+
+def _parts_of_misfit(frame: ModelFrame) -> Iterator[_Question]:
+    # The model has fitted the constant effect, so what is left of this time kernel is mostly a steady drift.
+    drifting = single_pair(Linear(), Gaussian(scale=2, ranks=True))
+    curved = single_pair(Gaussian(scale=1.5, ranks=True), Constant())
+    for name in _names(frame.covariates):
+        own = replace(frame, covariates=_only(frame.covariates, name))
+        first = own.covariates.variables[0]
+        variable = first.basis.variable if first.basis else first
+        if not variable.levels and len(variable.distinct()) > 2:
+            yield _Question(name, "non-linear", replace(own, covariates=Terms.additive([variable])), curved)
+        yield _Question(name, "time-varying", own, drifting)

@@ -1,0 +1,38 @@
+# The columns of a fitted coxph model, found again as its model.frame() method finds them.
+
+columns_of_fit <- function(fit, data, caller) {
+  for (argument in intersect(c("weights", "cluster", "tt"), names(fit$call))) {
+    klr_stop("check_cox() cannot check a model that was fitted with `", argument, "`. Refit it without.")
+  }
+  if (inherits(fit, "coxphms")) {
+    klr_stop("check_cox() cannot check a multi-state model. Check each transition's own model.")
+  }
+  formula <- stats::formula(fit$terms)
+  if (is.null(data)) {
+    data <- data_of_fit(fit, environment(formula), caller)
+  }
+  frame <- model_columns(formula, data, fit$call$subset, "na.omit")
+  require_same_rows(fit, frame)
+  frame
+}
+
+data_of_fit <- function(fit, home, caller) {
+  found <- function(where) tryCatch(eval(fit$call$data, where), error = function(condition) NULL)
+  data <- Find(is.list, list(found(home), found(caller)))
+  if (is.null(data) && !is.null(fit$call$data)) {
+    klr_stop("The model's data, ", label_of(fit$call$data), ", cannot be found. Pass them as `data`.")
+  }
+  data
+}
+
+# A check of other rows than the model's would be a check of another model.
+require_same_rows <- function(fit, frame) {
+  columns <- c(frame[c("start", "stop", "status")], frame$covariates$variables, frame$strata)
+  gaps <- lapply(Filter(Negate(is.null), columns), function(column) is.na(column$values))
+  used <- frame$subset & !Reduce(`|`, gaps)
+  times <- if (!is.null(fit$y)) sort(unclass(fit$y)[, ncol(fit$y) - 1])
+  same_times <- is.null(times) || isTRUE(all.equal(unname(times), sort(frame$stop$values[used]), tolerance = 1e-6))
+  if (sum(used) != fit$n || !same_times) {
+    klr_stop("The data have changed since the model was fitted on ", fit$n, " rows. Refit it, or pass its `data`.")
+  }
+}
