@@ -29,10 +29,11 @@ SHAPES: dict[str, Callable[[np.random.Generator, int], Any]] = {
 
 
 def sample(n: int, columns: int = 1, shape: str = "normal") -> pd.DataFrame:
-    """Independent covariates x0, x1, ... and 60 % events."""
+    """Independent covariates x0, x1, ... and 60 % events. With shape "a + b", x0 has shape a and the others b."""
     rng = np.random.default_rng(n)
     survival, censoring = rng.exponential(size=n), rng.exponential(1.5, n)
-    covariates = {f"x{k}": SHAPES[shape](rng, n) for k in range(columns)}
+    shapes = shape.split(" + ")
+    covariates = {f"x{k}": SHAPES[shapes[min(k, len(shapes) - 1)]](rng, n) for k in range(columns)}
     return pd.DataFrame({"time": np.minimum(survival, censoring), "status": (survival <= censoring) * 1, **covariates})
 
 
