@@ -57,6 +57,11 @@ class NullFit:
 def _linear_model(study: Study, known: list[Covariates]) -> NullModel | None:
     if not known:
         return None
+    for term, n_levels in (item for block in known for item in block.wide_terms.items()):
+        raise ValueError(
+            f"{':'.join(term)!r} has {n_levels:,} levels, which are too many for a coefficient each. Put it in the "
+            f"formula as strata({', '.join(term)}), which fits nothing and assumes less."
+        )
     try:
         model = fit_null_model(study.risk, standardised(np.hstack([block.design(block.values) for block in known])))
     except DivergenceError as error:

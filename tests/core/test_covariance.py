@@ -42,7 +42,7 @@ def test_sums_of_kernel_columns_give_the_limit_of_the_features(monkeypatch, adju
     for bound in (np.inf, 0):
         monkeypatch.setattr(features, "_WELL_CONDITIONED", bound)
         options = {"adjust": x[:, :2] ** 2 if adjusted else None, "null": "asymptotic", "solver": "lowrank"}
-        result = klr.kernel_logrank(outcome, x, **options)
+        result = klr.kernel_logrank(outcome, x, adjust_model="cox", **options)
         found.append((result.statistic, result.pvalue))
     assert found[0] == pytest.approx(found[1], rel=1e-8)
 

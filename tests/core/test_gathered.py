@@ -48,7 +48,7 @@ def test_sums_over_drawn_rows(shape):
 @pytest.mark.parametrize("adjust", [None, "z"])
 def test_features_too_many_to_hold_give_the_same_resamples(monkeypatch, null, adjust):
     data = oracle.random_data(1, 200, "tied strata entry")
-    options = {"adjust": adjust, "null": null, "solver": "lowrank", "n_resamples": 150, "rng": 1}
+    options = {"adjust": adjust, "adjust_model": "cox", "null": null, "solver": "lowrank", "n_resamples": 150, "rng": 1}
     together = klr.adaptive_logrank(oracle.formula(data, "x + w"), data, **options)
     for module in (lowrank, lowrank_riskset, lowrank_wild):
         monkeypatch.setattr(module, "VALUES_HELD", 2000)

@@ -37,6 +37,6 @@ def test_both_paths_give_the_same_resamples(monkeypatch, design, adjust, test):
     for by_tables in (True, False):
         monkeypatch.setattr(signed_tables, "are_faster", lambda _, answer=by_tables: answer)
         options = {"adjust": adjust, "null": "wild", "solver": "exact", "n_resamples": 599, "rng": 1}
-        results.append(test(oracle.formula(data, "x + w + arm"), data, **options))
+        results.append(test(oracle.formula(data, "x + w + arm"), data, adjust_model="cox", **options))
     assert results[0].pvalue == results[1].pvalue
     np.testing.assert_allclose(results[0].null_distribution, results[1].null_distribution, rtol=2e-6)

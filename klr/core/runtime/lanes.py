@@ -12,7 +12,7 @@ from typing import Any
 
 import numba
 import numpy as np
-from llvmlite import ir
+from llvmlite import ir  # type: ignore[import-untyped]
 from numba import extending, types
 
 from klr.core.runtime.jit import Array
@@ -47,7 +47,7 @@ class _VectorModel(extending.models.PrimitiveModel):
 
 
 def _compiled_as(typed: Callable[..., Any]) -> Callable[[Callable[..., Any]], Any]:
-    return lambda plain: plain if numba.config.DISABLE_JIT else extending.intrinsic(typed)  # type: ignore[attr-defined]
+    return lambda plain: plain if numba.config.DISABLE_JIT else extending.intrinsic(typed)
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:

@@ -255,7 +255,7 @@ def _draw_tied(stream: np.uint64, first_resample: int, members: Array, swaps: Ar
 
 
 @compiled
-def _set_leaf(tree: Array, leaf: int, value: float) -> None:
+def _set_leaf(tree: Array, leaf: int | np.int64, value: float) -> None:
     node = len(tree) // 2 + leaf
     tree[node] = value
     while node > 1:
@@ -309,7 +309,7 @@ def _draw_by_tree(
                     targets[b] -= tree[left] * right
                     nodes[b] = left + np.uint64(right)
             for b in range(len(targets)):
-                out[b, np.uint64(event)] = members[np.uint64(min(np.int64(nodes[b]) - leaves, size - 1))]
+                out[b, np.uint64(event)] = members[np.uint64(min(nodes[b] - leaves, size - 1))]
             event += 1
     return size
 

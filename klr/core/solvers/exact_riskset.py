@@ -112,7 +112,7 @@ class _HeldKernel:
 
         def resample_batch(resamples: slice) -> Array:
             rows = draw_rows(risk, key, resamples)
-            kinds = self._kind.astype(np.uint16 if len(self._matrix) < 1 << 16 else np.uint32)[rows]
+            kinds: Array = self._kind.astype(np.uint16 if len(self._matrix) < 1 << 16 else np.uint32)[rows]
             out = np.zeros((len(self._times), len(rows)))
             for part in slices(len(events), _EVENTS_AT_ONCE):
                 self._workers.checkpoint()

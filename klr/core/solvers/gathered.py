@@ -87,7 +87,7 @@ class ItemWeights:
         coordinates, axes = self.values[run], np.eye(len(scales))
         if shorten and len(scales) > _GROUP:
             _, sizes, axes = np.linalg.svd(np.linalg.qr(coordinates / scales, mode="r"), full_matrices=False)
-            axes = axes[: _whole_groups(np.count_nonzero(sizes >= _NEGLIGIBLE_WEIGHT * sizes[0]))]
+            axes = axes[: _whole_groups(int(np.sum(sizes >= _NEGLIGIBLE_WEIGHT * sizes[0])))]
             coordinates, axes = coordinates @ (axes / scales).T, axes * scales
             self.values[run] = coordinates @ axes
 
@@ -111,7 +111,8 @@ def _common_directions_first(features: Array, floor: float) -> Array:
     ridge = 1e-4 * moments.trace() / len(sample) or 1.0
     leverage = np.einsum("ja,ja->j", sample @ np.linalg.inv(moments + ridge * np.eye(len(moments))), sample)
     sample = sample[leverage.argsort(kind="stable")]
-    taken, free = [], np.eye(features.shape[1])
+    taken: list[Array] = []
+    free = np.eye(features.shape[1])
     while len(sample) > BLOCK and free.shape[1] > BLOCK:
         typical, sample = sample[: len(sample) // 2] @ free, sample[len(sample) // 2 :]
         squares, axes = np.linalg.eigh(typical.T @ typical)
