@@ -1,7 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(abspath $(VENV))/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
-EXTRAS := dask,excel,opthsic,parquet,plot,sas,dev
+EXTRAS := dask,excel,opthsic,parquet,plot,rds,sas,dev
 # A folder with the Biofeedback data. Without one, the tests that need it skip.
 override KLR_DATA := $(abspath $(or $(KLR_DATA),$(wildcard ../shared/data)))
 export KLR_DATA

@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
+from benchmarks.reading import reading
 from benchmarks.speed import scaling, solvers, startup, sweep
 from benchmarks.speed.timing import Settings
 
@@ -13,6 +14,7 @@ SECTIONS: dict[str, Callable[[Settings], None]] = {
     "exact": solvers.exact_solver,
     "hard": solvers.hard_cases,
     "million": solvers.million_rows,
+    "reading": lambda settings: reading(),
     "scaling": scaling.scaling,
     "startup": startup.startup,
     "sweep": sweep.sweep,

@@ -62,7 +62,7 @@ class Call(NamedTuple):
             self._replace(n=40_000).prepare(n_resamples=64)()
 
 
-def _peak_gigabytes() -> float:
+def peak_gigabytes() -> float:
     status = Path("/proc/self/status")  # Linux's getrusage would count the parent's memory too
     if status.exists():
         return int(status.read_text().split("VmHWM:")[1].split()[0]) * 1024 / 1e9
@@ -81,7 +81,7 @@ def _report(call: Call) -> None:
         except (ValueError, MemoryError):
             outcome = "refused"
         times.append(time.perf_counter() - began)
-    print(json.dumps({"seconds": float(np.median(times)), "gigabytes": _peak_gigabytes(), "outcome": outcome}))
+    print(json.dumps({"seconds": float(np.median(times)), "gigabytes": peak_gigabytes(), "outcome": outcome}))
 
 
 if __name__ == "__main__":

@@ -27,13 +27,21 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
     except (ValueError, TypeError, OSError, ImportError, MemoryError, BrokenExecutor) as error:
-        print(f"klr: error: {_one_line(str(error))}", file=sys.stderr)
+        print(f"klr: error: {_one_line(_explanation(error))}", file=sys.stderr)
         return 1
     except KeyboardInterrupt:
         return 130
     for warning in warnings:
         print_warning(_one_line(warning))
     return 0
+
+
+def _explanation(error: Exception) -> str:
+    """klr's own refusals name a cure. Python's MemoryError has no text, and NumPy's only a size."""
+    if isinstance(error, MemoryError) and not str(error).endswith("."):
+        detail = f" ({error})" if str(error) else ""
+        return f"The memory ran out{detail}. Use fewer rows or columns, --n-jobs 1, or a machine with more."
+    return str(error) or type(error).__name__
 
 
 def _one_line(message: str) -> str:

@@ -6,6 +6,7 @@ from typing import Any, NoReturn
 
 from klr._version import __version__
 from klr.cli import commands
+from klr.cli.reading import FILE_HELP, add_joining_options, add_reading_options
 from klr.cli.showing import add_showing
 from klr.data.frame import ADJUST_MODELS
 from klr.inference.multiplicity import CORRECTIONS
@@ -24,7 +25,10 @@ _EXAMPLES = {
     "check-cox": ['klr check-cox trial.csv "Surv(time, status) ~ age + nodes" --by-term'],
     "pairwise": ['klr pairwise trial.csv "Surv(time, status) ~ arm" --control placebo --omnibus'],
     "cox": ['klr cox trial.csv "Surv(time, status) ~ marker" --adjust "age + stage"'],
-    "screen": ['klr screen expression.csv "Surv(time, status)" --adjust age --out hits.csv'],
+    "screen": [
+        'klr screen expression.csv "Surv(time, status)" --adjust age --out hits.csv',
+        'klr screen clinical.txt "Surv(time, status)" --features-file genes.txt --id PATIENT_ID --out hits.xlsx',
+    ],
     "reproduce": ["klr reproduce table1", "klr reproduce censoring-power --quick"],
 }
 
@@ -70,7 +74,7 @@ def build_parser() -> argparse.ArgumentParser:
     _add_analysis(pairwise, "formula", 'the groups, as in "Surv(time, status) ~ arm"')
     pairwise.add_argument("--control", metavar="GROUP", help="compare each group with this one (default: all pairs)")
     pairwise.add_argument("--correction", choices=list(CORRECTIONS), default="holm")
-    pairwise.add_argument("--out", metavar="FILE", help="write the table here, not to standard output")
+    pairwise.add_argument("--out", metavar="FILE", help="write the table here: CSV, .tsv or .xlsx")
 
     cox = add_command("cox", "Cox's likelihood-ratio test, for comparison")
     _add_analysis(cox, "formula", 'as in R: "Surv(time, status) ~ age + sex"', without=["--adjust-model", "kernels"])
@@ -78,14 +82,15 @@ def build_parser() -> argparse.ArgumentParser:
     screen = add_command("screen", "test each of many columns, with q-values")
     _add_analysis(screen, "outcome", '"Surv(time, status)", or "Surv(time, status) ~ strata(centre)"')
     screen.add_argument("--features", nargs="+", metavar="NAME", help="default: every other column")
-    screen.add_argument("--out", metavar="FILE", help="write the table here, not to standard output")
+    screen.add_argument("--out", metavar="FILE", help="write the table here: CSV, .tsv or .xlsx")
+    add_joining_options(screen)
 
     reproduce = add_command("reproduce", "rerun a study of the paper, beside the published figures")
     reproduce.add_argument("study", choices=STUDIES)
     reproduce.add_argument("--quick", action="store_true", help="fewer settings and data sets, and no optHSIC")
     reproduce.add_argument("--n-datasets", type=int, metavar="N", help="data sets a cell (default: the paper's)")
     reproduce.add_argument("--no-opthsic", action="store_true", help="leave out optHSIC, which takes most of the time")
-    reproduce.add_argument("--out", metavar="FILE", help="also write the table as CSV")
+    reproduce.add_argument("--out", metavar="FILE", help="also write the table: CSV, .tsv or .xlsx")
     _add_running(reproduce, default_seed=1)
     return parser
 
@@ -98,7 +103,7 @@ def _add_running(command: Any, default_seed: int | None = None) -> None:
 def _add_analysis(
     command: argparse.ArgumentParser, formula: str, formula_help: str, without: Sequence[str] = ()
 ) -> None:
-    command.add_argument("file", help="CSV, TSV, text, Excel, Parquet, Stata, SAS or RDS; - for standard input")
+    command.add_argument("file", help=FILE_HELP)
     command.add_argument(formula, help=formula_help)
     command.add_argument("--json", action="store_true", help="give the result as JSON")
 
@@ -112,17 +117,7 @@ def _add_analysis(
         )
     if "kernels" not in without:
         _add_kernels(test)
-
-    file = command.add_argument_group("reading the file (needed only when a message asks for one)")
-    file.add_argument("--sheet", metavar="NAME")
-    file.add_argument("--header-line", type=int, metavar="N", help="the line of the column names, from 1")
-    file.add_argument("--encoding", metavar="NAME")
-    file.add_argument("--delimiter", metavar="CHARACTER", help='one character, or "tab"')
-    file.add_argument("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark: . or ,")
-    file.add_argument("--na-values", action="append", default=[], metavar="TEXT", help="also missing; repeatable")
-    file.add_argument("--text-columns", action="append", default=[], metavar="NAME", help="keep as labels; repeatable")
-    file.add_argument("--case", choices=("error", "merge", "keep"), default="error", help="for levels such as a and A")
-    file.add_argument("--duplicates", choices=("error", "rename"), default="error", help="for columns of one name")
+    add_reading_options(command)
 
 
 def _add_kernels(test: Any) -> None:

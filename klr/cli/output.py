@@ -12,7 +12,7 @@ from klr.results.result import FORMAT_VERSION
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
-def as_csv(table: pd.DataFrame) -> str:
+def as_csv(table: pd.DataFrame, delimiter: str = ",") -> str:
     """An apostrophe keeps a spreadsheet from running a column's name as a formula."""
 
     def defuse(cell: Any) -> Any:
@@ -21,7 +21,7 @@ def as_csv(table: pd.DataFrame) -> str:
     return (
         table.astype(object)
         .apply(lambda column: pd.Series(map(defuse, column), column.index, object))
-        .to_csv(index=False, lineterminator="\n")
+        .to_csv(sep=delimiter, index=False, lineterminator="\n")
     )
 
 

@@ -9,7 +9,8 @@ import numpy as np
 
 from klr._atomic import replacing
 from klr._extras import require
-from klr.cli.output import as_csv, as_json, records, write
+from klr.cli.out_file import check_table_output, write_table
+from klr.cli.output import as_json, records, write
 from klr.results.result import KernelLogrankResult
 
 _PLOT_SUFFIXES = (".png", ".pdf", ".svg")
@@ -45,6 +46,7 @@ def files_to_write(arguments: Namespace) -> list[str]:
         raise ValueError("--variable chooses what --effect and the plots show. Give one of them too.")
     if arguments.effect == "-" and (arguments.json or arguments.summary or arguments.by_term):
         raise ValueError("--effect - takes the place of --json, --summary and --by-term. Give --effect a file name.")
+    check_table_output(arguments.effect)
     paths = [*plots.values(), *([] if arguments.effect in (None, "-") else [arguments.effect])]
     if len({Path(path).resolve() for path in paths}) < len(paths):
         raise ValueError("Two outputs have the same file name. Give each its own.")
@@ -58,7 +60,7 @@ def show(result: KernelLogrankResult, arguments: Namespace) -> None:
             with replacing(path) as temporary:
                 figure.savefig(temporary, dpi=150)
     if arguments.effect is not None:
-        write(as_csv(result.effect(arguments.variable, by_time=arguments.by_time)), arguments.effect)
+        write_table(result.effect(arguments.variable, by_time=arguments.by_time), arguments.effect)
     summary = result.summary() if arguments.summary else None
     terms = result.by_term(n_jobs=arguments.n_jobs) if arguments.by_term else None
     if arguments.json:

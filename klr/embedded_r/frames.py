@@ -9,8 +9,7 @@ import pandas as pd
 
 from klr._messages import suggestion
 from klr.embedded_r.session import call, r_error
-
-_SECONDS = {"secs": 1, "mins": 60, "hours": 3600, "days": 86400, "weeks": 604800}
+from klr.embedded_r.vectors import decoded
 
 
 def load_dataset(name: str, package: str) -> pd.DataFrame:
@@ -83,44 +82,23 @@ def _flattened(name: str, column: Any) -> list[tuple[str, Any]]:
     return [(name if width == 1 else f"{name}.{label}", part) for label, part in zip(labels, parts, strict=True)]
 
 
-def _integers(column: Any) -> Any:
-    """bit64 keeps the integers' bits in doubles, with the least for NA. The package need not be loaded."""
-    bits = call("unclass", column)
-    integers = np.frombuffer(bits.memoryview(), np.int64).copy() if len(bits) else np.empty(0, np.int64)
-    missing = integers == np.iinfo(np.int64).min
-    return pd.arrays.IntegerArray(integers, missing) if missing.any() else integers
+class _Vector:
+    def __init__(self, value: Any) -> None:
+        self._value = value
+        r_type = _strings(call("typeof", value))[0]
+        self.type = r_type if r_type in ("logical", "integer", "double") else "character"
+        self._plain = call("unclass", value) if r_type == "character" else value
 
+    def values(self) -> Any:
+        return _strings(self._plain) if self.type == "character" else _floats(self._value)
 
-def _declared(column: Any, attribute: str) -> Any:
-    """The codes that SPSS declares as missing, as haven keeps them."""
-    return call("attr", column, attribute, exact=True)
+    def bits(self) -> np.ndarray:
+        doubles = call("unclass", self._value)
+        return np.frombuffer(doubles.memoryview(), float).copy() if len(doubles) else np.empty(0)
+
+    def attribute(self, name: str) -> Any:
+        return _Vector(call("attr", self._value, name, exact=True)).values()
 
 
 def _column(column: Any) -> Any:
-    r_type = _strings(call("typeof", column))[0]
-    if _inherits(column, "factor"):
-        levels = _strings(call("levels", column))
-        labels = np.array([*levels, None], dtype=object)[np.nan_to_num(_floats(column)).astype(np.int64) - 1]
-        known = [level for level in levels if level is not None]
-        return pd.Categorical(labels, categories=known, ordered=_inherits(column, "ordered"))
-    if _inherits(column, "Date"):
-        return pd.to_datetime(np.floor(_floats(column)), unit="D")
-    if _inherits(column, "POSIXt"):
-        zone = next(iter(_strings(call("attr", column, "tzone"))), "") or "UTC"
-        return pd.to_datetime(_floats(call("as.POSIXct", column)), unit="s", utc=True).tz_convert(zone)
-    if _inherits(column, "difftime"):
-        return pd.to_timedelta(_floats(column) * _SECONDS[_strings(call("units", column))[0]], unit="s")
-    if _inherits(column, "integer64"):
-        return _integers(column)
-    if r_type not in ("logical", "integer", "double"):
-        text = pd.Series(_strings(call("unclass", column) if r_type == "character" else column))
-        return text.mask(text.isin(_strings(_declared(column, "na_values"))))
-    values = _floats(column)
-    values[np.isin(values, _floats(_declared(column, "na_values")))] = np.nan
-    if len(ends := _floats(_declared(column, "na_range"))) == 2:
-        values[(values >= ends[0]) & (values <= ends[1])] = np.nan
-    if r_type == "double":
-        return values
-    if np.isnan(values).any():
-        return pd.array(values, dtype="boolean" if r_type == "logical" else "Int64")
-    return values.astype(bool if r_type == "logical" else np.int64)
+    return decoded(_Vector(call("as.POSIXct", column) if _inherits(column, "POSIXlt") else column))

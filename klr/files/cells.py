@@ -2,6 +2,7 @@
 
 import datetime
 import re
+import unicodedata
 from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
 from typing import Any
@@ -9,12 +10,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from klr._messages import format_value, listing
-from klr.files.layout import tidy
-from klr.files.settings import Settings, option
+from klr._messages import format_value
+from klr.data.column import LONG
+from klr.files.dates import UnsettledDates, compact_dates, read_dates
+from klr.files.rules import ColumnRules
+from klr.files.settings import option
 
-_MISSING = frozenset(("", "NA", "N/A", "n/a", ".", "NaN", "nan", "#N/A", "<NA>"))
-_MISSING_AMONG_NUMBERS = frozenset(("na", "n/a", "nan", "null", "\\n"))
+_INVISIBLE = re.compile("[\u200b\u200c\u200d\u2060\ufeff\u00ad]")
 _TRUTHS = {"true": True, "false": False}
 _ONLY_PLAIN_NUMBERS = re.compile(r"[0-9.eE+\-\n]*")
 _SHORT_OR_GROUPED = re.compile(r"-?(?:[0-9]{1,3}|[1-9][0-9]{0,2}[.,][0-9]{3})")
@@ -27,9 +29,17 @@ _WITH_MARK = {
     for mark, other in (".,", ",.")
 }
 _NUMBER_WITH_UNIT = re.compile(r"[<>=~≤≥$€£(]* ?-?\d[\d., ]*\)? ?[^\d]{0,10}")
-_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d+)?)?)?")
+_WORD = re.compile(r"(?![Ii]nf$)[A-Za-z]")
+_WHOLE = re.compile(r"[-+]?[0-9]+")
 _MOST_CODES_WITH_UNIT = 10
 _TYPOGRAPHIC = {0x2212: "-"} | {0xFEE0 + code: chr(code) for code in b"+,-.0123456789"}  # minus, and full width
+UsualMark = Callable[[str], str | None]  # how the file reads a value such as 1,234 that its own column leaves open
+
+
+def tidy(text: str) -> str:
+    if not text.isascii():
+        text = unicodedata.normalize("NFC", _INVISIBLE.sub("", text))
+    return " ".join(text.split())
 
 
 def decimal_marks(text: str) -> set[str]:
@@ -37,19 +47,40 @@ def decimal_marks(text: str) -> set[str]:
     return {mark for mark, pattern in _WITH_MARK.items() if pattern.fullmatch(text)}
 
 
-def convert(
-    name: str, cells: Sequence[Any], lines: list[int], settings: Settings, usual_mark: Callable[[str], str | None]
-) -> Any:
-    """`usual_mark(value)` says how the file reads a value such as 1,234 that its own column leaves open."""
-    as_text = name in settings.text_columns
-    if not as_text and not settings.na_values and (settings.decimal or usual_mark("1.234")) == ".":
-        with suppress(TypeError, ValueError):
-            if _ONLY_PLAIN_NUMBERS.fullmatch("\n".join(cells)) and not _reads_as_thousands(cells):
-                return _whole_if_possible(np.array(cells, dtype=float))
-    codes, distinct = pd.factorize(np.array(cells, dtype=object), use_na_sentinel=False)
-    column = _DistinctCells(name, distinct.tolist(), codes, lines, settings)
-    values = column.text() if as_text else column.convert(usual_mark)
-    return values.take(codes)
+def is_number(cell: Any) -> bool:
+    return bool(decimal_marks(_bare_number(tidy(cell)))) if isinstance(cell, str) else isinstance(cell, int | float)
+
+
+def convert(rules: ColumnRules, cells: Any, lines: Sequence[int] | np.ndarray, usual_mark: UsualMark) -> Any:
+    if not rules.as_text:
+        values = _plain_numbers(cells, rules.default_na, (rules.settings.decimal or usual_mark("1.234")) == ".")
+        if values is not None and not (np.abs(values) >= LONG).any():
+            return settled_numbers(values, rules)
+    return DistinctCells(rules, cells, lambda row: f"on line {lines[row]:,}").convert(usual_mark)
+
+
+def _plain_numbers(cells: Any, default_na: bool, has_points: bool) -> np.ndarray | None:
+    """The quick way, for the most common kind of column."""
+    missing = ("", "NA") if default_na else ("",)
+    present = [cell for cell in cells if cell not in missing]
+    with suppress(TypeError, ValueError):
+        joined = "\n".join(present)
+        if _ONLY_PLAIN_NUMBERS.fullmatch(joined) and (
+            "." not in joined or (has_points and not _reads_as_thousands(present))
+        ):
+            return np.array([np.nan if cell in missing else float(cell) for cell in cells])
+    return None
+
+
+def settled_numbers(values: np.ndarray, rules: ColumnRules) -> Any:
+    """Without the user's missing codes, and as integers or dates where they all are."""
+    if rules.codes:
+        values = np.where(rules.is_coded_missing(values), np.nan, values)
+    largest = np.fmax.reduce(np.abs(values))
+    if 1e7 < largest < 1e8 and (dates := compact_dates(values, rules)) is not None:
+        return dates.array
+    is_whole = largest < 2**53 and (values == np.floor(values)).all()
+    return values.astype(np.int64) if is_whole else values
 
 
 def _reads_as_thousands(cells: Collection[str]) -> bool:
@@ -61,48 +92,64 @@ def _reads_as_thousands(cells: Collection[str]) -> bool:
     return bool(bare and marked) and max(bare) >= max(100, max(marked))
 
 
-def _whole_if_possible(values: np.ndarray) -> np.ndarray:
-    is_whole = np.abs(values).max(initial=0) < 2**53 and (values == np.floor(values)).all()
-    return values.astype(np.int64) if is_whole else values
+class DistinctCells:
+    """`position(row)` says where a row is in the file."""
 
-
-class _DistinctCells:
-    def __init__(self, name: str, cells: list[Any], codes: np.ndarray, lines: list[int], settings: Settings) -> None:
-        self._name, self._settings, self._size = name, settings, len(cells)
-        self._codes, self._lines = codes, lines
-        tidied = (tidy(cell) if isinstance(cell, str) else cell for cell in cells)
-        missing = _MISSING | set(settings.na_values)
-        self._present = {place: cell for place, cell in enumerate(tidied) if format_value(cell) not in missing}
+    def __init__(self, rules: ColumnRules, cells: Any, position: Callable[[int], str]) -> None:
+        self._rules, self._position = rules, position
+        self._codes, distinct = pd.factorize(np.asarray(cells, dtype=object), use_na_sentinel=False)
+        self._size = len(distinct)
+        self._present: dict[int, Any] = {}
+        self.missing: list[str] = []
+        for place, cell in enumerate(distinct.tolist()):
+            cell = tidy(cell) if isinstance(cell, str) else cell
+            if rules.is_missing(text := format_value(cell)):
+                self.missing.append(text)
+            else:
+                self._present[place] = cell
+        rules.review(self.missing, self._present.values())
 
     def _spread(self, values: dict[int, Any]) -> list[Any]:
         return [values.get(place) for place in range(self._size)]
 
-    def _error(self, place: int, problem: str) -> ValueError:
-        cell, line = format_value(self._present[place]), self._lines[int(np.argmax(self._codes == place))]
-        return ValueError(f"Column {self._name!r} has {cell!r} on line {line:,}, {problem}")
+    def _locate(self, place: int) -> str:
+        row = int(np.argmax(self._codes == place))
+        return f"Column {self._rules.name!r} has {format_value(self._present[place])!r} {self._position(row)}"
 
-    def convert(self, usual_mark: Callable[[str], str | None]) -> Any:
+    def _error(self, place: int, problem: str) -> ValueError:
+        return ValueError(f"{self._locate(place)}, {problem}")
+
+    def convert(self, usual_mark: UsualMark) -> Any:
+        if self._rules.as_text:
+            return self.text()
         cells = list(self._present.values())
         if cells and all(str(cell).lower() in _TRUTHS for cell in cells):
             truths = self._spread({place: _TRUTHS[str(cell).lower()] for place, cell in self._present.items()})
-            return pd.array(truths, dtype="boolean") if None in truths else np.array(truths)
-        if cells and all(isinstance(cell, datetime.date) or _ISO_DATE.fullmatch(str(cell)) for cell in cells):
-            return pd.DatetimeIndex(self._spread({place: self._date(place) for place in self._present})).array
+            return (pd.array(truths, dtype="boolean") if None in truths else np.array(truths)).take(self._codes)
         if cells and all(isinstance(cell, datetime.timedelta) for cell in cells):
-            return pd.to_timedelta(self._spread(self._present)).array
-        return self._numbers_or_text(usual_mark)
+            return pd.to_timedelta(self._spread(self._present)).array.take(self._codes)
+        dates = self.dates()
+        return self._numbers_or_text(usual_mark) if dates is None else dates
 
-    def _date(self, place: int) -> pd.Timestamp:
+    def dates(self) -> Any:
+        places = list(self._present)
         try:
-            return pd.Timestamp(self._present[place])
-        except ValueError:
-            cure = option("na_values", str(self._present[place]))
-            raise self._error(place, f"which is not a date. Correct it, or mark it as missing with {cure}.") from None
+            dates = read_dates(list(self._present.values()), self._rules, lambda cell: self._locate(places[cell]))
+        except UnsettledDates as error:
+            error.labels = self.text()
+            raise
+        if dates is None:
+            return None
+        return dates.array.take(pd.Index(places).get_indexer(self._codes), allow_fill=True)
 
-    def _numbers_or_text(self, usual_mark: Callable[[str], str | None]) -> Any:
-        numbers = {place: float(cell) for place, cell in self._present.items() if isinstance(cell, int | float)}
+    def are_numbers(self) -> bool:
+        return all(map(is_number, self._present.values()))
+
+    def _numbers_or_text(self, usual_mark: UsualMark) -> Any:
+        if all(isinstance(cell, str) and _WORD.match(cell) for cell in self._present.values()) and self._present:
+            return self.text()
+        numbers = {place: cell for place, cell in self._present.items() if isinstance(cell, int | float)}
         texts = {place: str(cell) for place, cell in self._present.items() if place not in numbers}
-        texts = {place: text for place, text in texts.items() if text.lower() not in _MISSING_AMONG_NUMBERS}
         percentages = not numbers and all(text.endswith("%") for text in texts.values())
         texts = {place: _bare_number(text.rstrip(" %") if percentages else text) for place, text in texts.items()}
         marks = {place: decimal_marks(text) for place, text in texts.items()}
@@ -110,9 +157,8 @@ class _DistinctCells:
         if not strays:
             mark = self._decimal_mark(texts, marks, usual_mark)
             thousands = "," if mark == "." else "."
-            numbers |= {place: float(text.replace(thousands, "").replace(",", ".")) for place, text in texts.items()}
-            values = np.array(self._spread(numbers), dtype=float)
-            return _whole_if_possible(np.where(np.isin(values, self._settings.missing_numbers), np.nan, values))
+            texts = {place: text.replace(thousands, "").replace(",", ".") for place, text in texts.items()}
+            return self._numbers(numbers | texts)
         with_unit = sum(bool(_NUMBER_WITH_UNIT.fullmatch(texts[place])) for place in strays)
         n_numbers = len(numbers) + len(texts) - len(strays)
         counts = np.bincount(self._codes)
@@ -124,15 +170,31 @@ class _DistinctCells:
                 strays[0],
                 f"which is not a number, though the column holds numbers. Correct it, mark it as missing with "
                 f"{option('na_values', format_value(self._present[strays[0]]))}, or read the column as labels with "
-                f"{option('text_columns', self._name)}.",
+                f"{option('text_columns', self._rules.name)}.",
             )
         return self.text()
 
-    def _decimal_mark(
-        self, texts: dict[int, str], marks: dict[int, set[str]], usual: Callable[[str], str | None]
-    ) -> str:
+    def _numbers(self, numbers: dict[int, Any]) -> Any:
+        values = np.array(self._spread({place: float(one) for place, one in numbers.items()}), dtype=float)
+        if (np.abs(values) >= LONG).any():
+            digits = {place: str(one).removesuffix(".0") for place, one in numbers.items()}
+            if all(map(_WHOLE.fullmatch, digits.values())):
+                return self._long_integers({place: int(text) for place, text in digits.items()})
+        return settled_numbers(values[self._codes], self._rules)
+
+    def _long_integers(self, integers: dict[int, int]) -> Any:
+        """These are ids, whose last digits a float would lose."""
+        for dtype in (pd.Int64Dtype(), pd.UInt64Dtype()):
+            limits = np.iinfo(dtype.numpy_dtype)
+            if limits.min <= min(integers.values()) and max(integers.values()) <= limits.max:
+                exact = np.array([integers.get(place, 0) for place in range(self._size)], dtype.numpy_dtype)
+                absent = np.array([place not in integers for place in range(self._size)])
+                return (pd.arrays.IntegerArray(exact, absent) if absent.any() else exact).take(self._codes)
+        return self.text()
+
+    def _decimal_mark(self, texts: dict[int, str], marks: dict[int, set[str]], usual: UsualMark) -> str:
         settled = {next(iter(found)): place for place, found in marks.items() if len(found) == 1}
-        mark = self._settings.decimal or next(iter(settled), None)
+        mark = self._rules.settings.decimal or next(iter(settled), None)
         for other, place in settled.items():
             if other != mark:
                 raise self._error(place, f"but the decimal mark is {mark!r}. Use one mark throughout the column.")
@@ -147,13 +209,8 @@ class _DistinctCells:
         return mark or "."
 
     def text(self) -> np.ndarray:
-        labels = {place: format_value(cell) for place, cell in self._present.items()}
-        return np.array(
-            self._spread(
-                dict(zip(labels, settle_case(self._name, list(labels.values()), self._settings), strict=True))
-            ),
-            dtype=object,
-        )
+        labels = self._rules.settle_case([format_value(cell) for cell in self._present.values()])
+        return np.array(self._spread(dict(zip(self._present, labels, strict=True))), dtype=object)[self._codes]
 
 
 def _bare_number(text: str) -> str:
@@ -163,15 +220,3 @@ def _bare_number(text: str) -> str:
     if text.startswith('="') and text.endswith('"'):
         text = text[2:-1]
     return re.sub(r"[ '\u2019]", "", text) if _SPACED_THOUSANDS.fullmatch(text) else text
-
-
-def settle_case(name: str, labels: list[str], settings: Settings) -> list[str]:
-    first_spelling: dict[str, str] = {}
-    settled = [first_spelling.setdefault(label.casefold(), label) for label in sorted(labels)]
-    clashes = [(first, label) for first, label in zip(settled, sorted(labels), strict=True) if first != label]
-    if clashes and settings.case == "error":
-        raise ValueError(
-            f"Column {name!r} has levels that differ only in case: {listing(clashes[0])}. Make them one with "
-            f"{option('case', 'merge')}, or keep them apart with {option('case', 'keep')}."
-        )
-    return [first_spelling[label.casefold()] for label in labels] if settings.case == "merge" else labels

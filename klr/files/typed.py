@@ -1,72 +1,84 @@
-"""Formats that store each column's type: Parquet, Stata, SAS and RDS."""
+"""Columns of formats that store each column's type. Their text is read by the same rules as any other."""
 
-import io
-import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from klr._extras import require
+from klr._messages import format_value
 from klr._warnings import warn
-from klr.files.cells import settle_case
-from klr.files.layout import tidy
-from klr.files.settings import Settings
-
-_LIBRARIES = {"Parquet": ("pyarrow", "parquet"), "SAS": ("pyreadstat", "sas")}
-
-
-def read_frame(content: bytes, kind: str, settings: Settings) -> pd.DataFrame:
-    if kind == "RDS":
-        from klr.embedded_r.frames import read_rds
-
-        with _as_file(content) as file:
-            return read_rds(file)
-    if kind in _LIBRARIES:
-        library = require(*_LIBRARIES[kind], f"Reading {kind} files")
-    try:
-        if kind == "Parquet":
-            return pd.read_parquet(io.BytesIO(content), engine="pyarrow")
-        if kind == "Stata":
-            return _read_stata(content, settings)
-        with _as_file(content) as file:
-            read = library.read_xport if content.startswith(b"HEADER RECORD") else library.read_sas7bdat
-            return read(file, encoding=settings.encoding)[0]
-    except Exception as error:  # each library has errors of its own for a damaged file
-        raise ValueError(f"This is not a {kind} file that can be read ({error}). Export it again, or as CSV.") from None
+from klr.data.column import Column, labelled
+from klr.files.cells import DistinctCells, tidy
+from klr.files.rules import ColumnRules
 
 
 @contextmanager
-def _as_file(content: bytes) -> Iterator[str]:
-    with tempfile.TemporaryDirectory() as folder:
-        (file := Path(folder) / "data").write_bytes(content)
-        yield str(file)
+def reading(kind: str) -> Iterator[None]:
+    try:
+        yield
+    except MemoryError:
+        raise
+    except Exception as error:  # each library has errors of its own for a damaged file
+        raise ValueError(
+            f"This {kind} file cannot be read ({error or type(error).__name__}). Export it again, or as CSV."
+        ) from None
 
 
-def _read_stata(content: bytes, settings: Settings) -> pd.DataFrame:
-    codes = pd.read_stata(io.BytesIO(content), convert_categoricals=False)
-    frame = pd.read_stata(io.BytesIO(content), order_categoricals=False)
-    for name, column in frame.items():
-        if isinstance(column.dtype, pd.CategoricalDtype):
-            frame[name] = column = column.mask(codes[name].isin(settings.missing_numbers))
-            labels = [level for level in column.cat.categories if isinstance(level, str)]
-            if len(labels) < len(column.cat.categories):
-                frame[name] = codes[name]
-                warn(f"Column {name!r} is labelled only in part, so it stays numeric. Check for missing-value codes.")
-    return frame
+def clean(rules: ColumnRules, values: Any, labels: Mapping[Any, str] | None = None) -> Any:
+    """`labels` are those of Stata, SPSS or haven, by code."""
+    column = pd.Series(values)
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return _levels(rules, column)
+    if pd.api.types.infer_dtype(column) == "string":
+        return _text(rules, column)
+    stored = column
+    if rules.codes and column.dtype.kind in "iuf":
+        numbers = column.to_numpy() if isinstance(column.dtype, np.dtype) else column.to_numpy(float, na_value=np.nan)
+        if (is_missing := rules.is_coded_missing(numbers)).any():
+            column = (column.convert_dtypes() if column.dtype.kind in "iu" else column).mask(is_missing)
+    if labels and column.dtype.kind in "iuf":
+        held = set(stored.dropna().unique().tolist())
+        column = _labelled(rules, column, {code: tidy(label) for code, label in labels.items() if code in held})
+        if isinstance(column, Column):
+            return column
+    return column.astype("category") if rules.as_text else column
 
 
-def clean_text(name: str, column: pd.Series, settings: Settings) -> Any:
-    """These formats mark numbers as missing themselves, but write missing text as empty text."""
-    if settings.na_values:
-        column = column.mask(column.isin([*settings.na_values, *settings.missing_numbers]))
-    if name in settings.text_columns:
-        return column.astype("category")
-    if isinstance(column.dtype, pd.CategoricalDtype) or pd.api.types.infer_dtype(column) != "string":
+def _levels(rules: ColumnRules, column: pd.Series) -> pd.Series:
+    texts = {level: tidy(format_value(level)) for level in column.cat.categories}
+    missing = {level: text for level, text in texts.items() if rules.is_missing(text)}
+    rules.review(missing.values(), texts.values())
+    kept = [level for level in texts if level not in missing]
+    return column.cat.set_categories(kept) if missing else column
+
+
+def _text(rules: ColumnRules, column: pd.Series) -> Any:
+    cells = DistinctCells(rules, column.fillna("").to_numpy(object), lambda row: f"in row {row + 1:,}")
+    if rules.as_text:
+        return cells.text()
+    if any(cells.missing) and cells.are_numbers():  # it was text only for the sake of "[Not Available]"
+        return cells.convert(lambda value: None if "," in value else ".")
+    dates = cells.dates()
+    return cells.text() if dates is None else dates
+
+
+def _labelled(rules: ColumnRules, column: pd.Series, labels: dict[Any, str]) -> Any:
+    """A factor if every value has a label. Else the labels mark special values of a measurement."""
+    absent = [code for code, label in labels.items() if label and rules.is_missing(label)]
+    column = column.mask(column.isin(absent)) if absent else column
+    labels = {code: label for code, label in labels.items() if label and code not in absent}
+    if not labels:
         return column
-    codes, distinct = pd.factorize(column)
-    labels = settle_case(name, [tidy(label) for label in distinct], settings)
-    return np.array([*(label or None for label in labels), None], dtype=object)[codes]
+    numbers = column.to_numpy(float, na_value=np.nan)
+    present = np.unique(numbers[~np.isnan(numbers)]).tolist()
+    used = {code: labels[code] for code in present if code in labels}
+    if rules.as_text or len(used) == len(present):
+        return labelled(rules.name, numbers, used)
+    code = max(labels)
+    warn(
+        f"Column {rules.name!r} is labelled only in part ({format_value(code)} is {labels[code]!r}), so it stays "
+        "numeric. Check for missing-value codes."
+    )
+    return column

@@ -11,7 +11,7 @@ from klr._warnings import collect_all_warnings
 from klr.data.column import Column
 from klr.data.frame import ModelFrame
 from klr.data.outcome import make_outcome
-from klr.files.reader import LazyColumns
+from klr.files.table import LazyColumns
 from klr.results.by_term import tests_by_term
 from klr.results.curves import group_curves
 from klr.results.null_density import null_density

@@ -1,23 +1,17 @@
 import gzip
-import io
 
 import numpy as np
-import openpyxl
 import pandas as pd
 import pyreadstat
 import pytest
 
 import klr
 from tests.conftest import require
+from tests.files.helpers import read, workbook
 
 CLEAN = "time,status,dose,arm\n10,1,0.5,None\n1200,0,,Médecin\n30,1,-12.25,B\n"
 SEMICOLONS = CLEAN.replace(",", ";").replace(".", ",")
 EXPECTED = {"time": [10, 1200, 30], "status": [1, 0, 1], "dose": [0.5, None, -12.25], "arm": ["None", "Médecin", "B"]}
-
-
-def read(content, **options):
-    frame = klr.read_table(io.BytesIO(content.encode() if isinstance(content, str) else content), **options)
-    return frame.astype(object).where(frame.notna(), None).to_dict("list")
 
 
 def with_row_names(heading):
@@ -109,16 +103,6 @@ def test_truth_values_dates_and_footnotes():
     assert found == {"dead": [True, False], "seen": [pd.Timestamp("2020-02-01"), None], "share": [5, 7.5]}
 
 
-def workbook(**sheets):
-    book = openpyxl.Workbook()
-    for name, rows in sheets.items():
-        sheet = book.create_sheet(name)
-        for row in rows:
-            sheet.append(row)
-    book.save(stream := io.BytesIO())
-    return stream.getvalue()
-
-
 def test_workbooks():
     rows = [["A title"], [], [None, *EXPECTED], *([None, *row] for row in zip(*EXPECTED.values(), strict=True))]
     assert read(workbook(cover=[["Read me"]], data=rows)) == EXPECTED
@@ -126,8 +110,8 @@ def test_workbooks():
     assert read(both, sheet="new") == EXPECTED
     with pytest.raises(ValueError, match=r"'old', 'new'.*--sheet"):
         read(both)
-    with pytest.raises(ValueError, match="'#ERROR' on line 2"):
-        read(both, sheet="old")
+    with pytest.warns(klr.KlrWarning, match="'b' has the spreadsheet error #DIV/0!"):
+        assert read(both, sheet="old")["b"] == [None, 3]
 
 
 @pytest.mark.parametrize(
@@ -156,7 +140,7 @@ def test_stata_labels_make_a_factor_only_if_every_value_has_one(tmp_path):
     np.testing.assert_array_equal(frame["age"], [50, 60, np.nan])
 
 
-def test_files_that_r_writes(rscript, rpy2, tmp_path):
+def test_files_that_r_writes(rscript, tmp_path):
     require(rscript('requireNamespace("haven", quietly = TRUE)'), "R's haven is not installed")
     rscript(
         f"""

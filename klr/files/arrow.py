@@ -1,0 +1,71 @@
+"""Parquet and Feather, of which only the wanted columns are read."""
+
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from klr._extras import require
+from klr.core.runtime.memory import require_memory
+from klr.files.content import Content
+from klr.files.rules import ColumnRules
+from klr.files.table import Conversion, Stored
+from klr.files.typed import clean, reading
+
+_UNNAMED_INDEX = "__index_level_"
+
+
+def open_arrow(content: Content, kind: str) -> Stored:
+    arrow = require("pyarrow", "parquet", f"Reading {kind} files")
+    library = require(f"pyarrow.{kind.lower()}", "parquet", f"Reading {kind} files")
+    with reading(kind):
+        schema, n_rows = _schema(arrow, library, content, kind)
+        indexes = (schema.pandas_metadata or {}).get("index_columns", [])
+    # pandas stores its index after the columns, or only describes it if it is a range.
+    ranges = {str(one["name"]): one for one in indexes if isinstance(one, dict) and one["name"] is not None}
+    indexes = [one for one in indexes if isinstance(one, str)]
+    fields = [*ranges, *indexes, *(name for name in schema.names if name not in indexes)]
+
+    def fetch(wanted: dict[int, ColumnRules]) -> dict[int, Conversion]:
+        names = list(dict.fromkeys(fields[place] for place in wanted if place >= len(ranges)))
+        require_memory(8 * n_rows * len(names), f"Reading {len(names):,} columns", "Use fewer columns.")
+        with reading(kind):
+            if kind == "Parquet":
+                with library.ParquetFile(content.path()) as file:
+                    table = file.read(names)
+            else:
+                table = library.read_table(str(content.path()), names or None, memory_map=False)
+
+        def column(place: int) -> Any:
+            name = fields[place]
+            if place < len(ranges):
+                return clean(wanted[place], range(*(ranges[name][key] for key in ("start", "stop", "step"))))
+            copies = table.schema.get_all_field_indices(name)
+            copy = fields[len(ranges) : place].count(name) if len(copies) > 1 else 0
+            return clean(wanted[place], _as_pandas(arrow, table.column(copies[copy])))
+
+        return {place: partial(column, place) for place in wanted}
+
+    names = ["" if name.startswith(_UNNAMED_INDEX) else name for name in fields]
+    return Stored(names, fetch, names.index("") if "" in names else None)
+
+
+def _schema(arrow: Any, library: Any, content: Content, kind: str) -> tuple[Any, int]:
+    """And the number of rows, if it is known without reading them."""
+    if kind == "Parquet":
+        with library.ParquetFile(content.path()) as file:
+            return file.schema_arrow, file.metadata.num_rows
+    if content.head.startswith(b"FEA1"):
+        return library.read_table(str(content.path())).schema, 0
+    with arrow.OSFile(str(content.path())) as file:
+        return arrow.ipc.open_file(file).schema, 0
+
+
+def _as_pandas(arrow: Any, column: Any) -> Any:
+    """Integers beside missing values would become floats, and long ones lose digits."""
+    if column.null_count and arrow.types.is_integer(column.type):
+        dtype = pd.UInt64Dtype() if column.type == arrow.uint64() else pd.Int64Dtype()
+        return dtype.__from_arrow__(column)
+    if column.null_count and arrow.types.is_boolean(column.type):
+        return pd.BooleanDtype().__from_arrow__(column)
+    return column.to_pandas()
