@@ -34,7 +34,9 @@ class Terms:
         return Terms(kept, [term for term in self.terms if set(term) <= left])
 
     def __str__(self) -> str:
-        return " + ".join(":".join(term) for term in self.terms)
+        # A basis is named once, without its columns' numbers.
+        written = {one.name: one.name.rstrip("0123456789") for one in self.variables if one.basis}
+        return " + ".join(dict.fromkeys(":".join(written.get(name, name) for name in term) for term in self.terms))
 
 
 @dataclass(frozen=True)

@@ -44,14 +44,27 @@ with_true_values <- function(data) {
   data
 }
 
-# bit64 keeps the integers' bits in doubles. Those too long for a double are ids, and become text.
+# For expressions that reach outside `data`, such as log(d$age).
+seeing_true_values <- function(environment, names) {
+  inner <- new.env(parent = environment)
+  for (name in names) {
+    value <- get0(name, environment)
+    true <- if (is.data.frame(value)) with_true_values(value) else true_values(value)
+    if (!identical(true, value)) {
+      assign(name, true, inner)
+    }
+  }
+  inner
+}
+
+# bit64 keeps the integers' bits in doubles. Those with more digits than R prints are ids, and become text.
 from_integer64 <- function(value) {
   bytes <- writeBin(as.vector(unclass(value)), raw(), endian = "little")
   words <- matrix(readBin(bytes, "integer", length(bytes) / 2, size = 2, signed = FALSE, endian = "little"), 4)
   low <- words[1, ] + 2^16 * words[2, ]
   high <- words[3, ] + 2^16 * words[4, ] - 2^32 * (words[4, ] >= 2^15)
   numbers <- replace(2^32 * high + low, high == -2^31 & low == 0, NA)
-  long <- which(abs(numbers) >= 2^53)
+  long <- which(abs(numbers) >= 1e15)
   if (length(long) > 0) {
     # 2^32 = 4294 million + 967296, which keeps every product exact.
     rest <- sign(numbers) * (967296 * high + low)

@@ -40,6 +40,15 @@ penalty_notes <- function(whole) {
   )
 }
 
+# factor() goes by 15 digits.
+long_id_notes <- function(variables, data, environment, n) {
+  factors <- Filter(function(variable) called(variable) %in% c("factor", "as.factor", "interaction"), variables)
+  values <- unlist(lapply(unname(factors), values_read, data, environment, n), recursive = FALSE)
+  is_long <- function(value) is.double(value) && any(abs(unclass(value)) >= 1e15, na.rm = TRUE)
+  merges <- function(value) is_long(value) && anyDuplicated(as.character(unique(value))) > 0
+  sprintf("R's factor() merges different long ids in '%s'. Read them as text.", names(Filter(merges, values)))
+}
+
 # A matrix, a named vector or another frame's column in a formula brings its own row names.
 order_notes <- function(variables, outcome, data, environment) {
   others <- labelled_objects(variables, data, environment)

@@ -40,6 +40,8 @@ model_columns <- function(formula, data, subset, na.action, adjust = NULL) {
     ),
     notes = as.list(c(
       penalty_notes(whole),
+      long_id_notes(c(tested$variables, strata), data, environment(formula), rows$n),
+      long_id_notes(adjusted$variables, data, environment(adjust), rows$n),
       order_notes(c(tested$variables, strata), outcome, data, environment(formula)),
       order_notes(adjusted$variables, outcome, data, environment(adjust))
     )),
@@ -99,7 +101,7 @@ evaluate_columns <- function(expressions, data, environment, ...) {
     }
   }
   empty <- ~1
-  environment(empty) <- environment
+  environment(empty) <- seeing_true_values(environment, setdiff(unlist(lapply(expressions, all.vars)), names(data)))
   settings <- list(formula = empty, data = data, na.action = stats::na.pass, ...)
   frame <- tryCatch(
     do.call(stats::model.frame, c(settings, expressions)),

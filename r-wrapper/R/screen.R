@@ -29,7 +29,7 @@ screen <- function(outcome, data = NULL, features = NULL, subset = NULL,
   }
   call_python("screen",
     frame = frame,
-    features = feature_columns(features, data, frame),
+    features = feature_columns(features, data, frame, outcome),
     options = plain_options(
       kernel = kernel, time_kernel = time_kernel, adaptive = adaptive,
       null = null, n_resamples = n_resamples, rng = rng, solver = solver, n_jobs = n_jobs,
@@ -38,14 +38,15 @@ screen <- function(outcome, data = NULL, features = NULL, subset = NULL,
   )
 }
 
-feature_columns <- function(features, data, frame) {
+feature_columns <- function(features, data, frame, outcome) {
   if (is.character(features) && !is.matrix(features)) {
     for (name in setdiff(features, names(data))) {
       klr_stop("`features` names '", name, "', which is not a column of `data`.")
     }
     features <- data[unique(features)]
   } else {
-    for (text in order_note("features", features, row_labels(data))) {
+    ours <- if (is.null(data)) outcome_labels(list(outcome), NULL, environment(outcome)) else row_labels(data)
+    for (text in order_note("features", features, ours)) {
       warning(warningCondition(text, class = "klr_warning"))
     }
   }

@@ -63,6 +63,11 @@ def test_witness_takes_the_variable(data, basis):
     np.testing.assert_allclose(result.witness([200], data[:5]), result.witness([200], columns), atol=1e-12)
 
 
+def test_the_report_names_a_basis_once(data):
+    result = klr.cox_test("Surv(time, status) ~ sex", data, adjust="ns(age, 3) + poly(meal, 2)")
+    assert result.adjust == "ns(age, 3) + poly(meal, 2)"
+
+
 def test_plots_show_the_variable(data):
     result = klr.kernel_logrank(
         "Surv(time, status) ~ poly(age, 2) + sex", data, kernel="linear", time_kernel="constant", n_resamples=9

@@ -39,6 +39,9 @@ test_that("64-bit integers keep their values", {
   wide <- lung
   wide$wt.loss <- with(lung, as_integer64(-(wt.loss < 0), ifelse(is.na(wt.loss), 0, wt.loss)))
   wide$sex <- as_integer64(2^28, lung$sex)
+  wide$pair <- 1e15 + lung$sex
+  expect_equal(quick(Surv(time, status) ~ age + strata(pair), wide)$n_strata, 2)
+  expect_warning(quick(Surv(time, status) ~ age + strata(factor(pair)), wide), "merges different long ids")
   formula <- Surv(time, status) ~ I(wt.loss + 1) + strata(sex)
   expect_equal(fisher_statistic(formula, wide), fisher_statistic(formula, lung))
   expect_equal(screen(Surv(time, status) ~ 1, wide, "wt.loss"), screen(Surv(time, status) ~ 1, lung, "wt.loss"))
@@ -53,6 +56,7 @@ test_that("codes that SPSS declares missing are missing", {
   expect_equal(result$statistic, quick(Surv(time, status) ~ age, lung[-(1:6), ])$statistic)
   expect_match(result$event_coding, "status = 2 'Dead'")
   expect_equal(quick(Surv(time, status == 2) ~ age, spss)$n, 222)
+  expect_equal(quick(Surv(spss$time, spss$status == 2) ~ log(spss$age))$n, 222)
   expect_equal(screen(Surv(time, status) ~ 1, lung, spss["age"])$n, 224)
 })
 
@@ -75,6 +79,7 @@ test_that("row names in another order warn", {
   expect_warning(screen(Surv(time, status) ~ 1, lung, as.data.frame(reversed)), "match\\(data\\$id")
   expect_warning(quick(Surv(time, status) ~ reversed, lung), "in another order")
   expect_warning(quick(Surv(time, status) ~ sex, named, adjust = ~ reversed[, 1]), "in another order")
+  expect_warning(screen(Surv(named$time, named$status) ~ 1, features = reversed), "in another order")
   expect_silent(screen(Surv(time, status) ~ 1, lung, genes))
   expect_silent(quick(Surv(time, status) ~ genes, named))
 })
