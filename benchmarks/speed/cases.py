@@ -6,6 +6,7 @@ import sys
 import time
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -19,7 +20,6 @@ OUTCOME = "Surv(time, status)"
 SHAPES: dict[str, Callable[[np.random.Generator, int], Any]] = {
     "normal": lambda rng, n: rng.normal(size=n),
     "skewed": lambda rng, n: np.exp(2 * rng.normal(size=n)),
-    "mostly zero": lambda rng, n: rng.exponential(size=n) * (rng.random(n) < 0.02),
     "two groups": lambda rng, n: rng.integers(2, size=n),
     "20 carriers": lambda rng, n: (np.arange(n) < 20) * 1,
     "5 carriers": lambda rng, n: (np.arange(n) < 5) * 1,
@@ -29,11 +29,10 @@ SHAPES: dict[str, Callable[[np.random.Generator, int], Any]] = {
 
 
 def sample(n: int, columns: int = 1, shape: str = "normal") -> pd.DataFrame:
-    """Independent covariates x0, x1, ... and 60 % events. With shape "a + b", x0 has shape a and the others b."""
+    """Independent covariates x0, x1, ... and 60 % events."""
     rng = np.random.default_rng(n)
     survival, censoring = rng.exponential(size=n), rng.exponential(1.5, n)
-    shapes = shape.split(" + ")
-    covariates = {f"x{k}": SHAPES[shapes[min(k, len(shapes) - 1)]](rng, n) for k in range(columns)}
+    covariates = {f"x{k}": SHAPES[shape](rng, n) for k in range(columns)}
     return pd.DataFrame({"time": np.minimum(survival, censoring), "status": (survival <= censoring) * 1, **covariates})
 
 
@@ -57,7 +56,8 @@ class Call(NamedTuple):
     def warm_up(self) -> None:
         """Load the compiled code that the call needs."""
         for solver in ("exact", "lowrank"):
-            self._replace(n=min(self.n, 600)).prepare(solver=solver, n_resamples=512)()
+            with suppress(ValueError):
+                self._replace(n=min(self.n, 600)).prepare(solver=solver, n_resamples=512)()
         if self.n > 50_000:
             self._replace(n=40_000).prepare(n_resamples=64)()
 

@@ -12,18 +12,26 @@ SIZES = (300, 2000, 9000)
 TESTS: dict[str, tuple[str, dict[str, Any]]] = {
     "kernel": ("kernel_logrank", {}),
     "adaptive": ("adaptive_logrank", {}),
+    "omnibus": ("omnibus_logrank", {}),
     "adjusted": ("kernel_logrank", {"adjust": "z0 + z1 + z2"}),
 }
-COVARIATES = [(1, "normal"), (1, "skewed"), (1, "5 carriers"), (1, "30 levels"), (3, "normal"), (3, "skewed")]
+COVARIATES = {
+    "one normal": (1, "normal"),
+    "one skewed": (1, "skewed"),
+    "5 carriers": (1, "5 carriers"),
+    "30 levels": (1, "30 levels"),
+    "three skewed": (3, "skewed"),
+    "ten normal": (10, "normal"),
+}
 
 
 def sweep(settings: Settings) -> None:
-    """Each cell has the seconds at each of `SIZES`."""
+    print(f"Seconds at n = {' / '.join(f'{n:,}' for n in SIZES)}.\n")
     rows = []
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", klr.KlrWarning)
-        for columns, shape in COVARIATES:
-            cells = {"covariates": f"{columns}, {shape}"}
+        for label, (columns, shape) in COVARIATES.items():
+            cells = {"covariates": label}
             for name, (function, options) in TESTS.items():
                 calls = [Call(function, n, columns, shape, options) for n in SIZES]
                 calls[0].warm_up()

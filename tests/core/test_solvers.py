@@ -221,7 +221,7 @@ def test_works_without_the_compiler(python):
         data = klr.datasets.load_veteran().head(40)
         with np.errstate(over="ignore"):  # the hash wraps around on purpose
             for null in ("wild", "riskset", "asymptotic"):
-                options = {"adjust": "age", "null": null, "n_resamples": 20, "rng": 1, "n_jobs": 1}
+                options = dict(adjust="age", adjust_model="cox", null=null, n_resamples=20, rng=1, n_jobs=1)
                 print(round(klr.kernel_logrank("Surv(time, status) ~ karno + diagtime", data, **options).pvalue, 8))
             for chosen in ({"null": "wild", "n_resamples": 512}, {"null": "riskset", "solver": "lowrank"}):
                 print(klr.kernel_logrank("Surv(time, status) ~ diagtime", data, **options | chosen).pvalue)
