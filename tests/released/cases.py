@@ -19,8 +19,6 @@ from klr.cli.arguments import build_parser
 
 # The release adjusts in one way only, and has no name for it. record.py empties this.
 COX = {"adjust_model": "cox"}
-if "adjust_model" not in inspect.signature(klr.kernel_logrank).parameters:
-    COX = {}
 
 RESULT_FIELDS = (
     *("statistic", "pvalue", "monte_carlo_error", "df", "n", "n_events", "n_dropped", "n_strata"),

@@ -105,7 +105,7 @@ def test_pickled_arguments_still_run(stored):
 @pytest.fixture(scope="module")
 def in_r(rscript, r_environment):
     code = """
-        cox <- if ("adjust_model" %in% names(formals(klr::kernel_logrank))) list(adjust_model = "cox")
+        cox <- list(adjust_model = "cox")
         source(file.path(Sys.getenv("PINS"), "cases.R"))
         found <- results()
         stored <- readRDS(file.path(Sys.getenv("PINS"), "stored.rds"))
