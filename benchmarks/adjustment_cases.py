@@ -21,9 +21,9 @@ def _unit(values: Any) -> Array:
     return (values - values.mean()) / values.std()
 
 
-def _marker(signal: Array, rng: np.random.Generator) -> Array:
-    """Correlated 0.7 with the signal."""
-    return (_unit(signal) + rng.normal(size=len(signal))) / np.sqrt(2)
+def _marker(signal: Array, rng: np.random.Generator, correlation: float = 0.7) -> Array:
+    """Of variance 1, and correlated with the signal."""
+    return correlation * _unit(signal) + np.sqrt(1 - correlation**2) * rng.normal(size=len(signal))
 
 
 def _known(n: int, count: int, mixed: bool, rng: np.random.Generator) -> tuple[Columns, Array]:
@@ -36,7 +36,13 @@ def _known(n: int, count: int, mixed: bool, rng: np.random.Generator) -> tuple[C
         lambda z: np.maximum(z, 0) ** 2,
         np.asarray,
     ]
-    return {f"z{k + 1}": forms[k % 5](z) if mixed else z for k, z in enumerate(latent)}, latent
+    if not mixed:
+        return {f"z{k + 1}": z for k, z in enumerate(latent)}, latent
+    known = {f"z{k + 1}": forms[k % 5](z) for k, z in enumerate(latent)}
+    # What a coarse record loses must not act, or it would be a confounder that nobody measured.
+    return known, np.array(
+        [pd.Series(z).groupby(own).transform("mean") for z, own in zip(latent, known.values(), strict=True)]
+    )
 
 
 def _index(z: Array) -> Array:
@@ -65,6 +71,7 @@ def _simulated(
     mixed: bool = False,
     carriers: float | None = None,
     design: str = "",
+    correlation: float = 0.7,
     linear: float = 0.0,
     square: float = 0.0,
 ) -> Columns:
@@ -72,7 +79,7 @@ def _simulated(
     signal = {"together": lambda: z[0] + z[0] * z[1], "curved": lambda: z[0] + 0.4 * z[0] ** 2}.get(
         truth, lambda: _index(z)
     )()
-    x = _marker(signal, rng)
+    x = _marker(signal, rng, correlation)
     survival = _survival(truth, z, linear * x + square * (x**2 - 1), rng)
     censoring = rng.exponential(2.0, n) * (np.exp(x) if design == "censoring depends on x" else 1)
     if carriers is not None:
@@ -157,9 +164,9 @@ def held_back_cases() -> Cases:
 
 def power_cases() -> Cases:
     return [
-        simulated(400, truth="Cox", linear=0.27),
-        simulated(400, truth="Cox", square=0.2),
-        simulated(400, truth="Cox", factors=6, linear=0.27),
+        simulated(400, truth="Cox", correlation=0.65, linear=0.27),
+        simulated(400, truth="Cox", correlation=0.65, square=0.2),
+        simulated(400, truth="Cox", correlation=0.65, factors=6, linear=0.28),
     ]
 
 

@@ -10,6 +10,8 @@ from klr.inference.problem import Problem
 FEWEST_EVENTS_FOR_SIGNS = 8  # m signs cannot give a p-value under 2^(1 - m)
 FEW_EFFECTIVE_ROWS = 30
 FEW_EFFECTIVE_ROWS_OF_GROUPS = 16
+MOST_VARIABLES_FOR_RISK_SETS = 12  # with more, drawing a row twice makes that bootstrap conservative
+PLENTY_OF_EFFECTIVE_EVENTS = 400
 VERY_MANY_EVENTS = 10_000
 EFFECTIVE_EVENTS_FOR_LIMIT = 100
 
@@ -34,6 +36,12 @@ def _automatic(design: Design) -> NullChoice:
     if flaw is None:
         if design.n_events >= VERY_MANY_EVENTS and effective >= EFFECTIVE_EVENTS_FOR_LIMIT:
             return NullChoice(AsymptoticNull(), "there are very many events")
+        if (
+            design.omnibus
+            and design.n_variables <= MOST_VARIABLES_FOR_RISK_SETS
+            and effective < PLENTY_OF_EFFECTIVE_EVENTS
+        ):
+            return NullChoice(RiskSetNull(), "the kernels give weight to the tails, where random signs lose power")
         return NullChoice(WildNull(), f"the information is spread evenly enough ({effective:,.0f} effective events)")
 
     few_rows = FEW_EFFECTIVE_ROWS_OF_GROUPS if design.only_groups else FEW_EFFECTIVE_ROWS

@@ -23,6 +23,8 @@ class Design:
     only_groups: bool
     adjusted: bool  # by a Cox model whose fit the null must allow for
     rescaled: bool  # a Fisher kernel has several columns
+    omnibus: bool
+    n_variables: int
 
     @classmethod
     def of(cls, problem: Problem) -> "Design":
@@ -31,7 +33,17 @@ class Design:
         sizes = [effective_size(form.risk, one, study.stratum, only_groups, problem.workers) for one in form.kernels]
         events, rows, neighbours = map(min, zip(*sizes, strict=True))
         adjusted = form.model is not None
-        return cls(events, rows, neighbours, form.risk.n_events, only_groups, adjusted, any(problem.rescaled))
+        return cls(
+            events,
+            rows,
+            neighbours,
+            form.risk.n_events,
+            only_groups,
+            adjusted,
+            any(problem.rescaled),
+            problem.family.omnibus,
+            len(study.covariates.variables),
+        )
 
     @property
     def sparse(self) -> bool:

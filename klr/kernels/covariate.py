@@ -25,12 +25,29 @@ from klr.kernels.grams import (
 from klr.kernels.levels import ManyLevelsKernel
 from klr.kernels.precomputed import bind_precomputed
 from klr.kernels.reshaping import after, normal_scores, summed, whitened
-from klr.kernels.specs import Categorical, Custom, Fisher, Gaussian, Kernel, Linear, Precomputed, Radial, Single
+from klr.kernels.specs import (
+    Categorical,
+    Custom,
+    Fisher,
+    Gaussian,
+    Kernel,
+    Linear,
+    OneVariable,
+    Precomputed,
+    Radial,
+    Single,
+)
 
 
 def bind_kernel(kernel: Kernel, study: Study, model: NullModel | None) -> BoundKernel:
     if isinstance(kernel, dict):
         return _product(kernel, study, model)
+    if isinstance(kernel, OneVariable):
+        own, place = (
+            _bind(kernel.kernel, _alone(study.covariates, kernel.name), study, model),
+            study.covariates.place(kernel.name),
+        )
+        return after(lambda values: values[:, [place]], own, f"of {kernel.name}")
     return _bind(kernel, study.covariates, study, model)
 
 
@@ -204,16 +221,18 @@ def _product(kernels: dict[str, Single], study: Study, model: NullModel | None) 
     return ProductKernel("; ".join(described), parts, encode)
 
 
-def _additive(kernel: Single, covariates: Covariates, study: Study) -> BoundKernel:
-    def alone(name: str) -> Covariates:
-        return covariates.shared(("alone", name), lambda: covariates.only([name]))
+def _alone(covariates: Covariates, name: str) -> Covariates:
+    return covariates.shared(("alone", name), lambda: covariates.only([name]))
 
-    parts = [_bind(kernel, alone(variable.name), study, None) for variable in covariates.variables]
+
+def _additive(kernel: Radial, covariates: Covariates, study: Study) -> BoundKernel:
+    parts = [_bind(kernel, _alone(covariates, variable.name), study, None) for variable in covariates.variables]
 
     def encode(values: Array) -> Array:
         return np.hstack([part.encode(values[:, [place]]) for place, part in enumerate(parts)])
 
-    return summed(f"sum of {len(parts)} like {min(part.description for part in parts)}", parts, encode)
+    notes = " on ranks" * kernel.ranks + ", whitened" * (kernel.whiten is not None)
+    return summed(f"{type(kernel).__name__} (scale {kernel.scale:g}){notes}, summed over variables", parts, encode)
 
 
 def _with_constant(kernel: InnerProductKernel | ManyLevelsKernel) -> BoundKernel:

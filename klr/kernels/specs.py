@@ -157,7 +157,17 @@ class Precomputed:
 
 
 Single = Gaussian | Laplacian | Categorical | Linear | Fisher | Custom | Precomputed
-Kernel = Single | dict[str, Single]
+
+
+@dataclass(frozen=True)
+class OneVariable:
+    """A kernel that sees one of several covariates. Only the omnibus test makes these."""
+
+    name: str
+    kernel: Single
+
+
+Kernel = Single | dict[str, Single] | OneVariable
 TimeKernel = Gaussian | Laplacian | Constant | FlemingHarrington | Custom
 
 NAMED_KERNELS: dict[str, Single] = {"gaussian": Gaussian(), "linear": Linear(), "fisher": Fisher()}
@@ -195,4 +205,6 @@ def _resolve(argument: str, kernel: Any, named: Mapping[str, Any], kinds: Any) -
 
 
 def parts_of(kernel: Kernel) -> list[Single]:
+    if isinstance(kernel, OneVariable):
+        return [kernel.kernel]
     return list(kernel.values()) if isinstance(kernel, dict) else [kernel]

@@ -16,6 +16,7 @@ from klr.data.outcome import Outcome
 from klr.data.splines import Polynomial, Spline
 from klr.data.study import Study
 from klr.inference.options import Options, check_options
+from klr.kernels.specs import OneVariable
 
 Plain = dict[str, Any]
 
@@ -23,6 +24,8 @@ Plain = dict[str, Any]
 def plain_kernel(kernel: Any) -> Plain:
     if isinstance(kernel, dict):
         return {"type": "terms", "names": list(kernel), "kernels": [plain_kernel(part) for part in kernel.values()]}
+    if isinstance(kernel, OneVariable):
+        return {"type": "one", "name": kernel.name, "kernel": plain_kernel(kernel.kernel)}
     if isinstance(kernel, kernels.Precomputed):  # it has no witness, so nothing needs the matrix again
         return {"type": "Precomputed"}
     return {"type": type(kernel).__name__} | {field.name: getattr(kernel, field.name) for field in fields(kernel)}
@@ -32,6 +35,8 @@ def kernel_from_plain(plain: Plain | str) -> Any:
     if isinstance(plain, str):
         return plain
     settings = {name: value for name, value in plain.items() if name != "type" and value is not None}
+    if plain["type"] == "one":
+        return OneVariable(plain["name"], kernel_from_plain(plain["kernel"]))
     if plain["type"] == "terms":
         return dict(zip(plain["names"], map(kernel_from_plain, plain["kernels"]), strict=True))
     if not settings and plain["type"] in ("Custom", "Precomputed"):
