@@ -70,9 +70,13 @@ def from_limits(
     statistics, pvalues = np.maximum(statistics, 0.0), np.where(varies, pvalues, 1.0)
     statistic, pvalue, mixture = float(statistics[0]), float(pvalues[0]), mixtures[0]
     if combine and varies.any():
-        # Without joint resamples, Simes's rule is the safe combination of positively dependent tests.
-        order = np.argsort(pvalues[varies])
-        shares = np.cumsum(np.array(weights)[varies][order])
-        pvalue = float(np.min(pvalues[varies][order] * shares[-1] / shares))
+        pvalue = float(simes(pvalues[varies], np.array(weights)[varies]))
         statistic, mixture = -np.log10(pvalue), ChiSquareMixture(np.array([0.5 / np.log(10)]), np.array([2.0]))
     return Significance(float(statistic), pvalue, np.empty(0), statistics, pvalues, bool(varies.any()), mixture)
+
+
+def simes(pvalues: Array, weights: Array) -> Array:
+    """Over the last axis. Without joint resamples, this is the safe combination of positively dependent tests."""
+    order = np.argsort(pvalues, axis=-1)
+    shares = np.cumsum(weights[order], axis=-1)
+    return np.min(np.take_along_axis(pvalues, order, -1) * shares[..., -1:] / shares, axis=-1)

@@ -11,6 +11,7 @@ EXACT_MEDIAN_ROWS = 2000
 _SAMPLED_PAIRS = 1 << 17
 _MAX_DISTINCT_COUNTED = 50_000
 _BINS = 1024
+_SECANT_STEPS = 8  # after these, the search is by steps that are sure to end
 
 
 def squared_distances(left: Array, right: Array) -> Array:
@@ -26,7 +27,7 @@ def median_distance(points: Array) -> float:
     Exact for one column and up to 2,000 rows. Otherwise within 1 %, by a fixed sample of pairs.
     """
     if points.shape[1] == 1:
-        return _median_gap(points[:, 0])
+        return _median_of_column(points[:, 0])
     if len(points) > EXACT_MEDIAN_ROWS:
         return _estimated_median(points)
     squares = np.empty(len(points) * (len(points) - 1) // 2)
@@ -43,26 +44,41 @@ def median_distance(points: Array) -> float:
     return (math.sqrt(lower) + math.sqrt(upper)) / 2
 
 
-def _median_gap(values: Array) -> float:
-    """Select among all n^2 gaps by counting them, in a few linear passes."""
+def _median_of_column(values: Array) -> float:
     ordered = values if (values[1:] >= values[:-1]).all() else np.sort(values)
-    edges = np.flatnonzero(np.concatenate([[True], ordered[1:] > ordered[:-1], [True]]))
-    distinct, counts = ordered[edges[:-1]], np.diff(edges)
-    n_pairs = int(counts @ edges[:-1])
+    before = np.flatnonzero(np.concatenate([[True], ordered[1:] > ordered[:-1], [True]]))
+    return median_gap(ordered[before[:-1]].astype(float, copy=False), before)
+
+
+@compiled
+def median_gap(distinct: Array, before: Array) -> float:
+    """Select among all n^2 non-zero gaps by counting them, in a few linear passes.
+
+    `before` counts the rows below each of the sorted `distinct` values, and ends with n.
+    """
+    n_pairs, last = 0, len(distinct) - 1
+    for place in range(len(distinct)):
+        n_pairs += (before[place + 1] - before[place]) * before[place]
     if n_pairs == 0:
         return 0.0
     wanted = (n_pairs + 1) // 2
-    low, high, below, through = 0.0, float(distinct[-1] - distinct[0]), 0, n_pairs
+    low, high, below, through = 0.0, distinct[last] - distinct[0], 0, n_pairs
     following, attempt = high, 0
+    probe, previous, previous_count = 0.7 * (distinct[last - last // 4] - distinct[last // 4]), 0.0, 0
     while low < high:
         attempt += 1
-        share = 0.5 if attempt % 3 == 0 else (wanted - below) / (through - below + 1)
-        probe = low + share * (high - low)
-        count, at_most, above = _count_gaps(distinct, edges, probe if probe < high else low)
+        if attempt > _SECANT_STEPS or not low <= probe < high:
+            share = 0.5 if attempt % 3 == 0 else (wanted - below) / (through - below + 1)
+            probe = low + share * (high - low)
+        count, at_most, above = _count_gaps(distinct, before, probe if probe < high else low)
         if count >= wanted:
             high, through, following = at_most, count, above
         else:
             low, below = above, count
+        step = (
+            (wanted - 0.5 - count) * (probe - previous) / (count - previous_count) if count != previous_count else 0.0
+        )
+        previous, previous_count, probe = probe, count, max(probe + step, low)
     return (high + (high if through > n_pairs // 2 else following)) / 2
 
 

@@ -7,25 +7,37 @@ If cell j (a row in a bin of time) expects e_j events, each of which adds x_j, t
 generating function k(s) = sum_j e_j (exp(s x_j) - 1 - s x_j).
 """
 
+import math
+
 import numpy as np
 
-from klr.core.runtime.jit import Array
+from klr.core.runtime.exponential import MAX_EXPONENT, expm1
+from klr.core.runtime.jit import Array, compiled
 from klr.core.solvers.lowrank import FeatureForm
 from klr.core.tails.spectrum import COARSE, Limit, time_bins
 
-_MAX_EXPONENT = 200.0
-_MOST = 0.6  # over a half, so that two events do not count as one
+CORRECTED_BELOW = 0.1  # larger p-values are left as they are
+MOST_OF_STATISTIC = 0.6  # over a half, so that two events do not count as one
 
 
 def shrunk_statistic(solver: FeatureForm, member: int, limit: Limit, event_times: Array) -> float:
     """v min(z, r*)^2, where v is the limit's largest eigenvalue and z = sqrt(statistic / v)."""
     variances, directions = np.linalg.eigh(limit.leading)
     expected, jumps = _jumps(solver, member, limit.axes * directions[:, -1] @ limit.time_axes.T, event_times)
-    z, spread = np.sqrt(limit.statistic / variances[-1]), np.sqrt(expected @ jumps**2)
-    if not spread > 0:
-        return limit.statistic
-    heavier_side = min(_normal_equivalent(expected, side * jumps / spread, z) for side in (1, -1))
-    return float(variances[-1] * min(z, heavier_side) ** 2)
+    return shrunk(limit.statistic, variances[-1], expected, jumps)
+
+
+@compiled
+def shrunk(statistic: float, variance: float, expected: Array, jumps: Array) -> float:
+    """`shrunk_statistic`, from the leading direction's variance and its cells."""
+    z, squares = math.sqrt(statistic / variance), 0.0
+    for cell in range(len(jumps)):
+        squares += expected[cell] * jumps[cell] ** 2
+    if not squares > 0:
+        return statistic
+    unit = 1 / math.sqrt(squares)
+    heavier_side = min(_normal_equivalent(expected, jumps, unit, z), _normal_equivalent(expected, jumps, -unit, z))
+    return variance * min(z, heavier_side) ** 2
 
 
 def chance_of_one_event(solver: FeatureForm, member: int, statistic: float) -> float:
@@ -37,7 +49,7 @@ def chance_of_one_event(solver: FeatureForm, member: int, statistic: float) -> f
     features, exposed = solver.evaluate(solver.features[k], np.arange(risk.n_rows)), risk.expected > 1e-12
     centres = risk.exposure(risk.mean(features[risk.row]))[exposed] / risk.expected[exposed, None]
     sizes = ((features[exposed] - centres) ** 2).sum(axis=1) * solver.form.time_kernels[t].diagonal.mean()
-    return float(-np.expm1(-risk.expected[exposed] @ (sizes >= _MOST * risk.n_rows * statistic)))
+    return float(-np.expm1(-risk.expected[exposed] @ (sizes >= MOST_OF_STATISTIC * risk.n_rows * statistic)))
 
 
 def _jumps(solver: FeatureForm, member: int, direction: Array, event_times: Array) -> tuple[Array, Array]:
@@ -61,22 +73,31 @@ def _jumps(solver: FeatureForm, member: int, direction: Array, event_times: Arra
     return expected[at_risk], jumps
 
 
-def _normal_equivalent(expected: Array, jumps: Array, z: float) -> float:
-    """Barndorff-Nielsen's r* for a centred sum of unit variance reaching z.
+@compiled
+def _normal_equivalent(expected: Array, jumps: Array, unit: float, z: float) -> float:
+    """Barndorff-Nielsen's r* for a centred sum of unit variance, with jumps of `unit * jumps`, reaching z.
 
     With k'(s) = z and r = sqrt(2 (s z - k(s))), it is r + log(s sqrt(k''(s)) / r) / r.
     """
-    if jumps.max() <= 0:
+    largest = 0.0
+    for jump in jumps:
+        largest = max(largest, unit * jump)
+    if largest <= 0:
         return np.inf
-    low, high = 0.0, _MAX_EXPONENT / jumps.max()
-    tilt, first, second = min(z, high / 50), expected * jumps, expected * jumps**2
+    low, high = 0.0, MAX_EXPONENT / largest
+    tilt = min(z, high / 50)
     for _ in range(60):
-        growth = np.expm1(tilt * jumps)
-        mean, variance = first @ growth, second @ growth + 1
+        cumulant, mean, variance = 0.0, 0.0, 1.0
+        for cell in range(len(jumps)):
+            jump = unit * jumps[cell]
+            growth = expected[cell] * expm1(tilt * jump)
+            cumulant += growth - expected[cell] * tilt * jump
+            mean += growth * jump
+            variance += growth * jump * jump
         if abs(mean - z) < 1e-4 * z:
-            root = np.sqrt(2 * (tilt * z - expected @ growth + tilt * first.sum()))
-            return max(float(root + np.log(tilt * np.sqrt(variance) / root) / root), 0.0)
+            root = math.sqrt(2 * (tilt * z - cumulant))
+            return max(root + math.log(tilt * math.sqrt(variance) / root) / root, 0.0)
         low, high = (low, tilt) if mean > z else (tilt, high)
-        newton = tilt - np.log(mean / z) * mean / max(variance, 1e-300)
+        newton = tilt - math.log(mean / z) * mean / max(variance, 1e-300)
         tilt = newton if low < newton < high else (low + high) / 2
     return np.inf  # this side cannot reach z

@@ -59,12 +59,22 @@ class Limit:
             trace += max(exact_moments[0] - self.unadjusted[0], 0.0)
             squares += max(exact_moments[1] - self.unadjusted[1], 0.0)
         weights = np.maximum(np.linalg.eigvalsh(self.leading), 0.0)
-        degrees = np.ones(len(weights))
-        rest = trace - weights.sum()
-        if rest > 1e-10 * trace > 0:
-            scale = float(np.clip((squares - weights @ weights) / rest, 1e-6 * rest, max(weights[-1], 1e-6 * rest)))
-            weights, degrees = np.append(weights, scale), np.append(degrees, rest / scale)
-        return ChiSquareMixture(weights, degrees)
+        scale, degrees = rest_of_spectrum(weights, trace, squares)
+        if degrees == 0:
+            return ChiSquareMixture(weights, np.ones(len(weights)))
+        return ChiSquareMixture(np.append(weights, scale), np.append(np.ones(len(weights)), degrees))
+
+
+@compiled
+def rest_of_spectrum(leading: Array, trace: float, squares: float) -> tuple[float, float]:
+    """s and d for what the rising `leading` eigenvalues leave. d is 0 if they leave nothing."""
+    rest = trace
+    for weight in leading:
+        rest, squares = rest - weight, squares - weight**2
+    if not rest > 1e-10 * trace > 0:
+        return 0.0, 0.0
+    scale = max(min(squares / rest, leading[-1]), 1e-6 * rest)
+    return scale, rest / scale
 
 
 def time_bins(times: Array, n_bins: int) -> Array:
@@ -130,7 +140,7 @@ def _binned_limits(
         for t, score in scores.items():
             times = np.ascontiguousarray(solver.times(t, span))
             score += centred.T @ times
-            _add_time_moments(times, risk.tie_variance[span.events], bin_of[span.events], moments[t])
+            add_time_moments(times, risk.tie_variance[span.events], bin_of[span.events], moments[t])
     by_bin = covariance.by_bin()
     if columns is not None:
         scores = {t: columns.transform.T @ score for t, score in scores.items()}
@@ -226,7 +236,7 @@ def exact_moments(form: QuadraticForm, member: int, workers: Workers) -> tuple[f
 
 
 @compiled
-def _add_time_moments(times: Array, mass: Array, bin_of: Array, out: Array) -> None:
+def add_time_moments(times: Array, mass: Array, bin_of: Array, out: Array) -> None:
     """Second moments by bin, with first moments in the last row."""
     rank = times.shape[1]
     for i in range(times.shape[0]):

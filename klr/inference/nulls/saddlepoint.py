@@ -1,13 +1,11 @@
 """The asymptotic null with its tail corrected for skewed and sparse covariates, which screening uses."""
 
 from klr.core.tails.chisquare import ChiSquareMixture
-from klr.core.tails.saddlepoint import chance_of_one_event, shrunk_statistic
+from klr.core.tails.saddlepoint import CORRECTED_BELOW, chance_of_one_event, shrunk_statistic
 from klr.core.tails.spectrum import COARSE, Limit
 from klr.inference.nulls.asymptotic import AsymptoticNull
 from klr.inference.problem import Problem
 from klr.inference.pvalues import noise_floor
-
-_CORRECTED_BELOW = 0.1
 
 
 class SaddlepointNull(AsymptoticNull):
@@ -17,7 +15,7 @@ class SaddlepointNull(AsymptoticNull):
 
     def tail(self, problem: Problem, member: int, limit: Limit, mixture: ChiSquareMixture, statistic: float) -> float:
         solver, pvalue = problem.features, mixture.tail(statistic)
-        if pvalue >= _CORRECTED_BELOW or mixture.mean <= noise_floor(problem.form.magnitudes)[member]:
+        if pvalue >= CORRECTED_BELOW or mixture.mean <= noise_floor(problem.form.magnitudes)[member]:
             return pvalue
         corrected = mixture.tail(shrunk_statistic(solver, member, limit, problem.fit.event_times))
         return max(corrected, chance_of_one_event(solver, member, limit.statistic))
