@@ -1,164 +1,108 @@
-"""The null rate and the coverage of the effect's bands: python -m benchmarks.effects [--n-datasets N] [CASE ...]."""
+"""The null rate and the coverage of the effect's bands: python -m benchmarks.effects [--n-datasets N]."""
 
+import argparse
 import zlib
 from collections.abc import Callable
-from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy.interpolate import RegularGridInterpolator
 from scipy.special import ndtr
 
+from benchmarks.cells import write_cells
+from benchmarks.effect_cases import CASES, Case
+from benchmarks.markdown import print_table
 from klr._warnings import collect_warnings
 from klr.core.runtime.jit import Array
+from klr.data.frame import adjusted_by
 from klr.data.study import build_study
 from klr.effects.estimate import Effect
 from klr.effects.windows import group_windows, is_grouping, time_windows, value_windows
+from klr.formula.arms import with_arms
 from klr.formula.model import model_frame
 from klr.results.effects import Effects
 from klr.results.plain import plain_study
 
 SEED = 2027
-POPULATION = 500_000
-Generator = np.random.Generator
-Columns = dict[str, Array]
+POPULATION = 400_000
+FEWER_BY_TIME = 4
 
 
-@dataclass(frozen=True)
-class Case:
-    draw: Callable[[Generator, int], Columns]
-    n: int
-    is_null: bool = True
-    formula: str = "Surv(time, status) ~ x"
-    adjust: str | None = None
-
-
-def followed(rng: Generator, survival: Array, longest: Array | float = 3.0, **columns: Array) -> Columns:
-    censoring = rng.uniform(size=len(survival)) * longest
-    return {"time": np.minimum(survival, censoring), "status": survival <= censoring} | columns
-
-
-def simulated(
-    covariate: Callable[[Generator, int], Array],
-    early: Callable[[Array], Array] = np.zeros_like,
-    late: Callable[[Array], Array] | None = None,
-    longest: Callable[[Array], Array | float] = lambda x: 3.0,
-) -> Callable[[Generator, int], Columns]:
-    """The log hazard is `early` until time 0.5, and then `late`."""
-
-    def draw(rng: Generator, n: int) -> Columns:
-        x = covariate(rng, n)
-        before, after, needed = np.exp(early(x)), np.exp((late or early)(x)), rng.exponential(size=n)
-        survival = np.where(needed < before / 2, needed / before, 0.5 + (needed - before / 2) / after)
-        return followed(rng, survival, longest(x), x=x)
-
-    return draw
-
-
-def normal(rng: Generator, n: int) -> Array:
-    return rng.normal(size=n)
-
-
-def skewed(rng: Generator, n: int) -> Array:
-    return rng.lognormal(sigma=1.5, size=n)
-
-
-def mostly_zero(rng: Generator, n: int) -> Array:
-    return skewed(rng, n) * (np.arange(n) >= 0.8 * n)
-
-
-def groups(*percents: int) -> Callable[[Generator, int], Array]:
-    return lambda rng, n: (np.cumsum(percents) * n).searchsorted(100 * np.arange(n), side="right").astype(float)
-
-
-def visits(rng: Generator, n: int) -> Columns:
-    columns = simulated(skewed)(rng, n)
-    return columns | {"time": np.ceil(columns["time"] * 3)}
-
-
-def centres(slope: float) -> Callable[[Generator, int], Columns]:
-    """Strata that differ in both hazard and covariate, with delayed entry."""
-
-    def draw(rng: Generator, n: int) -> Columns:
-        centre, entry = rng.integers(4, size=n), rng.uniform(size=n)
-        x = rng.normal(size=n) + centre / 2
-        columns = followed(rng, rng.exponential(size=n) / np.exp(centre / 2 - 1 + slope * x), x=x, centre=centre)
-        return columns | {"entry": entry, "time": entry + np.maximum(columns["time"], 1e-4)}
-
-    return draw
-
-
-def three_columns(rng: Generator, n: int) -> Columns:
-    return simulated(skewed)(rng, n) | {"u": normal(rng, n), "g": groups(90, 10)(rng, n)}
-
-
-FACTOR = "Surv(time, status) ~ factor(x)"
-CENTRES = "Surv(entry, time, status) ~ x + strata(centre)"
-CASES = {
-    "normal, small": Case(simulated(normal), 50),
-    "normal, large": Case(simulated(normal), 2000),
-    "skewed": Case(simulated(skewed), 200),
-    "skewed, few events": Case(simulated(skewed, longest=lambda x: 0.2), 300),
-    "censoring depends on x": Case(simulated(normal, longest=lambda x: 2 * np.exp(x)), 300),
-    "mostly zero": Case(simulated(mostly_zero), 200),
-    "two arms": Case(simulated(groups(50, 50)), 400),
-    "a group of 5 %": Case(simulated(groups(95, 5)), 200),
-    "a group of 1 %": Case(simulated(groups(99, 1)), 200),
-    "ten levels, some rare": Case(simulated(groups(40, 25, 15, 8, 4, 3, 2, 1, 1, 1)), 300, formula=FACTOR),
-    "nine distinct times": Case(visits, 300),
-    "strata and delayed entry": Case(centres(0.0), 300, formula=CENTRES),
-    "three covariates": Case(three_columns, 300, formula="Surv(time, status) ~ x + u + g"),
-    "linear": Case(simulated(normal, lambda x: 0.4 * x), 200, False),
-    "linear, steep": Case(simulated(normal, lambda x: 1.2 * x), 400, False),
-    "linear, steep, large": Case(simulated(normal, lambda x: 1.2 * x), 3000, False),
-    "U-shaped": Case(simulated(normal, lambda x: 0.3 * x**2), 300, False),
-    "threshold": Case(simulated(normal, lambda x: 1.1 * (x > 1.3)), 400, False),
-    "logarithm of a skewed x": Case(simulated(skewed, lambda x: 0.4 * np.log(x)), 300, False),
-    "reversing": Case(simulated(normal, lambda x: 0.6 * x, lambda x: -0.6 * x), 400, False),
-    "two arms, hazard ratio 3": Case(simulated(groups(50, 50), lambda x: np.log(3) * x), 300, False),
-    "two arms, crossing": Case(simulated(groups(50, 50), lambda x: 0.7 * x, lambda x: -0.7 * x), 400, False),
-    "a group of 5 %, hazard ratio 4": Case(simulated(groups(95, 5), lambda x: np.log(4) * x), 200, False),
-    "linear, in strata with delayed entry": Case(centres(0.5), 400, False, CENTRES),
-}
-
-
-def effects_of(case: Case, rng: Generator, n: int) -> Effects:
+def effects_of(case: Case, rng: np.random.Generator, n: int) -> Effects:
     """A band reads the stored columns and not the p-value, so no test is run."""
+    data = case.draw(rng, n)
     with collect_warnings(pass_on=False):
-        study = build_study(model_frame(case.formula, case.draw(rng, n), case.adjust))
+        frame = adjusted_by(case.adjust_model, model_frame(case.formula, data, case.adjust))
+        study = build_study(frame if case.by is None else with_arms(frame, case.by, case.formula, data))
     return Effects({"study": plain_study(study), "time_name": "time"})
 
 
 def population_curve(effects: Effects, by_time: bool) -> Callable[[Effect], Array]:
     """The smoothed ratio in a very large sample, to be read at an estimate's own values and times."""
-    study, baseline, (variable,) = effects.study, effects.baseline, effects.variables.values()
-    fine = np.unique(np.quantile(variable.values, ndtr(np.linspace(-4, 4, 65))))
+    study, risk, (variable,) = effects.study, effects.baseline.risk, effects.variables.values()
+    fine = np.unique(np.quantile(variable.values, ndtr(np.linspace(-4, 4, 49))))
     windows = group_windows(variable) if is_grouping(variable) else value_windows(variable.values, fine)
-    periods = time_windows(study.event_times, np.quantile(study.event_times, np.linspace(0, 1, 41)))
-    in_time = baseline.event_weight[:, None] * (periods.weights() if by_time else 1.0)
-    exposure, weights = baseline.risk.exposure(in_time), windows.weights()
-    ratio = np.broadcast_to(
-        (in_time.T @ weights[baseline.risk.event_row]) / (exposure.T @ weights), (len(periods), len(windows))
-    )
-    curve = RegularGridInterpolator((periods.points, windows.points), ratio, bounds_error=False, fill_value=None)
-    return lambda effect: curve(
-        (periods.points[:1, None] if effect.times is None else effect.times[:, None], effect.values)
-    )
+    periods = time_windows(study.event_times, np.quantile(study.event_times, np.linspace(0, 1, 31)))
+    in_time = effects.baseline.event_weight[:, None] * (periods.weights() if by_time else 1.0)
+    weights = windows.weights()
+
+    def ratio_among(events: Array) -> Array:
+        counted = in_time * events[:, None]
+        return (counted.T @ weights[risk.event_row]) / (risk.exposure(counted).T @ weights)
+
+    if effects.treatment is None:
+        ratio = ratio_among(np.ones(risk.n_events))
+    else:
+        control, treated = map(ratio_among, effects.treatment.members[risk.event_row].T)
+        ratio = effects.treatment.overall(1, periods if by_time else None)[0] * treated / control
+    grid = (periods.points, windows.points)
+    ratio = np.broadcast_to(ratio, (len(periods), len(windows)))
+    curve = RegularGridInterpolator(grid, ratio, bounds_error=False, fill_value=None)
+    return lambda one: curve(((periods.points[:1] if one.times is None else one.times)[:, None], one.values))
 
 
-def measure(name: str, n_datasets: int, seed: int, population: int = POPULATION) -> list[dict[str, object]]:
+def measure(name: str, n_datasets: int, seed: int, population: int = POPULATION) -> list[dict[str, Any]]:
+    """A row for the band over all follow-up, and one for the band by time."""
     case, rng = CASES[name], np.random.default_rng([seed, zlib.crc32(name.encode())])
+    case = case if isinstance(case, Case) else case()
     everyone = None if case.is_null else effects_of(case, rng, population)
+    truths = [] if everyone is None else [population_curve(everyone, by_time) for by_time in (False, True)]
+    counts, flagged, missed = (n_datasets, n_datasets // FEWER_BY_TIME), np.zeros(2), np.zeros(2)
+    for number in range(n_datasets):
+        effects = effects_of(case, rng, case.n)
+        for k in range(1 + (number < counts[1])):
+            estimates = effects.of(list(effects.variables), by_time=k == 1)
+            flagged[k] += any(one.side.any() for one in estimates)
+            if truths:
+                true = truths[k](estimates[0])
+                missed[k] += ((true < estimates[0].lower) | (true > estimates[0].upper)).any()
+    return [
+        {"case": name, "null": case.is_null, "n": case.n, "by_time": k == 1, "n_datasets": count}
+        | {"flagged": flagged[k] / count, "covered": np.nan if case.is_null else 1 - missed[k] / count}
+        for k, count in enumerate(counts)
+    ]
+
+
+def print_summary(cells: pd.DataFrame) -> None:
+    kind = cells["case"].str.extract(r"^(\w+):")[0].fillna("unadjusted")
     rows = []
-    for by_time, count in ((False, n_datasets), (True, n_datasets // 4)):
-        truth = None if everyone is None else population_curve(everyone, by_time)
-        flagged = missed = 0
-        for _ in range(count):
-            effects = effects_of(case, rng, case.n)
-            estimates = [effects.of(variable, by_time) for variable in effects.variables]
-            flagged += any(one.side.any() for one in estimates)
-            for one in estimates if truth else ():
-                true = truth(one)
-                missed += ((true < one.lower) | (true > one.upper)).any()
-        row = {"case": name, "null": case.is_null, "n": case.n, "by_time": by_time, "n_datasets": count}
-        rows.append(row | {"flagged": flagged / count, "covered": 1 - (flagged if case.is_null else missed) / count})
-    return rows
+    for (name, by_time), own in cells.groupby([kind, "by_time"], sort=False):
+        row = {"result": name, "band": "by time" if by_time else "all follow-up"}
+        for label, rates in (
+            ("flagged under the null", own["flagged"][own["null"]]),
+            ("covered", own["covered"].dropna()),
+        ):
+            ends = dict.fromkeys(f"{rate:.3f}" for rate in (rates.min(), rates.max()))
+            row[label] = f"{' to '.join(ends)} ({len(rates)})" if len(rates) else ""
+        rows.append(row)
+    print_table(rows)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--n-datasets", type=int, default=2000)
+    wanted = parser.parse_args().n_datasets
+    table = pd.DataFrame([row for name in CASES for row in measure(name, wanted, SEED)])
+    write_cells("effects", table)
+    print_summary(table)

@@ -1,5 +1,7 @@
 """Simultaneous limits for many correlated proportions."""
 
+from functools import lru_cache
+
 import numpy as np
 from scipy.special import betaincinv, ndtri
 
@@ -7,7 +9,7 @@ from klr.core.runtime.jit import Array
 from klr.effects.counts import quotient
 
 _DRAWS = 2048
-_ITERATIONS = 3
+_ITERATIONS = 2
 
 
 def error_per_window(scores: Array, error: float) -> float:
@@ -27,17 +29,22 @@ def error_per_window(scores: Array, error: float) -> float:
     np.fill_diagonal(correlation, 1.0)
     variances, axes = np.linalg.eigh(correlation)
     root = (axes * np.sqrt(variances.clip(min=0))) @ axes.T
-    rng = np.random.default_rng(0)
-    n_draws = -(-_DRAWS // count) * count
-    draws, forced = rng.standard_normal((n_draws, count)) @ root, np.arange(n_draws) % count
+    normals, depth = _fixed_draws(count)
+    draws, forced = normals @ root, np.arange(len(normals)) % count
     along = correlation[forced]
-    draws -= along * draws[np.arange(n_draws), forced, None]
-    depth = (rng.permutation(n_draws)[:, None] + 0.5) / n_draws
+    draws -= along * draws[np.arange(len(draws)), forced, None]
     rate = error / np.sqrt(count)
     for _ in range(_ITERATIONS):
         erring = np.abs(draws - along * ndtri(depth * rate / 2)) > -ndtri(rate / 2)
         rate = error / (count * np.mean(1 / erring.sum(axis=1).clip(min=1)))
     return float(rate)
+
+
+@lru_cache(maxsize=2)
+def _fixed_draws(count: int) -> tuple[Array, Array]:
+    """Independent normals (draws by windows), and how far into its tail each draw's erring window is put."""
+    rng, n_draws = np.random.default_rng(0), -(-_DRAWS // count) * count
+    return rng.standard_normal((n_draws, count)), (rng.permutation(n_draws)[:, None] + 0.5) / n_draws
 
 
 def share_limits(share: Array, null_share: Array, trials: Array, null_trials: Array, error: float) -> Array:

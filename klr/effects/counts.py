@@ -5,6 +5,7 @@ For event i, with time weight L_i, covariate weights K, and mu_i the mean of K o
     observed = sum of L_i K(row of i)      expected = sum of L_i mu_i      total = sum of L_i
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -18,12 +19,18 @@ from klr.effects.windows import Windows
 class WindowBlock:
     """Covariate windows at the risk sets: what every window of time shares."""
 
-    def __init__(self, risk: RiskSets, windows: Windows) -> None:
+    def __init__(self, risk: RiskSets, windows: Windows, weights: Array) -> None:
         self.risk, self.windows = risk, windows
-        self.weights = weights = windows.weights()  # rows by windows
+        self.weights = weights  # rows by windows
         self.own = weights[risk.event_row]  # events by windows, as are the next two
         self.means = risk.mean(weights[risk.row])
         self.variances = np.maximum(risk.mean(weights[risk.row] ** 2) - self.means**2, 0) * risk.tie_variance[:, None]
+        self._transformed: WindowBlock | None = None
+
+    def transformed(self, transform: Callable[[Array], Array]) -> "WindowBlock":
+        """The block of `transform(weights)`, made once for all windows of time."""
+        self._transformed = self._transformed or WindowBlock(self.risk, self.windows, transform(self.weights))
+        return self._transformed
 
 
 @dataclass(frozen=True)
@@ -77,6 +84,8 @@ class Counts:
         It matters where the curve is steep. A row raises the score s of each larger value by 1 / (n phi(s)).
         """
         windows, place = self.block.windows, self.block.windows.place
+        if windows.width == 0:
+            return np.zeros(self.block.weights.shape)
         observed = np.bincount(place[self.block.risk.event_row], self.time_weight, len(windows.scores))
         residuals = observed[:, None] - np.bincount(place, self._expected_by_row)[:, None] * ratio
         offset = windows.centres - windows.scores[:, None]

@@ -31,11 +31,11 @@ class Steps(NamedTuple):
 
 def standardised_survival(study: Study, group: Array) -> list[Steps] | None:
     """`group` numbers the rows from 0. The study's strata join z as a factor. None if the model cannot be fitted."""
-    if study.n_strata > _MOST_STRATA:
-        return None
     design = study.adjust.design(study.adjust.values)
-    if study.stratum is not None:
-        design = np.hstack([design, study.stratum[:, None] == np.arange(study.n_strata)])
+    if (strata := study.own_stratum) is not None:
+        if strata.max() >= _MOST_STRATA:
+            return None
+        design = np.hstack([design, strata[:, None] == np.unique(strata)])
     order = np.lexsort((study.event, -study.stop, group))
     stop, group = study.stop[order], group[order]
     risk = build_risk_sets(stop, study.event[order], group, None if study.start is None else study.start[order])

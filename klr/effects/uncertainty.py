@@ -1,8 +1,7 @@
 """The one source of a band's variances and of the correlation between its windows.
 
-The share of the events that falls in a window is treated as a binomial proportion with an *effective* number of
-trials, share * (1 - share) / variance. The risk sets' variance is right under the null hypothesis, however rare
-a group. Far from it the sandwich is right, but only with enough events, so there the larger of the two is used.
+The risk sets' variance is right under the null hypothesis, however rare a group. Far from it the sandwich is right,
+but only with enough events, so there the larger of the two is used.
 """
 
 from typing import NamedTuple
@@ -12,40 +11,29 @@ from scipy import sparse
 
 from klr.core.runtime.jit import Array
 from klr.effects.baseline import Baseline
-from klr.effects.counts import Counts, quotient
+from klr.effects.counts import quotient
 
 _MOST_POOLS = 4096
-_NOTHING_LEFT = 1e-9
+_NEGLIGIBLE = 1e-9
 
 
 class Spread(NamedTuple):
+    """A share's variance as a binomial's *effective* number of trials, share * (1 - share) / variance."""
+
     trials: Array  # one entry a window; 0 if the data say nothing about it
     null_trials: Array  # for a limit near the null hypothesis: `trials` again, unless the risk sets can be trusted
     scores: Array  # independent terms by windows, whose correlation is that of the estimates
 
 
-def spread(counts: Counts, baseline: Baseline) -> Spread:
-    observed, expected, total = counts.observed, counts.expected, counts.total
-    null_variance = counts.null_variance
-    if baseline.unexplained is None:
-        scores = counts.row_scores(counts.ratio)
-    else:
-        at_null = counts.event_scores(1.0)
-        null_variance = null_variance * quotient(_squares(baseline.unexplained(at_null)), _squares(at_null), 0.0)
-        scores = baseline.unexplained(counts.event_scores(counts.ratio))
-    if counts.block.windows.width > 0:
-        ranks = counts.rank_scores(counts.ratio)
-        scores = scores + ranks if baseline.unexplained is None else np.vstack([scores, ranks])
-    informative = null_variance > _NOTHING_LEFT * np.abs(expected)
-    under_null = quotient(expected * (total - expected), null_variance * informative, 0.0)
-    inside = (observed > _NOTHING_LEFT * total) & (observed < (1 - _NOTHING_LEFT) * total)
-    sandwich = quotient(observed * (total - observed), _squares(scores) * inside, np.inf)
-    trials = np.minimum(under_null, sandwich).clip(min=0)
-    return Spread(trials, under_null.clip(min=0) if baseline.unexplained is None else trials, _pooled(scores))
-
-
-def _squares(scores: Array) -> Array:
-    return np.einsum("ij,ij->j", scores, scores)
+def spread(share: Array, null_share: Array, null_variance: Array, row_scores: Array, baseline: Baseline) -> Spread:
+    """`null_variance` is the share's, from the risk sets, and `row_scores` (rows by windows) the influence on it."""
+    informative = null_variance > _NEGLIGIBLE * null_share / baseline.risk.n_events
+    under_null = quotient(null_share * (1 - null_share), null_variance * informative, 0.0).clip(min=0)
+    inside = (share > _NEGLIGIBLE) & (share < 1 - _NEGLIGIBLE)
+    sandwich = quotient(share * (1 - share), np.einsum("ij,ij->j", row_scores, row_scores) * inside, np.inf)
+    trials = np.minimum(under_null, sandwich)
+    trusted = baseline.flexible is None and baseline.cox is None  # fitted hazards can be wrong even under the null
+    return Spread(trials, under_null if trusted else trials, _pooled(row_scores))
 
 
 def _pooled(scores: Array) -> Array:

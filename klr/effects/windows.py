@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from klr.core.risk.ranks import Ranks
 from klr.core.runtime.jit import Array
 from klr.data.column import Column
 
@@ -59,7 +60,7 @@ def group_windows(variable: Column) -> Windows:
 
 def value_windows(values: Array, also_at: Array | None = None) -> Windows:
     """At observed values whose normal scores are evenly spaced."""
-    distinct, place, shares = mid_ranks(values)
+    distinct, shares, place = Ranks.of(values)
     lowest = ndtri(np.clip(_ROWS_BEYOND / len(values), *_SHARES_BEYOND))
     points = _centres(values, ndtr(np.linspace(lowest, -lowest, _N_VALUES)), also_at)
     scores = ndtri(shares)
@@ -68,16 +69,10 @@ def value_windows(values: Array, also_at: Array | None = None) -> Windows:
 
 def time_windows(event_times: Array, also_at: Array | None = None) -> Windows:
     """In the middle of each tenth of the events."""
-    distinct, place, shares = mid_ranks(event_times)
+    distinct, shares, place = Ranks.of(event_times)
     points = _centres(event_times, (np.arange(_N_TIMES) + 0.5) / _N_TIMES, also_at)
     return Windows(points, np.interp(points, distinct, shares), shares, place, TIME_WIDTH)
 
 
 def _centres(values: Array, shares: Array, also_at: Array | None) -> Array:
     return np.union1d(np.quantile(values, shares, method="inverted_cdf"), [] if also_at is None else also_at)
-
-
-def mid_ranks(values: Array) -> tuple[Array, Array, Array]:
-    """The distinct values, each value's place among them, and their mid-ranks as shares between 0 and 1."""
-    distinct, place, counts = np.unique(values, return_inverse=True, return_counts=True)
-    return distinct, place, (np.cumsum(counts) - counts / 2) / len(values)

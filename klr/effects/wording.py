@@ -6,7 +6,6 @@ from klr.core.runtime.jit import Array
 from klr.data.column import Column
 from klr.effects.estimate import Effect
 
-_MORE = {1: "more", -1: "less"}
 _MOST_NAMED = 4
 
 
@@ -31,10 +30,9 @@ def value_labels(variable: Column, values: Array, digits: int = 3) -> list[str]:
 
 
 def strength(effect: Effect) -> Array:
-    """How far each band stays from the reference, on the log scale; 0 where it does not."""
-    with np.errstate(divide="ignore"):
-        gaps = np.fmax(np.log(effect.lower / effect.reference), np.log(effect.reference / effect.upper))
-    return np.where(effect.side != 0, gaps, 0.0)
+    """The factor by which each band clears the reference; 0 where nothing is flagged."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.where(effect.side != 0, np.fmax(effect.lower / effect.reference, effect.reference / effect.upper), 0)
 
 
 class Wording:
@@ -44,12 +42,19 @@ class Wording:
         self._effect, self._band, self._time_name = effect, f"{100 * level:g}% band", time_name
         self._name, self._strength = effect.variable.name, strength(effect)
         self._labels = value_labels(effect.variable, effect.values)
+        if effect.arms is None:
+            self._subject, self._than, self._unit = "events were", "than expected", " times as frequent"
+            self._sides = {1: "more frequent", -1: "less frequent"}
+        else:
+            self._subject = "the hazard ratio of {} {} against {} was".format(*effect.arms)
+            overall = f" ({_numbers(effect.reference[0, 0])[0]})" if effect.times is None else ""
+            self._than, self._unit, self._sides = f"than overall{overall}", "", {1: "higher", -1: "lower"}
 
     def sentence(self) -> str:
         effect = self._effect
         if effect.times is not None:
             return self._by_time()
-        if effect.grouped and len(effect.values) == 2 and effect.side.all():
+        if effect.grouped and len(effect.values) == 2 and effect.side.all() and effect.arms is None:
             return self._two_groups()
         sides = sorted(set(effect.side[0].tolist()) - {0}, reverse=True)
         clauses = []
@@ -59,8 +64,8 @@ class Wording:
             at = "" if effect.grouped and flagged.sum() == 1 else self._at(best)
             subject = "it" if clauses else self._name
             clauses.append(f"where {subject} was {self._region(flagged)} ({self._figure(0, best, at)})")
-        first = f"events were {_MORE[sides[0]]} frequent than expected {clauses[0]}"
-        return first if len(sides) == 1 else f"{first}, and less frequent {clauses[1]}"
+        first = f"{self._subject} {self._sides[sides[0]]} {self._than} {clauses[0]}"
+        return first if len(sides) == 1 else f"{first}, and {self._sides[-1]} {clauses[1]}"
 
     def _two_groups(self) -> str:
         """One group's share of the events fixes the other's, so their quotient needs no band of its own."""
@@ -88,9 +93,9 @@ class Wording:
             when = f"from {self._time_name} {times[first]} to {times[last]}"
             when = f"around {self._time_name} {times[best]}" if first == last else when
             figure = self._figure(best, value, "" if first == last else f" around {times[best]}")
-            clauses.append(f"{_MORE[sign]} frequent {'' if clauses else 'than expected '}{when} ({figure})")
+            clauses.append(f"{self._sides[sign]}{'' if clauses else ' ' + self._than} {when} ({figure})")
         where = f"where {self._name} was {'' if effect.grouped else 'around '}{self._labels[value]}"
-        return f"{where}, events were {', and '.join(clauses)}"
+        return f"{where}, {self._subject} {', and '.join(clauses)}"
 
     def _at(self, value: int) -> str:
         return f" {'for' if self._effect.grouped else 'around'} {self._labels[value]}"
@@ -98,7 +103,7 @@ class Wording:
     def _figure(self, time: int, value: int, at: str) -> str:
         effect = self._effect
         ratio, lower, upper = _numbers(*(one[time, value] for one in (effect.ratio, effect.lower, effect.upper)))
-        return f"{ratio} times as frequent{at}; {self._band} {lower} to {upper}"
+        return f"{ratio}{self._unit}{at}; {self._band} {lower} to {upper}"
 
     def _region(self, flagged: Array) -> str:
         labels = self._labels

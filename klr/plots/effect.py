@@ -7,6 +7,8 @@ import numpy as np
 
 from klr.plots.style import COLOURS, GREY, Plain, legend, literal, panel_axes
 
+_OVERALL = {"color": "black", "linestyle": "--", "linewidth": 1}
+
 
 def draw_effect(drawn: Plain, ax: Any) -> Any:
     panels = drawn["panels"]
@@ -22,6 +24,8 @@ def draw_effect(drawn: Plain, ax: Any) -> Any:
 
 def _curve(ax: Any, panel: Plain, drawn: Plain) -> None:
     _band(ax, panel["values"], panel, slice(None), drawn, COLOURS[0])
+    for overall in panel["overall"]:
+        ax.axhline(overall, **_OVERALL)
     _ratio_axis(ax, "y", drawn)
     _data_axis(ax, "x", panel["axis"])
     _rug(ax, panel["rug"])
@@ -30,6 +34,8 @@ def _curve(ax: Any, panel: Plain, drawn: Plain) -> None:
 def _lines(ax: Any, panel: Plain, drawn: Plain) -> None:
     labels = panel["axis"]["labels"]
     lines = [_band(ax, panel["times"], panel, (slice(None), k), drawn, COLOURS[k]) for k in range(len(labels))]
+    if len(panel["overall"]):
+        ax.plot(panel["times"], panel["overall"], **_OVERALL)
     legend(ax, lines, list(labels), panel["axis"]["label"])
     _ratio_axis(ax, "y", drawn)
     _data_axis(ax, "x", panel["time_axis"])
@@ -47,11 +53,12 @@ def _band(ax: Any, x: Any, panel: Plain, part: Any, drawn: Plain, colour: str) -
 def _dots(ax: Any, panel: Plain, drawn: Plain) -> None:
     places, limits = panel["values"], drawn["scale"]["limits"]
     ax.hlines(places, _visible(panel["lower"], drawn), _visible(panel["upper"], drawn), color=COLOURS[0])
-    for off_scale, marker in ((False, "o"), (True, "<")):
-        shown = (panel["ratio"] < limits[0]) == off_scale
+    for overall in panel["overall"]:
+        ax.axvline(overall, **_OVERALL)
+    x = panel["ratio"].clip(*limits)
+    for marker, shown in (("o", panel["ratio"] == x), ("<", panel["ratio"] < x), (">", panel["ratio"] > x)):
         fills = np.where(panel["significant"][shown], COLOURS[0], "white").tolist()
-        x = np.maximum(panel["ratio"][shown], limits[0])
-        ax.scatter(x, places[shown], marker=marker, facecolors=fills, edgecolors=COLOURS[0], zorder=3, clip_on=False)
+        ax.scatter(x[shown], places[shown], marker=marker, fc=fills, ec=COLOURS[0], zorder=3, clip_on=False)
     _ratio_axis(ax, "x", drawn)
     _data_axis(ax, "y", panel["axis"])
     ax.invert_yaxis()

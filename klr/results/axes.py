@@ -5,9 +5,9 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import ndtri
 
+from klr.core.risk.ranks import Ranks
 from klr.core.runtime.jit import Array
 from klr.data.column import Column
-from klr.effects.windows import mid_ranks
 from klr.effects.wording import short_number, value_labels
 from klr.results.plain import Plain
 
@@ -29,7 +29,7 @@ def value_axis(variable: Column, quantiles: Array, scale: Callable[[Array], Arra
     median = (np.median(variable.values) - low) / (knots[1] - low)
     positions, ticks = knots, round_ticks(*knots, 4 if variable.kind == "date" else 7)
     if not _SKEWED <= median <= 1 - _SKEWED and len(stops) > 3:
-        distinct, _, shares = mid_ranks(variable.values)
+        distinct, shares, _ = Ranks.of(variable.values)
         knots, label = stops, f"{label} (spaced by quantile)"
         positions = scale(np.interp(knots, distinct, shares))
         ticks = _uneven_ticks(knots, positions, 4 if variable.kind == "date" else 7)

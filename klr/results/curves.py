@@ -28,14 +28,13 @@ def group_curves(model: Plain, by: str | None, kind: str, quantiles: int, adjust
     names = list(study.covariates.sources)
     if not names:
         raise ValueError("This test has no covariate to group the rows by.")
-    variable = study.covariates.source_named("by", names[0] if by is None else by).variable
-    by = variable.name
-    labels, group = _groups(variable, by in study.covariates.categorical, whole_number("quantiles", quantiles, 2))
+    by, labels, group = _grouping(study, names[0] if by is None else by, whole_number("quantiles", quantiles, 2))
     if len(labels) > MAX_CURVES:
         raise ValueError(f"{by!r} makes {len(labels)} groups, and a plot holds {MAX_CURVES}. Merge some of them.")
     # A check of a Cox model adjusts its covariates for themselves, which leaves nothing to standardise to.
     known = [] if by in study.adjust.sources else list(study.adjust.sources)
     standardised = standardised_survival(study, group) if known and adjusted else None
+    stratified = study.own_stratum is not None and bool(study.own_stratum.any())
     first = 0.0 if study.start is None else float(study.start.min())
     ticks = round_ticks(first, float(study.stop.max()))
     curves = [
@@ -45,7 +44,7 @@ def group_curves(model: Plain, by: str | None, kind: str, quantiles: int, adjust
     return {
         "by": by,
         "axis_label": (_STANDARDISED_LABELS if standardised else _AXIS_LABELS)[kind],
-        "title": _title(known + ["the strata"] * (study.n_strata > 1), standardised is not None),
+        "title": _title(known + ["the strata"] * stratified, standardised is not None),
         "time_name": model["time_name"],
         "time_limits": np.array([first, study.stop.max()]),
         "ticks": ticks,
@@ -58,6 +57,21 @@ def _title(known: list[str], standardised: bool) -> str:
     if standardised:
         return f"Standardised for {terms}."
     return f"UNADJUSTED: unlike the test, these curves ignore {terms}." if known else ""
+
+
+def _grouping(study: Study, by: str, quantiles: int) -> tuple[str, list[str], Array]:
+    """A name for the groups, and what `_groups` gives. After an interaction test, each group is split by arm."""
+    if study.by is not None and by == study.by.name:
+        return by, *_groups(study.by, True, quantiles)
+    variable = study.covariates.source_named("by", by).variable
+    categorical = variable.name in study.covariates.categorical
+    if study.by is None:
+        return variable.name, *_groups(variable, categorical, quantiles)
+    arms, arm = _groups(study.by, True, quantiles)
+    labels, group = _groups(variable, categorical, max(quantiles // len(arms), 2))
+    cells, cell = np.unique(group * len(arms) + arm, return_inverse=True)
+    names = [f"{labels[one // len(arms)]}, {arms[one % len(arms)]}" for one in cells]
+    return f"{variable.name}, {study.by.name}", names, cell
 
 
 def _groups(variable: Column, categorical: bool, quantiles: int) -> tuple[list[str], Array]:

@@ -7,6 +7,7 @@ import numpy as np
 from klr.core.runtime.jit import Array
 from klr.data.column import Column
 from klr.effects.estimate import Effect
+from klr.effects.treatment import Treatment
 from klr.effects.wording import value_labels
 from klr.results.axes import level_axis, ratio_ticks, value_axis
 from klr.results.effects import Effects
@@ -22,27 +23,34 @@ _FURTHEST_LIMIT = 4.0  # times the most extreme estimate
 
 
 def effect_panels(effects: Effects, pvalue: float, n_resamples: int, variable: Any, by_time: bool) -> Plain:
-    names = effects.names(variable)
+    names, treatment = effects.names(variable), effects.treatment
     if len(names) > MAX_PANELS:
-        raise ValueError(f"A plot has at most {MAX_PANELS} panels, not {len(names)}. Choose some with `variable`.")
-    estimates = [effects.of(name, by_time) for name in names]
+        raise ValueError(f"A plot holds at most {MAX_PANELS} variables, not {len(names)}. Choose some with `variable`.")
+    estimates = effects.of(names, by_time)
     panels = [_panel(effects, one) for one in estimates]
-    test = "Joint test" if len(effects.variables) > 1 else "Test"
-    band = f"{100 * effects.level:g}% simultaneous"
-    rule = f"where the {band} band excludes 1."
+    test = "Test of interaction" if treatment else "Joint test" if len(effects.variables) > 1 else "Test"
+    band = f"{100 * effects.level:g}% simultaneous band"
+    overall = "overall at that time" if by_time else "overall (dashed)"
+    rule = f"where it differs from {overall}; {band}." if treatment else f"where the {band} excludes 1."
     hint = " over all follow-up; try by time" if effects.rejects(pvalue) and not by_time else ""
+    nothing = f"Nowhere unlike {overall}; {band}." if treatment else f"Nothing stands out{hint} ({band})."
     for panel in panels:
-        flagged = panel["significant"].any()
-        panel["caption"] = f"{_MARKS[panel['kind']]} {rule}" if flagged else f"Nothing stands out{hint} ({band} band)."
+        panel["caption"] = f"{_MARKS[panel['kind']]} {rule}" if panel["significant"].any() else nothing
     return {
         "title": f"{test}: {describe_p(pvalue, n_resamples)}{effects.given}",
         "rule": rule,
-        "ratio_label": "observed / expected events",
-        "reference": estimates[0].reference,
+        "ratio_label": _ratio_label(treatment),
         "scale": ratio_ticks(*_limits(estimates)),
         "colour_scale": ratio_ticks(*_colour_limits(estimates)),
         "panels": panels,
     }
+
+
+def _ratio_label(treatment: Treatment | None) -> str:
+    if treatment is None:
+        return "observed / expected events"
+    control, *treated = treatment.labels
+    return f"hazard ratio, {treatment.name} {treated[0] + ' ' if len(treated) == 1 else ''}against {control}"
 
 
 def _panel(effects: Effects, effect: Effect) -> Plain:
@@ -53,11 +61,17 @@ def _panel(effects: Effects, effect: Effect) -> Plain:
         panel |= {"axis": level_axis(variable.name, labels), "values": np.arange(len(values), dtype=float)}
     else:
         panel |= {"axis": value_axis(variable, values), "values": values}
+    if effect.arms and effects.treatment and len(effects.treatment.labels) > 2:
+        panel["axis"]["label"] += f", for {effect.arms.treated}"
+    panel["overall"] = effect.reference[:, 0] if effect.arms else np.empty(0)
     if effect.times is None:
         panel |= {name: panel[name][0] for name in ("ratio", "lower", "upper", "significant")}
         if effect.grouped:
             counts = zip(effect.observed[0], effect.expected[0], strict=True)
-            return panel | {"kind": "dots", "counts": tuple(f"{seen:.0f} / {due:.1f}" for seen, due in counts)}
+            return panel | {
+                "kind": "dots",
+                "counts": tuple(f"{seen:.0f} / {due:.1f}" * (not effect.arms) for seen, due in counts),
+            }
         return panel | {"kind": "curve", "rug": _rug(variable.values, values[0], values[-1])}
     event_times = Column(effects.time_name, effects.study.event_times)
     tenths = np.quantile(event_times.values, np.linspace(0, 1, 11).clip(0.01, 0.99), method="inverted_cdf")
@@ -93,8 +107,7 @@ def _outline(side: Array, time_edges: Array, edges: Array) -> Array:
 def _positive(estimates: list[Effect], *fields: str) -> Array:
     """These fields' values that a log scale can show, and the least range."""
     values = np.concatenate([getattr(one, field).ravel() for one in estimates for field in fields])
-    least = estimates[0].reference * np.array([1 / _LEAST_RANGE, _LEAST_RANGE])
-    return np.concatenate([values[np.isfinite(values) & (values > 0)], least, [1.0]])
+    return np.append(values[np.isfinite(values) & (values > 0)], [1 / _LEAST_RANGE, _LEAST_RANGE])
 
 
 def _limits(estimates: list[Effect]) -> tuple[float, float]:
@@ -106,7 +119,6 @@ def _limits(estimates: list[Effect]) -> tuple[float, float]:
 
 def _colour_limits(estimates: list[Effect]) -> tuple[float, float]:
     """Set by the flagged cells, so that noise at the edges neither takes the strongest colours nor dims the rest."""
-    reference = estimates[0].reference
-    flagged = np.concatenate([one.ratio[one.side != 0] for one in estimates]) / reference
+    flagged = np.concatenate([one.ratio[one.side != 0] for one in estimates])
     reach = np.exp(np.abs(np.log(flagged.clip(0.1, 10))).max(initial=np.log(3)))
-    return reference / reach, reference * reach
+    return 1 / reach, reach

@@ -8,8 +8,10 @@ import pandas as pd
 
 from klr.core.runtime.jit import Array
 from klr.data.column import Column, as_column
-from klr.effects.baseline import baseline_of
+from klr.data.study import Study
+from klr.effects.baseline import Baseline, baseline_of
 from klr.effects.estimate import MEASURES, Effect, estimate_effect
+from klr.effects.treatment import Treatment, estimate_treatment
 from klr.effects.windows import group_windows, is_grouping, time_windows, value_windows
 from klr.results.plain import Plain
 from klr.results.witness import stored_study
@@ -28,18 +30,23 @@ class Effects:
     def __init__(self, model: Plain, level: float = 0.95) -> None:
         if isinstance(level, bool) or not isinstance(level, Real) or not 0.5 <= float(level) < 1:
             raise ValueError(f"level must be at least 0.5 and below 1, such as 0.95, not {level!r}.")
-        self.study, self.time_name, self.level = stored_study(model), model["time_name"], float(level)
-        self.variables = {name: source.variable for name, source in self.study.covariates.sources.items()}
+        self.study: Study = stored_study(model)
+        self.time_name: str = model["time_name"]
+        self.level: float = float(level)
+        self.variables: dict[str, Column] = {name: one.variable for name, one in self.study.covariates.sources.items()}
         if not self.variables:
             raise ValueError("This test has no covariate whose effect could be shown. Name one in the formula.")
-        self.baseline = baseline_of(self.study)
+        self.baseline: Baseline = baseline_of(self.study)
+        self.treatment: Treatment | None = None if self.study.by is None else Treatment(self.study, self.study.by)
 
     @property
     def checks_cox(self) -> bool:
-        return list(self.study.adjust.sources) == list(self.variables)
+        return self.baseline.cox is not None and list(self.study.adjust.sources) == list(self.variables)
 
     @property
     def sought(self) -> str:
+        if self.treatment is not None:
+            return f"a change in the effect of {self.treatment.name}"
         return "a misfit of the Cox model" if self.checks_cox else "an effect"
 
     @property
@@ -48,7 +55,8 @@ class Effects:
         known = list(self.study.adjust.sources)
         terms = ", ".join(known) if len(known) <= _MOST_TERMS_NAMED else f"{len(known)} factors"
         adjusted = ", beyond the Cox model" if self.checks_cox else f", adjusted for {terms}" if known else ""
-        return adjusted + (", within strata" if self.study.n_strata > 1 else "")
+        strata = self.study.own_stratum
+        return adjusted + (", within strata" if strata is not None and strata.any() else "")
 
     def rejects(self, pvalue: float) -> bool:
         return pvalue <= round(1 - self.level, 12)
@@ -59,7 +67,11 @@ class Effects:
         chosen = list(variable) if isinstance(variable, list | tuple) and variable else [variable]
         return [self.study.covariates.source_named("variable", name).variable.name for name in chosen]
 
-    def of(self, name: str, by_time: bool = False, values: Any = None, times: Any = None) -> Effect:
+    def of(self, names: list[str], by_time: bool = False, values: Any = None, times: Any = None) -> list[Effect]:
+        """One for each variable, and after an interaction test for each arm but the first."""
+        return [one for name in names for one in self._of_variable(name, by_time, values, times)]
+
+    def _of_variable(self, name: str, by_time: bool, values: Any, times: Any) -> list[Effect]:
         if not isinstance(by_time, bool | np.bool_):
             raise ValueError(f"by_time must be true or false, not {by_time!r}. Give particular times in `times`.")
         variable, study = self.variables[name], self.study
@@ -77,13 +89,17 @@ class Effects:
                 "Merge levels, or ask for fewer values or times."
             )
         error = (1 - self.level) / len(self.variables)
-        return estimate_effect(study, self.baseline, variable, windows, periods, error).at(values, times)
+        if self.treatment is None:
+            return [estimate_effect(study, self.baseline, variable, windows, periods, error).at(values, times)]
+        arms = range(1, len(self.treatment.labels))
+        settings = (self.baseline, variable, windows, periods, error / len(arms))
+        return [estimate_treatment(self.treatment, arm, *settings).at(values, times) for arm in arms]
 
     def table(self, variable: Any = None, by_time: bool = False, values: Any = None, times: Any = None) -> pd.DataFrame:
         names = self.names(variable)
         if values is not None and len(names) > 1:
             raise ValueError("`values` belong to one variable. Name it in `variable`.")
-        return effect_table([self.of(name, by_time, values, times) for name in names])
+        return effect_table(self.of(names, by_time, values, times))
 
 
 def _points(argument: str, given: Any, observed: Column) -> Array | None:
@@ -105,8 +121,11 @@ def effect_table(effects: list[Effect]) -> pd.DataFrame:
 def _table(effect: Effect) -> pd.DataFrame:
     variable, values = effect.variable, effect.values
     shown = np.array(variable.labels(values), object) if variable.levels or variable.kind == "date" else values
-    columns = {"variable": variable.name, "value": np.tile(shown, len(effect.ratio))}
+    columns: dict[str, Any] = {} if effect.arms is None else {"arm": effect.arms.treated}
+    columns |= {"variable": variable.name, "value": np.tile(shown, len(effect.ratio))}
     if effect.times is not None:
         columns["time"] = np.repeat(effect.times, len(values))
     columns |= {name: getattr(effect, name).ravel() for name in MEASURES}
+    if effect.arms is not None:
+        columns["overall"] = effect.reference.ravel()
     return pd.DataFrame(columns | {"significant": effect.side.ravel() != 0})

@@ -7,6 +7,7 @@ from html import escape
 import pandas as pd
 
 from klr.effects.estimate import Effect
+from klr.effects.windows import is_grouping
 from klr.effects.wording import Wording, strength
 from klr.results.effects import Effects, TooManyWindowsError, effect_table
 from klr.results.report import describe_p
@@ -38,23 +39,30 @@ class Summary:
 
 
 def _rounded(table: pd.DataFrame) -> pd.DataFrame:
-    formats = {"observed": "{:.1f}", "expected": "{:.1f}", "ratio": "{:.2f}", "lower": "{:.2f}", "upper": "{:.2f}"}
+    formats = {name: "{:.2f}" for name in ("ratio", "lower", "upper", "overall") if name in table}
+    formats |= {"observed": "{:.1f}", "expected": "{:.1f}"}
     shown = table.assign(**{name: table[name].map(form.format).replace("nan", "") for name, form in formats.items()})
     values = [value if isinstance(value, str) else f"{value:.7g}" for value in table["value"]]
     return shown.assign(value=values, significant=table["significant"].map({True: "yes", False: ""}))
 
 
 def summarise(effects: Effects, pvalue: float, n_resamples: int, report: str) -> Summary:
-    overall = [effects.of(name) for name in effects.variables]
+    overall = effects.of(list(effects.variables))
     sentences = _sentences(effects, overall, effects.rejects(pvalue), describe_p(pvalue, n_resamples))
     return Summary(report, effect_table(overall), tuple(sentences), _note(effects))
 
 
 def _note(effects: Effects) -> str:
-    note = f"Observed over expected events, against all who were at risk at the time{effects.given}. "
-    note += "Around a number, events are counted in a smooth window. The ratio is not a hazard ratio. "
+    if treatment := effects.treatment:
+        note = f"The hazard ratio of each arm of {treatment.name} against {treatment.labels[0]}{effects.given}. "
+        note += "It is significant where it differs from the overall ratio, not from 1. "
+    else:
+        note = f"Observed over expected events, against all who were at risk at the time{effects.given}. "
+        note += "It is not a hazard ratio, and is usually nearer to 1. "
+    if not all(map(is_grouping, effects.variables.values())):
+        note += "Around a number, events are counted in a smooth window. "
     note += f"The {100 * effects.level:g}% limits hold for all rows at once."
-    return note + (" The variables are not adjusted for each other." if len(effects.variables) > 1 else "")
+    return note + (" Each variable is taken on its own." if len(effects.variables) > 1 else "")
 
 
 def _sentences(effects: Effects, overall: list[Effect], rejects: bool, p: str) -> list[str]:
@@ -62,7 +70,7 @@ def _sentences(effects: Effects, overall: list[Effect], rejects: bool, p: str) -
     if not rejects:
         verdict = f"The test found no clear evidence of {effects.sought} ({p})"
         if not flagged:
-            return [f"{verdict}, and no region stands out.", "The bands show how large an effect could be missed."]
+            return [f"{verdict}, and no region stands out.", "That does not show that there is none."]
         return [f"{verdict}.", f"On the band alone, which is a second look, {_words(effects, flagged[0])}."]
     # Time is searched only after the test has rejected, so that the search adds few false findings.
     by_time = _by_time(effects, flagged[:1] or overall)
@@ -72,7 +80,11 @@ def _sentences(effects: Effects, overall: list[Effect], rejects: bool, p: str) -
         return [
             f"The test found evidence of {effects.sought} ({p}), but no region stands out on its own.",
             "The effect may be spread thinly"
-            + (", or lie in a combination of the variables." if len(overall) > 1 else ": the bands cannot place it."),
+            + (
+                ", or lie in a combination of the variables."
+                if len(effects.variables) > 1
+                else ": the bands cannot place it."
+            ),
         ]
     sentences = [_words(effects, one) for one in described[:_MOST_SENTENCES]]
     if effects.given:
@@ -82,7 +94,7 @@ def _sentences(effects: Effects, overall: list[Effect], rejects: bool, p: str) -
 
 def _by_time(effects: Effects, overall: list[Effect]) -> list[Effect]:
     try:
-        return [effects.of(one.variable.name, by_time=True) for one in overall]
+        return effects.of(list(dict.fromkeys(one.variable.name for one in overall)), by_time=True)
     except TooManyWindowsError:
         return []
 

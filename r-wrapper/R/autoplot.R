@@ -57,13 +57,17 @@ gg_ratios <- function(drawn, by_time) {
   rug <- stack_panels(drawn$panels, labels, function(panel, k) {
     data.frame(x = in_stretch(axes[[k]], k, as.numeric(panel$rug)))
   })
+  overall <- stack_panels(drawn$panels, labels, function(panel, k) {
+    x <- if (by_time) in_stretch(axes[[k]], k, panel$times) else 2 * k + 0:1
+    data.frame(x = x, ratio = if (length(panel$overall) > 0) panel$overall else NA_real_)
+  })
   colours <- line_colours(length(unique(rows$group)))
   legend <- if (by_time) ggplot2::guide_legend(drawn$panels[[1]]$axis$label) else "none"
   limits <- ggplot2::aes(ymin = .data$lower, ymax = .data$upper)
   curves <- rows[!rows$dots, ]
   ggplot2::ggplot(rows, ggplot2::aes(.data$x, .data$ratio, colour = .data$group, fill = .data$group)) +
     ggplot2::geom_blank(ggplot2::aes(.data$x), ends, inherit.aes = FALSE) +
-    ggplot2::geom_hline(yintercept = drawn$reference, colour = "grey50", linetype = 2) +
+    ggplot2::geom_line(ggplot2::aes(.data$x, .data$ratio), overall, inherit.aes = FALSE, linetype = 2, na.rm = TRUE) +
     ggplot2::geom_hline(yintercept = 1, colour = "grey50") +
     ggplot2::geom_ribbon(limits, curves, colour = NA, alpha = 0.16, na.rm = TRUE) +
     ggplot2::geom_line(data = curves, na.rm = TRUE) +

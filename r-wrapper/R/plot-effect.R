@@ -54,9 +54,11 @@ draw_ratio_curves <- function(panel, drawn, given) {
   by_time <- panel$kind == "lines"
   axis <- if (by_time) panel$time_axis else panel$axis
   draw_axes(axis, ratio_axis(drawn), panel, drawn, given, log = "y")
-  graphics::abline(h = drawn$reference, lty = 2, col = "grey50")
   graphics::abline(h = 1, col = "grey50")
   x <- position_on(axis, if (by_time) panel$times else panel$values)
+  if (length(panel$overall) > 0) {
+    graphics::lines(x, rep_len(panel$overall, length(x)), lty = 2)
+  }
   colours <- line_colours(NCOL(panel$ratio))
   for (k in seq_along(colours)) {
     own <- lapply(panel[c("ratio", "lower", "upper")], function(values) visible(as.matrix(values)[, k], drawn))
@@ -73,7 +75,7 @@ draw_ratio_curves <- function(panel, drawn, given) {
 
 draw_dots <- function(panel, drawn, given) {
   draw_axes(ratio_axis(drawn), panel$axis, panel, drawn, given, room_for(panel$counts), downwards = TRUE, log = "x")
-  graphics::abline(v = drawn$reference, lty = 2, col = "grey50")
+  graphics::abline(v = panel$overall, lty = 2)
   graphics::abline(v = 1, col = "grey50")
   colour <- line_colours(1)
   graphics::segments(visible(panel$lower, drawn), panel$values, visible(panel$upper, drawn), col = colour, lwd = 2)

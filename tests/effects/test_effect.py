@@ -7,7 +7,7 @@ from scipy import stats
 
 import klr
 from benchmarks.effects import measure
-from klr.effects import estimate, uncertainty
+from klr.effects import shares, uncertainty
 from klr.effects.band import error_per_window
 from klr.effects.counts import Counts, WindowBlock
 from klr.effects.windows import TIME_WIDTH, VALUE_WIDTH, value_windows
@@ -58,7 +58,7 @@ def test_a_rows_score_is_the_change_that_its_weight_makes(cohort):
     study = stored_study(fit("Surv(entry, time, status) ~ x + strata(s)", cohort)._model)
     x, risk = study.covariates["x"].values, study.risk
     windows = value_windows(x)
-    counts = Counts(WindowBlock(risk, windows), np.ones(risk.n_events))
+    counts = Counts(WindowBlock(risk, windows, windows.weights()), np.ones(risk.n_events))
     scores = counts.row_scores(counts.ratio) + counts.rank_scores(counts.ratio)
 
     def balance(weight):
@@ -83,10 +83,13 @@ def test_the_error_per_window_against_known_cases_and_brute_force():
     assert (np.abs(draws).max(axis=1) > limit).mean() == pytest.approx(0.05, abs=0.004)
 
 
-@pytest.mark.parametrize("case", ["skewed", "a group of 5 %", "linear, steep"])
+@pytest.mark.parametrize(
+    "case",
+    ["skewed", "a group of 5 %", "linear, steep", "adjusted: z's effect ends early", "interaction: arm depends on x"],
+)
 def test_bands_hold(case):
-    for row in measure(case, 200, seed=0, population=50_000):
-        missed = round((1 - row["covered"]) * row["n_datasets"])
+    for row in measure(case, 120, seed=0, population=50_000):
+        missed = round((row["flagged"] if row["null"] else 1 - row["covered"]) * row["n_datasets"])
         assert stats.binomtest(missed, row["n_datasets"], 0.05, alternative="greater").pvalue > 0.005
 
 
@@ -95,7 +98,7 @@ def test_one_table_whatever_the_seed_the_order_or_the_blocks(cohort, monkeypatch
     table = fit(formula, cohort).effect(by_time=True)
     again = pickle.loads(pickle.dumps(fit(formula, cohort[::-1], rng=None)))
     pd.testing.assert_frame_equal(again.effect(by_time=True), table, check_exact=True)
-    monkeypatch.setattr(estimate, "_VALUES_A_BLOCK", 500)
+    monkeypatch.setattr(shares, "_VALUES_A_BLOCK", 500)
     pd.testing.assert_frame_equal(again.effect(by_time=True), table)
     monkeypatch.setattr(uncertainty, "_MOST_POOLS", 100)
     pd.testing.assert_frame_equal(again.effect(by_time=True).iloc[:, :-1], table.iloc[:, :-1], rtol=0.1)

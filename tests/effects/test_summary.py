@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 
 import klr
-from benchmarks.effects import CASES
+from benchmarks.effect_cases import CASES
 from klr.data.column import Column
 from klr.effects.estimate import Effect
 from klr.effects.wording import Wording
@@ -13,7 +13,10 @@ def sentence(ratios, *, times=None, levels=()):
     ratio = np.atleast_2d(np.array(ratios, float))
     values = np.arange(ratio.shape[1]) * (1.0 if levels else 10.0)
     variable = Column("x", np.append(values, [-5, 99]), levels=levels)
-    effect = Effect(variable, values, bool(levels), times, ratio, ratio, ratio, ratio / 1.25, ratio * 1.25)
+    side = (ratio > 1.25).astype(int) - (ratio < 0.8)
+    effect = Effect(
+        variable, values, bool(levels), times, ratio, ratio, ratio, ratio / 1.25, ratio * 1.25, ratio**0, side
+    )
     return Wording(effect, 0.95, "day").sentence()
 
 
