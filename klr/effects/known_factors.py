@@ -7,9 +7,14 @@ import numpy as np
 from klr.adjustment.flexible import FlexibleAdjustment
 from klr.adjustment.kernels import DETERMINED
 from klr.core.risk.coxfit import NullModel
+from klr.core.risk.ranks import Ranks, cosines
 from klr.core.runtime.jit import Array
+from klr.data.covariates import Covariates
 from klr.effects.baseline import Baseline
 from klr.effects.counts import Counts, WindowBlock, quotient
+from klr.effects.windows import is_grouping
+
+_MOST_COSINES, _EVENTS_A_COSINE = 4, 20
 
 
 class Net(NamedTuple):
@@ -47,6 +52,14 @@ def _net_of_cox(counts: Counts, model: NullModel) -> Net:
     own_scores = Counts(WindowBlock(risk, block.windows, design @ slopes), np.ones(risk.n_events)).row_scores(1.0)
     scores = counts.row_scores(counts.ratio) - counts.ratio * own_scores
     return Net(counts.expected, counts.null_variance - (slopes**2).sum(axis=0), scores)
+
+
+def curvature(blocks: list[Covariates], n_events: int) -> list[Array]:
+    """Columns (rows by cosines of the ranks) that let each number's effect bend, as far as the events allow."""
+    numbers = [one.variable for block in blocks for one in block.sources.values() if not is_grouping(one.variable)]
+    count = min(_MOST_COSINES, n_events // (_EVENTS_A_COSINE * max(len(numbers), 1)))
+    ranked = (Ranks.of(variable.values) for variable in numbers if count)
+    return [cosines(ranks.shares[ranks.place], count).T for ranks in ranked]
 
 
 def is_determined(values: Array, baseline: Baseline) -> bool:

@@ -4,7 +4,7 @@ A Cox model of the known factors z gives each group g its own baseline hazard H_
 
     S_g(t) = mean over all rows j of exp(-H_g(t) r_j),      r_j = exp(beta' z_j)
 
-Its variance is by the delta method, through H_g and beta, with the rows' z held fixed.
+Under the flexible adjustment, z includes smooth terms. The variance is by the delta method, through H_g and beta, with the rows' z held fixed.
 """
 
 from typing import NamedTuple
@@ -18,6 +18,7 @@ from klr.core.runtime.jit import Array
 from klr.core.runtime.workers import slices
 from klr.data.covariates import standardised
 from klr.data.study import Study
+from klr.effects.known_factors import curvature
 
 _MOST_STEPS = 300
 _MOST_STRATA = 50
@@ -31,7 +32,8 @@ class Steps(NamedTuple):
 
 def standardised_survival(study: Study, group: Array) -> list[Steps] | None:
     """`group` numbers the rows from 0. The study's strata join z as a factor. None if the model cannot be fitted."""
-    design = study.adjust.design(study.adjust.values)
+    curves = curvature([study.adjust], study.risk.n_events) if study.adjust_model == "flexible" else []
+    design = np.hstack([study.adjust.design(study.adjust.values), *curves])
     if (strata := study.own_stratum) is not None:
         if strata.max() >= _MOST_STRATA:
             return None

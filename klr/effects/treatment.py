@@ -11,7 +11,6 @@ import numpy as np
 
 from klr.core.risk.covariance import information
 from klr.core.risk.coxfit import DivergenceError, NullModel, fit_null_model
-from klr.core.risk.ranks import Ranks, cosines
 from klr.core.risk.sets import build_risk_sets
 from klr.core.runtime.jit import Array
 from klr.data.column import Column
@@ -20,11 +19,9 @@ from klr.data.study import Study
 from klr.effects.baseline import Baseline
 from klr.effects.counts import Counts, WindowBlock, quotient
 from klr.effects.estimate import Arms, Effect
+from klr.effects.known_factors import curvature
 from klr.effects.shares import Tally, find_shares, time_weights
-from klr.effects.windows import Windows, is_grouping
-
-_CURVES = 3  # cosines for each number's own effect
-_EVENTS_A_CURVE = 15
+from klr.effects.windows import Windows
 
 
 class Treatment:
@@ -42,9 +39,7 @@ class Treatment:
     def _fit(self) -> tuple[NullModel, Array]:
         """Also the matrix that takes the model's coefficients to the log hazard ratios against the control."""
         blocks = [block for block in (self.study.covariates, self.study.adjust) if block.variables]
-        numbers = [one.variable for block in blocks for one in block.sources.values() if not is_grouping(one.variable)]
-        affordable = numbers[: self._pooled.n_events // (_CURVES * _EVENTS_A_CURVE)]
-        curves = [cosines(ranks.shares[ranks.place], _CURVES).T for ranks in (Ranks.of(v.values) for v in affordable)]
+        curves = curvature(blocks, self._pooled.n_events)
         treated = self.members[self._order, 1:].astype(float)
         others = np.hstack([*(block.design(block.values) for block in blocks), *curves])[self._order]
         design = np.hstack([treated, standardised(others)])

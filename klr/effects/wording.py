@@ -57,7 +57,7 @@ class Wording:
         if effect.grouped and len(effect.values) == 2 and effect.side.all() and effect.arms is None:
             return self._two_groups()
         sides = sorted(set(effect.side[0].tolist()) - {0}, reverse=True)
-        clauses = []
+        clauses: list[str] = []
         for side in sides:
             flagged = effect.side[0] == side
             best = int((self._strength[0] * flagged).argmax())
@@ -86,7 +86,7 @@ class Wording:
         value = 1 if effect.grouped and len(merit) == 2 and merit[1] > 0 else int(merit.argmax())
         assert effect.times is not None
         times = value_labels(Column(self._time_name, effect.times), effect.times)
-        clauses = []
+        clauses: list[str] = []
         for sign in dict.fromkeys(side[:, value][side[:, value] != 0].tolist()):
             best = int((self._strength[:, value] * (side[:, value] == sign)).argmax())
             first, last = next(run for run in _runs(side[:, value] == sign) if run[0] <= best <= run[1])

@@ -27,7 +27,7 @@ def value_axis(variable: Column, quantiles: Array, scale: Callable[[Array], Arra
     low, high, stops = quantiles[0], quantiles[-1], np.unique(quantiles)
     label, knots = variable.name, np.array([low, high if high > low else low + 1])
     median = (np.median(variable.values) - low) / (knots[1] - low)
-    positions, ticks = knots, round_ticks(*knots, 4 if variable.kind == "date" else 7)
+    positions, ticks = knots, round_ticks(knots[0], knots[1], 4 if variable.kind == "date" else 7)
     if not _SKEWED <= median <= 1 - _SKEWED and len(stops) > 3:
         distinct, shares, _ = Ranks.of(variable.values)
         knots, label = stops, f"{label} (spaced by quantile)"

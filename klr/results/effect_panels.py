@@ -30,7 +30,7 @@ def effect_panels(effects: Effects, pvalue: float, n_resamples: int, variable: A
     panels = [_panel(effects, one) for one in estimates]
     test = "Test of interaction" if treatment else "Joint test" if len(effects.variables) > 1 else "Test"
     band = f"{100 * effects.level:g}% simultaneous band"
-    overall = "overall at that time" if by_time else "overall (dashed)"
+    overall = "overall then" if by_time else "overall (dashed)"
     rule = f"where it differs from {overall}; {band}." if treatment else f"where the {band} excludes 1."
     hint = " over all follow-up; try by time" if effects.rejects(pvalue) and not by_time else ""
     nothing = f"Nowhere unlike {overall}; {band}." if treatment else f"Nothing stands out{hint} ({band})."
@@ -120,5 +120,5 @@ def _limits(estimates: list[Effect]) -> tuple[float, float]:
 def _colour_limits(estimates: list[Effect]) -> tuple[float, float]:
     """Set by the flagged cells, so that noise at the edges neither takes the strongest colours nor dims the rest."""
     flagged = np.concatenate([one.ratio[one.side != 0] for one in estimates])
-    reach = np.exp(np.abs(np.log(flagged.clip(0.1, 10))).max(initial=np.log(3)))
+    reach = np.exp(np.abs(np.log(flagged.clip(0.1, 10))).max(initial=np.log(5)))
     return 1 / reach, reach

@@ -28,7 +28,8 @@ def test_under_a_cox_model_the_z_score_is_coxphs_score_test(rscript):
         known <- coef(coxph(Surv(time, status) ~ karno + age, d))
         coxph(Surv(time, status) ~ karno + age + trt, d, init = c(known, 0), iter.max = 0)$score
     """
-    result = klr.kernel_logrank("Surv(time, status) ~ trt", data, adjust="karno + age", adjust_model="cox", **QUICK)
+    with pytest.warns(klr.KlrWarning, match="does not fit"):
+        result = klr.kernel_logrank("Surv(time, status) ~ trt", data, adjust="karno + age", adjust_model="cox", **QUICK)
     effects = Effects(result._model)
     windows = group_windows(effects.variables["trt"])
     counts = Counts(WindowBlock(effects.baseline.risk, windows, windows.weights()), effects.baseline.event_weight)

@@ -20,13 +20,14 @@ def test_limits_are_survfits(rscript, lung, outcome):
         assert ours[own][1:-1] == pytest.approx(np.array(theirs[name], float), nan_ok=True)
 
 
+@pytest.mark.filterwarnings("ignore:The Cox model of the known factors does not fit")
 def test_standardised_curves_average_coxphs_predictions(rscript, lung):
     code = """
         fit <- coxph(Surv(time, status) ~ age + wt.loss + strata(sex), d, ties = "breslow")
         rowMeans(summary(survfit(fit, d[c("age", "wt.loss")])[2, ])$surv)
     """
     lung = lung.dropna(subset="wt.loss")
-    drawn = curves("Surv(time, status) ~ sex", lung, adjust="age + wt.loss")
+    drawn = curves("Surv(time, status) ~ sex", lung, adjust="age + wt.loss", adjust_model="cox")
     assert drawn["curves"][1]["values"][1:-1] == pytest.approx(rscript(code, d=lung))
     assert drawn["title"] == "Standardised for age, wt.loss."
     unadjusted = curves("Surv(time, status) ~ sex", lung, adjust="age + wt.loss", adjusted=False)
