@@ -8,7 +8,7 @@ import pytest
 import klr
 from tests.published import BIOFEEDBACK, COLON
 
-FUNCTIONS = ["kernel_logrank", "adaptive_logrank", "check_cox", "cox_test", "pairwise_logrank", "screen"]
+FUNCTIONS = [name for name in klr.__all__ if name.endswith("_logrank")] + ["check_cox", "cox_test", "screen"]
 
 
 def test_table1_is_identical_from_python_r_and_rpy2(rscript, r_environment, rpy2, biofeedback_file, colon):
@@ -97,7 +97,9 @@ def test_arguments_have_the_same_names_and_defaults(rscript, r_environment):
     for name in names:
         parameters = inspect.signature(getattr(klr if name in FUNCTIONS else klr.kernels, name)).parameters
         shared = {key: value for key, value in dict(in_r[name]).items() if key not in ("subset", "na.action")}
-        assert list(shared) == [key for key in parameters if key != "executor"]
+        positional = [key for key, one in parameters.items() if one.kind is not one.KEYWORD_ONLY]
+        assert list(shared)[: len(positional)] == positional, name
+        assert set(shared) == set(parameters) - {"executor"}, name  # R's new arguments go last; keywords have no order
         assert all(value is None or value == parameters[key].default for key, value in shared.items())
 
 
