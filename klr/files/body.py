@@ -76,8 +76,9 @@ def _without_closing_rows(rows: list[Row], layout: Layout) -> list[Row]:
 
 
 def _is_note(row: Row) -> bool:
+    """Words in one cell, or a rule such as ----."""
     filled = [cell for cell in row.cells if is_filled(cell)]
-    return len(filled) == 1 and isinstance(filled[0], str) and " " in filled[0].strip()
+    return len(filled) == 1 and isinstance(filled[0], str) and bool(re.search(r" |^\W{3,}$", filled[0].strip()))
 
 
 def _first_filled(row: Row) -> tuple[int, Any]:

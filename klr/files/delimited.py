@@ -28,6 +28,15 @@ _DECLARATION = re.compile(r'"?sep=(.)"?[ \t]*\n', re.IGNORECASE)
 _SNIFFED_ROWS = 60
 _SNIFFED_CHARACTERS = 1 << 20
 _BLOCK = 1 << 20
+_MIXED = "klr-utf-8-or-cp1252"
+
+
+def _as_cp1252(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "backslashreplace"), error.end
+
+
+codecs.register_error(_MIXED, _as_cp1252)
 
 
 class TextFile:
@@ -46,8 +55,9 @@ class TextFile:
     @contextmanager
     def open(self) -> Iterator[IO[str]]:
         """Every kind of line end is read as a line feed."""
+        encoding, errors = ("utf-8", _MIXED) if self.encoding == _MIXED else (self.encoding, "strict")
         try:
-            with io.TextIOWrapper(self.content.open(), self.encoding) as file:
+            with io.TextIOWrapper(self.content.open(), encoding, errors) as file:
                 yield file
         except UnicodeError:
             raise ValueError(
@@ -111,6 +121,10 @@ def _legacy_encoding(content: Content) -> str:
     with content.open() as file:
         lines = file if content.size <= _BLOCK else islice((line for line in file if not line.isascii()), 2000)
         sample = b"".join(lines)
+    if re.search(rb"\xc3[\x80-\xbf]", sample) and not re.search("\ufffd{2}", sample.decode(errors="replace")):
+        # Read as either alone, one label would become two.
+        warn("The file is UTF-8 but for some letters, which were read as cp1252.")
+        return _MIXED
     guess = None
     with suppress(UnicodeDecodeError):
         # Detectors do badly on a few accented letters, which is what a Western file has.
@@ -119,11 +133,6 @@ def _legacy_encoding(content: Content) -> str:
     if guess is None:
         best = from_bytes(sample).best()
         guess = "latin-1" if best is None else best.encoding
-    if re.search(rb"\xc3[\x80-\xbf]", sample) and guess == "cp1252":
-        raise ValueError(
-            f"The file mixes UTF-8 with another encoding, at byte {_first_bad_byte(content, 'utf-8'):,}, so one label "
-            f"could be read as two. Correct that letter, or name an encoding with {option('encoding', 'cp1252')}."
-        )
     warn(f"The file is not UTF-8, and was read as {guess}. If names look wrong, use {option('encoding', 'cp1250')}.")
     return guess
 

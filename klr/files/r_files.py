@@ -163,8 +163,4 @@ def _flattened(name: str | None, column: _Object) -> list[tuple[str, Any]]:
 def _column(column: _Object, rules: ColumnRules) -> Any:
     if column.type not in ("logical", "integer", "double", "character"):
         raise ValueError(f"Column {rules.name!r} holds R's lists or other objects. Make it a plain vector in R.")
-    labels = None
-    if "labels" in column.attributes and (column.inherits("haven_labelled") or column.inherits("labelled")):
-        codes = column.attributes["labels"]
-        labels = {code: label for code, label in zip(codes.values(), codes.attribute("names"), strict=False) if label}
-    return clean(rules, decoded(column, declared_missing=rules.default_na), labels)
+    return clean(rules, decoded(column, declared_missing=rules.default_na))

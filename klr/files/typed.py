@@ -9,7 +9,7 @@ import pandas as pd
 
 from klr._messages import format_value
 from klr._warnings import warn
-from klr.data.column import Column, labelled
+from klr.data.column import LONG, Column, labelled
 from klr.files.cells import DistinctCells, tidy
 from klr.files.rules import ColumnRules
 
@@ -27,7 +27,7 @@ def reading(kind: str) -> Iterator[None]:
 
 
 def clean(rules: ColumnRules, values: Any, labels: Mapping[Any, str] | None = None) -> Any:
-    """`labels` are those of Stata, SPSS or haven, by code."""
+    """`labels` are those of Stata or SPSS, by code."""
     column = pd.Series(values)
     if isinstance(column.dtype, pd.CategoricalDtype):
         return _levels(rules, column)
@@ -37,7 +37,8 @@ def clean(rules: ColumnRules, values: Any, labels: Mapping[Any, str] | None = No
     if rules.codes and column.dtype.kind in "iuf":
         numbers = column.to_numpy() if isinstance(column.dtype, np.dtype) else column.to_numpy(float, na_value=np.nan)
         if (is_missing := rules.is_coded_missing(numbers)).any():
-            column = (column.convert_dtypes() if column.dtype.kind in "iu" else column).mask(is_missing)
+            is_long = column.dtype.kind in "iu" and (np.abs(numbers) >= LONG).any()
+            column = (column.convert_dtypes() if is_long else column).mask(is_missing)
     if labels and column.dtype.kind in "iuf":
         held = set(stored.dropna().unique().tolist())
         column = _labelled(rules, column, {code: tidy(label) for code, label in labels.items() if code in held})

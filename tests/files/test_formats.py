@@ -199,10 +199,9 @@ def test_rs_files_without_r(r_files, name, monkeypatch):
     monkeypatch.setitem(sys.modules, "klr.embedded_r.frames", None)
     frame = klr.read_table(r_files / name)
     moments = [pd.Timestamp("2020-02-29"), pd.Timestamp("2020-01-01 12:00", tz="UTC"), pd.Timedelta(days=14)]
-    assert frame.iloc[0].tolist() == [1, True, "Zürich", "7", "low", *moments, 3, 1, -(2**62) - 1, 50, "yes"]
+    assert frame.iloc[0].tolist() == [1, True, "Zürich", "7", "low", *moments, 3, 1, -(2**62) - 1, 50, 1]
     assert frame.iloc[1].isna().all()
     assert frame["stage"].cat.ordered
-    assert frame.attrs["value_codes"] == {"dead": {"yes": 1}}
 
 
 def test_what_else_r_saves(r_files):
@@ -215,7 +214,7 @@ def test_what_else_r_saves(r_files):
 
 
 def test_r_reads_rds_where_rdata_is_missing(r_files, rpy2, monkeypatch):
-    expected = read((r_files / "gzip.rds").read_bytes()) | {"dead": [1, None]}  # the bridge gives codes
+    expected = read((r_files / "gzip.rds").read_bytes())
     monkeypatch.setitem(sys.modules, "rdata.parser._parser", None)
     assert read((r_files / "gzip.rds").read_bytes()) == expected
     with pytest.raises(ImportError, match=r"\[rds\]"):

@@ -83,6 +83,11 @@ def test_summary_rows(closing):
             assert read(content) == EXPECTED
 
 
+def test_a_rule_below_the_table():
+    with pytest.warns(klr.KlrWarning, match="footnote"):
+        assert read(text(["```"], NAMES, *ROWS, ["```"])) == EXPECTED
+
+
 def test_a_summary_without_a_label_warns():
     with pytest.warns(klr.KlrWarning, match="Line 10 follows an empty line"):
         read(workbook(data=[NAMES, *ROWS, [], [None, 40, 1]]))

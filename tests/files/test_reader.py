@@ -48,6 +48,8 @@ def test_files_as_people_save_them(content):
 def test_legacy_code_pages():
     with pytest.warns(klr.KlrWarning, match="read as cp1252"):
         assert read(CLEAN.encode("cp1252")) == EXPECTED
+    with pytest.warns(klr.KlrWarning, match="UTF-8 but for some letters"):
+        assert read(CLEAN.encode() + "40,1,1,Médecin\n".encode("cp1252"))["arm"][1::2] == ["Médecin"] * 2
     assert read(CLEAN.replace("Médecin", "Łódź").encode("cp1250"), encoding="cp1250")["arm"][1] == "Łódź"
 
 
