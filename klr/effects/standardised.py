@@ -4,7 +4,8 @@ A Cox model of the known factors z gives each group g its own baseline hazard H_
 
     S_g(t) = mean over all rows j of exp(-H_g(t) r_j),      r_j = exp(beta' z_j)
 
-Under the flexible adjustment, z includes smooth terms. The variance is by the delta method, through H_g and beta, with the rows' z held fixed.
+Under the flexible adjustment, z includes smooth terms.
+The variance is by the delta method, through H_g and beta, with the rows' z held fixed.
 """
 
 from typing import NamedTuple

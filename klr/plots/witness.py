@@ -7,7 +7,7 @@ import numpy as np
 from klr.plots.style import GREY, Plain, legend, line_style, literal, panel_axes
 
 
-def draw_witness(witness: Plain, ax: Any) -> Any:
+def draw_witness(witness: Plain, p: str, ax: Any) -> Any:
     panels = witness["panels"]
     axes = panel_axes(ax, len(panels))
     # One scale for all panels, so that a covariate without an effect looks flat.
@@ -40,5 +40,5 @@ def draw_witness(witness: Plain, ax: Any) -> Any:
                 ylabel="witness",
                 ylim=(-1.1 * limit, 1.1 * limit),
             )
-        own.set_title(witness["caption"], fontsize="small", loc="left")
+        own.set_title(f"Test: {p}\n{witness['caption']}", fontsize="small", loc="left")
     return axes[0] if len(axes) == 1 else np.array(axes)

@@ -109,7 +109,9 @@ class KernelLogrankResult:
         `ratio` is the number of events in a group, or in a smooth window around a value, over the number
         expected had those rows had the hazard of all who were at risk with them. It follows the test's strata
         and adjustment, and is not a hazard ratio. `lower` and `upper` hold with probability `level` for all
-        rows and all tested variables at once, and `significant` marks where they exclude 1.
+        rows and all tested variables at once, and `significant` marks where they exclude 1. After
+        `interaction_logrank`, it is each `arm`'s hazard ratio against the first, and `significant` marks where
+        that differs from the `overall` one.
 
         `variable` is one or more of the tested variables, by default all. `by_time` splits follow-up into
         smooth windows. `values` and `times` choose the windows' centres.
@@ -184,7 +186,8 @@ class KernelLogrankResult:
         from klr.plots.witness import draw_witness
         from klr.results.witness_panels import witness_panels
 
-        return draw_witness(witness_panels(self._witness(component), covariates), ax)
+        panels = witness_panels(self._witness(component), covariates)
+        return draw_witness(panels, report.describe_p(self.pvalue, self.n_resamples), ax)
 
     def plot_null(self, *, ax: Any = None) -> Any:
         """Draw the null distribution, with the statistic marked. Returns the axes."""

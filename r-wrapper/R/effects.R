@@ -6,6 +6,9 @@
 #' `observed` and `expected` are those of [survival::survdiff()]. This is an extension of the paper, supported
 #' by simulation.
 #'
+#' After [interaction_logrank()] the ratio is each `arm`'s hazard ratio against the first, and `significant` marks
+#' where it differs from the `overall` one.
+#'
 #' This is a method for [stats::effects()], so it masks nothing, the effects package included.
 #'
 #' @param object A result of class `"klr"`, other than [cox_test()]'s.

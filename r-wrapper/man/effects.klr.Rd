@@ -39,6 +39,9 @@ risk with them. It follows the test's strata and adjustment, and is not a hazard
 by simulation.
 }
 \details{
+After \code{\link[=interaction_logrank]{interaction_logrank()}} the ratio is each \code{arm}'s hazard ratio against the first, and \code{significant} marks
+where it differs from the \code{overall} one.
+
 This is a method for \code{\link[stats:effects]{stats::effects()}}, so it masks nothing, the effects package included.
 }
 \examples{
