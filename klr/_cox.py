@@ -80,6 +80,11 @@ def cox_test(formula: Formula, data: Data = None, *, adjust: Adjust = None) -> C
 
     with collect_warnings(pass_on=True):
         frame = model_frame(formula, data, adjust)
+        if frame.design.cluster is not None:
+            raise ValueError(
+                "A likelihood-ratio test is unsound with cluster(). Cox's robust score test is kernel_logrank with "
+                'kernel="linear", time_kernel="constant" and null="asymptotic".'
+            )
         study = build_study(replace(frame, covariates=frame.covariates.for_cox_model()))
         require_covariates(frame, study)
         (full, width), (known, known_width) = _fit(study, study.covariates, study.adjust), _fit(study, study.adjust)

@@ -8,17 +8,22 @@ from klr._typing import (
     Adaptive,
     Adjust,
     AdjustModel,
+    Competing,
     Data,
     Formula,
     KernelLike,
     KernelPairs,
     NullName,
+    RowValues,
     Seed,
     SolverName,
+    StatusCodes,
     SupportsArray,
     TimeKernelLike,
+    WeightType,
 )
 from klr._warnings import collect_warnings
+from klr.data.designs import DesignRequest
 from klr.data.frame import adjusted_by
 from klr.formula.arms import with_arms
 from klr.formula.model import model_frame
@@ -50,6 +55,12 @@ def kernel_logrank(
     rng: Seed = None,
     solver: SolverName = "auto",
     n_jobs: int | None = None,
+    cluster: RowValues = None,
+    weights: RowValues = None,
+    weight_type: WeightType | None = None,
+    cause: StatusCodes = None,
+    censored: StatusCodes = None,
+    competing: Competing = "hazard",
 ) -> KernelLogrankResult:
     """Test whether right-censored survival times depend on covariates in any way.
 
@@ -83,6 +94,18 @@ def kernel_logrank(
         "exact" takes time quadratic in the number of rows, and "lowrank" linear.
     n_jobs : int, optional
         The most threads to use, BLAS included. All cores by default.
+    cluster : str or array, optional
+        The same as ``cluster(id)`` in the formula: rows may depend on each other within a patient, litter or centre.
+    weights : str or array, optional
+        A column, an expression such as ``"1 / probability"``, or a weight for each row.
+    weight_type : {"frequency", "sampling"}
+        Needed with `weights`. A frequency weight is a number of identical subjects. Sampling weights, which
+        include propensity weights, get the robust null.
+    cause, censored : value or list of values, optional
+        In a status with several codes: the event to test, and censoring. The other codes are competing events.
+        Censoring is by default 0, a level such as "censored" or "alive", or a factor's first level.
+    competing : {"hazard", "incidence"}
+        Test the cause's hazard among those free of all events, or its cumulative incidence.
 
     References
     ----------
@@ -97,7 +120,8 @@ def kernel_logrank(
     (0.4544, 0.1)
     """
     options = check_options(null, n_resamples, rng, solver, n_jobs)
-    return run_test(formula, data, adjust, single_pair(kernel, time_kernel), options, adjust_model)
+    design = DesignRequest(cluster, weights, weight_type, cause, censored, competing)
+    return run_test(formula, data, design, adjust, single_pair(kernel, time_kernel), options, adjust_model)
 
 
 def adaptive_logrank(
@@ -112,6 +136,12 @@ def adaptive_logrank(
     rng: Seed = None,
     solver: SolverName = "auto",
     n_jobs: int | None = None,
+    cluster: RowValues = None,
+    weights: RowValues = None,
+    weight_type: WeightType | None = None,
+    cause: StatusCodes = None,
+    censored: StatusCodes = None,
+    competing: Competing = "hazard",
 ) -> KernelLogrankResult:
     """One valid p-value over a family of kernels, for when you do not know what effect to expect.
 
@@ -130,7 +160,8 @@ def adaptive_logrank(
     (True, True)
     """
     options = check_options(null, n_resamples, rng, solver, n_jobs)
-    return run_test(formula, data, adjust, adaptive_family(family), options, adjust_model)
+    design = DesignRequest(cluster, weights, weight_type, cause, censored, competing)
+    return run_test(formula, data, design, adjust, adaptive_family(family), options, adjust_model)
 
 
 def omnibus_logrank(
@@ -144,6 +175,12 @@ def omnibus_logrank(
     rng: Seed = None,
     solver: SolverName = "auto",
     n_jobs: int | None = None,
+    cluster: RowValues = None,
+    weights: RowValues = None,
+    weight_type: WeightType | None = None,
+    cause: StatusCodes = None,
+    censored: StatusCodes = None,
+    competing: Competing = "hazard",
 ) -> KernelLogrankResult:
     """The test to use when you do not know the effect's shape. There is no kernel to choose.
 
@@ -160,7 +197,8 @@ def omnibus_logrank(
     True
     """
     options = check_options(null, n_resamples, rng, solver, n_jobs)
-    return run_test(formula, data, adjust, omnibus_family(), options, adjust_model)
+    design = DesignRequest(cluster, weights, weight_type, cause, censored, competing)
+    return run_test(formula, data, design, adjust, omnibus_family(), options, adjust_model)
 
 
 def interaction_logrank(
@@ -177,6 +215,12 @@ def interaction_logrank(
     rng: Seed = None,
     solver: SolverName = "auto",
     n_jobs: int | None = None,
+    cluster: RowValues = None,
+    weights: RowValues = None,
+    weight_type: WeightType | None = None,
+    cause: StatusCodes = None,
+    censored: StatusCodes = None,
+    competing: Competing = "hazard",
 ) -> KernelLogrankResult:
     """Test whether a treatment's hazard ratio varies with a marker, in any way.
 
@@ -199,7 +243,8 @@ def interaction_logrank(
         chosen_family(kernel, time_kernel, adaptive),
         check_options(null, n_resamples, rng, solver, n_jobs),
     )
-    return run_test(formula, data, adjust, family, options, "flexible", by=by)
+    design = DesignRequest(cluster, weights, weight_type, cause, censored, competing)
+    return run_test(formula, data, design, adjust, family, options, "flexible", by=by)
 
 
 def check_cox(
@@ -214,6 +259,12 @@ def check_cox(
     rng: Seed = None,
     solver: SolverName = "auto",
     n_jobs: int | None = None,
+    cluster: RowValues = None,
+    weights: RowValues = None,
+    weight_type: WeightType | None = None,
+    cause: StatusCodes = None,
+    censored: StatusCodes = None,
+    competing: Competing = "hazard",
 ) -> KernelLogrankResult:
     """One check of a Cox model for both non-linear effects and non-proportional hazards.
 
@@ -230,12 +281,14 @@ def check_cox(
     """
     family = chosen_family(kernel, time_kernel, adaptive)
     options = check_options(null, n_resamples, rng, solver, n_jobs)
-    return run_test(formula, data, None, seeing_misfit(family), options, "cox", checks_cox=True)
+    design = DesignRequest(cluster, weights, weight_type, cause, censored, competing)
+    return run_test(formula, data, design, None, seeing_misfit(family), options, "cox", checks_cox=True)
 
 
 def run_test(
     formula: Formula,
     data: Data,
+    design: DesignRequest,
     adjust: Adjust,
     family: Family,
     options: Options,
@@ -245,7 +298,7 @@ def run_test(
     by: Any = None,
 ) -> KernelLogrankResult:
     with collect_warnings(pass_on=True) as warnings:
-        frame = adjusted_by(adjust_model, model_frame(formula, data, adjust))
+        frame = adjusted_by(adjust_model, model_frame(formula, data, adjust, design))
         if by is not None:
             frame = with_arms(frame, by, formula, data)
         if checks_cox:

@@ -13,17 +13,22 @@ from klr._typing import (
     Adaptive,
     Adjust,
     AdjustModel,
+    Competing,
     Data,
     Formula,
     KernelLike,
     NullName,
+    RowValues,
     Seed,
     SolverName,
+    StatusCodes,
     TimeKernelLike,
+    WeightType,
 )
 from klr._warnings import collect_warnings, warn
 from klr.core.runtime.progress import track
 from klr.data.column import LOGICAL_LEVELS, Column, crossed
+from klr.data.designs import DesignRequest
 from klr.data.frame import Terms, adjusted_by
 from klr.data.study import build_study
 from klr.effects.baseline import baseline_of
@@ -57,6 +62,12 @@ def pairwise_logrank(
     rng: Seed = None,
     solver: SolverName = "auto",
     n_jobs: int | None = None,
+    cluster: RowValues = None,
+    weights: RowValues = None,
+    weight_type: WeightType | None = None,
+    cause: StatusCodes = None,
+    censored: StatusCodes = None,
+    competing: Competing = "hazard",
 ) -> pd.DataFrame:
     """Compare all pairs of groups, or each group with `control`, correcting for the number of comparisons.
 
@@ -77,8 +88,9 @@ def pairwise_logrank(
     check_choice("correction", correction, list(CORRECTIONS))
     family = chosen_family(kernel, time_kernel, adaptive)
     options = check_options(null, n_resamples, rng, solver, n_jobs)
+    design = DesignRequest(cluster, weights, weight_type, cause, censored, competing)
     with collect_warnings(pass_on=True):
-        frame = adjusted_by(adjust_model, model_frame(formula, data, adjust))
+        frame = adjusted_by(adjust_model, model_frame(formula, data, adjust, design))
         variables = frame.covariates.variables
         _require_groups(variables)
         name = " + ".join(variable.name for variable in variables)
@@ -89,7 +101,7 @@ def pairwise_logrank(
         present = study.covariates.variables[0].distinct()
         codes = dict(zip(groups.labels(present), present, strict=True))
         complete = np.zeros(study.n_source_rows, bool)
-        complete[study.source_rows] = True
+        complete[study.used_rows] = True
         pairs = _pairs(groups.name, list(codes), control)
 
         def compare(first: str, second: str) -> dict[str, Any]:
@@ -98,7 +110,9 @@ def pairwise_logrank(
             line = {"group1": first, "group2": second}
             with collect_warnings(pass_on=False) as messages:
                 try:
-                    result = run_test(replace(frame, subset=rows, vetted=True), None, None, family, own, adjust_model)
+                    result = run_test(
+                        replace(frame, subset=rows, vetted=True), None, design, None, family, own, adjust_model
+                    )
                     line |= {field: getattr(result, field) for field in _FIELDS}
                     line |= _direction(result, codes[second])
                 except ValueError as error:
@@ -115,7 +129,7 @@ def pairwise_logrank(
     table = pd.DataFrame(lines, columns=["group1", "group2", *_FIELDS, "direction", "ratio"])
     table.insert(6, "adjusted_pvalue", corrected(table["pvalue"].to_numpy(float), correction))
     table.insert(table.columns.get_loc("at_floor"), "n_dropped", study.n_dropped)
-    table.attrs["event_coding"] = study.event_coding
+    table.attrs["event_coding"], table.attrs["design"] = study.event_coding, study.design_text
     return table
 
 

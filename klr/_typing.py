@@ -30,6 +30,10 @@ class SupportsArray(Protocol):
 
 NullName: TypeAlias = Literal["auto", "wild", "riskset", "asymptotic"]
 AdjustModel: TypeAlias = Literal["flexible", "cox"]
+WeightType: TypeAlias = Literal["frequency", "sampling"]
+Competing: TypeAlias = Literal["hazard", "incidence"]
+RowValues: TypeAlias = str | SupportsArray | Sequence[Any] | None  # a column's name, or a value for each row
+StatusCodes: TypeAlias = str | float | Sequence[str | float] | None
 SolverName: TypeAlias = Literal["auto", "exact", "lowrank"]
 Seed: TypeAlias = Union[
     int,

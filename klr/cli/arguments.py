@@ -6,6 +6,7 @@ from typing import Any, NoReturn
 
 from klr._version import __version__
 from klr.cli import commands
+from klr.cli.designs import add_design_options
 from klr.cli.reading import FILE_HELP, add_joining_options, add_reading_options
 from klr.cli.showing import add_showing
 from klr.data.frame import ADJUST_MODELS
@@ -117,6 +118,7 @@ def _add_analysis(
         )
     if "kernels" not in without:
         _add_kernels(test)
+        add_design_options(command)
     add_reading_options(command)
 
 

@@ -9,10 +9,12 @@ import pandas as pd
 import klr
 from klr._logrank import run_test
 from klr._warnings import collect_warnings, warn
+from klr.cli.designs import design_options
 from klr.cli.out_file import check_output, check_table_output, write_table
 from klr.cli.output import as_json, records, write
 from klr.cli.reading import read_data, read_data_and_features
 from klr.cli.showing import files_to_write, show
+from klr.data.designs import DesignRequest
 from klr.data.table import Table
 from klr.inference.family import chosen_family
 from klr.inference.options import check_options
@@ -20,19 +22,22 @@ from klr.inference.options import check_options
 
 def test(arguments: Namespace) -> None:
     family, options = chosen_family(**_kernels(arguments)), check_options(**_options(arguments))
+    design = DesignRequest(**design_options(arguments))
     _run(
         arguments,
-        lambda data: run_test(arguments.formula, data, arguments.adjust, family, options, arguments.adjust_model),
+        lambda data: run_test(
+            arguments.formula, data, design, arguments.adjust, family, options, arguments.adjust_model
+        ),
     )
 
 
 def interaction(arguments: Namespace) -> None:
-    options = _kernels(arguments) | _options(arguments) | {"by": arguments.by, "adjust": arguments.adjust}
+    options = _shared(arguments) | {"by": arguments.by, "adjust": arguments.adjust}
     _run(arguments, lambda data: klr.interaction_logrank(arguments.formula, data, **options))
 
 
 def check_cox(arguments: Namespace) -> None:
-    options = _kernels(arguments) | _options(arguments)
+    options = _shared(arguments)
     _run(arguments, lambda data: klr.check_cox(arguments.formula, data, **options))
 
 
@@ -52,7 +57,7 @@ def cox(arguments: Namespace) -> None:
 
 def pairwise(arguments: Namespace) -> None:
     check_table_output(arguments.out, arguments.file, as_json=arguments.json)
-    options = _kernels(arguments) | _options(arguments) | _adjustment(arguments)
+    options = _shared(arguments) | _adjustment(arguments)
     table = klr.pairwise_logrank(
         arguments.formula, read_data(arguments), control=arguments.control, correction=arguments.correction, **options
     )
@@ -61,7 +66,7 @@ def pairwise(arguments: Namespace) -> None:
 
 def screen(arguments: Namespace) -> None:
     check_table_output(arguments.out, arguments.file, arguments.features_file, as_json=arguments.json)
-    options = _kernels(arguments) | _options(arguments)
+    options = _shared(arguments)
     table = klr.screen(arguments.outcome, *read_data_and_features(arguments), **_adjustment(arguments), **options)
     table = table.sort_values("pvalue", kind="stable")
     _write_rows("features", table, arguments)
@@ -91,6 +96,10 @@ def _write_rows(key: str, table: pd.DataFrame, arguments: Namespace) -> None:
         write(as_json({key: records(table)}), arguments.out)
     else:
         write_table(table, arguments.out)
+
+
+def _shared(arguments: Namespace) -> dict[str, Any]:
+    return _kernels(arguments) | _options(arguments) | design_options(arguments)
 
 
 def _kernels(arguments: Namespace) -> dict[str, Any]:

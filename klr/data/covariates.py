@@ -60,6 +60,7 @@ class Covariates:
     variables: list[Column]
     terms: list[tuple[str, ...]]
     categorical: frozenset[str]
+    counts: Array | None = None  # how many identical subjects each row stands for
 
     def __getitem__(self, name: str) -> Column:
         return self._by_name[name]
@@ -97,7 +98,7 @@ class Covariates:
     def only(self, names: list[str]) -> "Covariates":
         terms = [term for term in self.terms if set(term) <= set(names)]
         terms += [(name,) for name in names if not any(name in term for term in terms)]
-        return Covariates([self[name] for name in names], terms, self.categorical & set(names))
+        return Covariates([self[name] for name in names], terms, self.categorical & set(names), self.counts)
 
     @cached_property
     def values(self) -> Array:
@@ -171,14 +172,16 @@ class Standardiser:
     spread: Array
 
     @classmethod
-    def fit(cls, matrix: Array) -> "Standardiser":
+    def fit(cls, matrix: Array, counts: Array | None = None) -> "Standardiser":
         columns = np.ascontiguousarray(matrix.T)
         low, high = columns.min(axis=1), columns.max(axis=1)
         # A power of two scales exactly, and keeps the squares of very large or small numbers finite.
         unit = np.ldexp(1.0, np.frexp(np.maximum(-low, high))[1] - 1)
         columns = columns / unit[:, None]
-        centre = columns.sum(axis=1) / len(matrix)
+        centre = columns.sum(axis=1) / len(matrix) if counts is None else columns @ counts / counts.sum()
         columns -= centre[:, None]
+        if counts is not None:
+            columns *= np.sqrt(counts / counts.mean())
         spread = np.sqrt(np.einsum("ij,ij->i", columns, columns) / len(matrix))
         return cls(unit, centre, np.where(high > low, spread, np.inf))
 
@@ -193,10 +196,12 @@ def standardised(matrix: Array) -> Array:
     return Standardiser.fit(matrix)(matrix)
 
 
-def check_covariates(terms: Terms, rows: Array, free_text: Callable[[str], bool]) -> Covariates:
+def check_covariates(
+    terms: Terms, rows: Array, free_text: Callable[[str], bool], counts: Array | None = None
+) -> Covariates:
     """Take `rows` of each variable, refuse what cannot be meant, and leave out what is constant."""
     if not terms.variables:
-        return Covariates([], [], frozenset())
+        return Covariates([], [], frozenset(), counts)
     matrix = np.empty((len(terms.variables), len(rows)))
     for line, variable in zip(matrix, terms.variables, strict=True):
         variable.values.take(rows, out=line, mode="clip")
@@ -221,16 +226,16 @@ def check_covariates(terms: Terms, rows: Array, free_text: Callable[[str], bool]
             warn(f"{variable.name!r} is the same in every row used, so it was left out.")
             continue
         if variable.kind in ("text", "factor") and not free_text(variable.name):
-            _require_real_factor(variable)
+            _require_real_factor(variable, len(rows) if counts is None else int(counts.sum()))
         kept.append(variable)
         if binary or variable.kind in ("text", "factor"):
             categorical.add(variable.name)
     names = {variable.name for variable in kept}
     remaining = (tuple(name for name in term if name in names) for term in terms.terms)
-    return Covariates(kept, [term for term in dict.fromkeys(remaining) if term], frozenset(categorical))
+    return Covariates(kept, [term for term in dict.fromkeys(remaining) if term], frozenset(categorical), counts)
 
 
-def _require_real_factor(variable: Column) -> None:
+def _require_real_factor(variable: Column, n: int) -> None:
     labels = variable.labels(np.flatnonzero(np.bincount(variable.values.astype(np.int64))))
     # A factor of plain numbers is a list of codes, but "<0.5" among them betrays a measurement.
     limited = any(label.lstrip()[:1] in tuple("<>≤≥") for label in labels) and not _DECLARED.match(variable.name)
@@ -244,7 +249,6 @@ def _require_real_factor(variable: Column) -> None:
                 f"Column {variable.name!r} looks like a measurement stored as text: it holds "
                 f"{listing(numbers, 3)}{cause}. Convert it to numbers, or wrap it in factor() if these are codes."
             )
-    n = len(variable.values)
     if n >= _ID_MIN_ROWS and len(labels) > _ID_SHARE * n:
         raise ValueError(
             f"Column {variable.name!r} has {len(labels):,} different values in {n:,} rows, like an id "

@@ -7,6 +7,7 @@ from klr._messages import check_choice
 from klr._typing import AdjustModel
 from klr.core.runtime.jit import Array
 from klr.data.column import Column
+from klr.data.designs import DesignColumns
 from klr.data.outcome import Outcome
 
 ADJUST_MODELS = get_args(AdjustModel)
@@ -54,11 +55,13 @@ class ModelFrame:
     vetted: bool = False  # doubts about the data have been voiced, and this is one of many tests on them
     adjust_model: str = "flexible"
     by: Column | None = None  # the arms of an interaction test
+    design: DesignColumns = field(default_factory=DesignColumns)
 
     @property
     def columns(self) -> list[Column]:
         """Those in which a missing value drops the row."""
-        return self.outcome.columns + self.covariates.variables + self.adjust.variables + self.all_strata
+        tested, known = self.covariates.variables, self.adjust.variables
+        return self.outcome.columns + tested + known + self.all_strata + self.design.columns
 
     @property
     def all_strata(self) -> list[Column]:

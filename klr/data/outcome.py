@@ -8,6 +8,7 @@ import numpy as np
 
 from klr.core.runtime.jit import Array
 from klr.data.alignment import Labels, row_labels, warn_of_other_order
+from klr.data.causes import decode_causes
 from klr.data.column import Column, as_column, logical
 from klr.data.describe import describe_text
 from klr.data.status import decode_status
@@ -23,6 +24,8 @@ class Outcome:
     event: Column  # logical
     start: Column | None = None
     sources: tuple[Column, ...] = ()  # the columns that the status was read from, for the report
+    rival: Column | None = None  # logical: the row ends in a competing event
+    cause: str | None = None  # the event's label, if others compete with it
 
     @property
     def columns(self) -> list[Column]:
@@ -32,6 +35,8 @@ class Outcome:
         """Whether `column` is the time or the status, by name and by value."""
         if column.name == self.stop.name:
             return np.array_equal(column.values, self.stop.values, equal_nan=True)
+        if self.rival is not None and self.sources and column.name == self.event.name:
+            return np.array_equal(column.values, self.sources[0].values, equal_nan=True)
         codings = (self.event.values, self.event.values + 1) if column.name == self.event.name else ()
         return any(np.array_equal(column.values, values, equal_nan=True) for values in codings)
 
@@ -41,7 +46,7 @@ class Surv:
 
     ``Surv(time)`` has no censoring, ``Surv(time, event)`` is the usual case, and
     ``Surv(start, stop, event)`` is at risk on (start, stop]. The event is boolean, 0/1, or 1/2 with 2
-    for the event.
+    for the event. For a status with competing causes, `cause` and `censored` are as in `kernel_logrank`.
 
     >>> Surv([5, 8, 12], [1, 0, 1])
     Surv(3 rows, 2 events)
@@ -49,7 +54,9 @@ class Surv:
 
     __module__ = "klr"
 
-    def __init__(self, time: Any, time2: Any = None, event: Any = None) -> None:
+    def __init__(
+        self, time: Any, time2: Any = None, event: Any = None, *, cause: Any = None, censored: Any = None
+    ) -> None:
         if event is None:
             time2, event = None, time2
         self._labels = row_labels(time)
@@ -65,9 +72,11 @@ class Surv:
         ):
             status = status.renamed("event")
         if time2 is None:
-            self._outcome = make_outcome(_named("time", time), status)
+            self._outcome = make_outcome(_named("time", time), status, cause=cause, censored=censored)
         else:
-            self._outcome = make_outcome(_named("stop", time2), status, _named("start", time))
+            self._outcome = make_outcome(
+                _named("stop", time2), status, _named("start", time), cause=cause, censored=censored
+            )
 
     def __repr__(self) -> str:
         events = self._outcome.event.values
@@ -112,6 +121,9 @@ def make_outcome(
     start: Column | None = None,
     status_values: Array | None = None,
     sources: Sequence[Column] = (),
+    *,
+    cause: Any = None,
+    censored: Any = None,
 ) -> Outcome:
     """`status_values` are those of the whole data, where these rows are a subset.
 
@@ -122,9 +134,15 @@ def make_outcome(
         if not on_calendar:
             _require_durations(time)
         require_same_length(stop, time)
+    if status is None and cause is not None:
+        raise ValueError("`cause` picks one of a status's codes, but there is no status. Write Surv(time, status).")
     if status is None:
         return Outcome(stop, logical("event", np.ones(len(stop.values))), start)
     require_same_length(stop, status)
+    if cause is not None:
+        event, rival = decode_causes(status, cause, censored, status_values)
+        label = ", ".join(status.labels(np.unique(status.values[event.values == 1])))
+        return Outcome(stop, event, start, (status,), rival, label)
     return Outcome(stop, decode_status(status, status_values), start, tuple(sources) or (status,))
 
 

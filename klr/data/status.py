@@ -131,7 +131,8 @@ def _hint(status: Column, held: Array) -> str:
     elif held.tolist() in ([0, 1, 2], [0, 1, 2, 3]) and not flags_censoring(name):
         conditions = [f"== {cause:g}" for cause in held[1:]]
     calls = [f"Surv(time, {name} {condition})" for condition in conditions or ["== <the event's value>"]]
-    return f"Say which value is the event, as in {' or '.join(calls)}."
+    competing = "For competing risks, name one event in `cause`. " if 2 < len(held) <= 6 else ""
+    return f"{competing}Say which value is the event, as in {' or '.join(calls)}."
 
 
 def _sas_zero(values: Array) -> str:

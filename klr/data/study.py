@@ -1,7 +1,7 @@
 """Checked survival data, in an order that does not depend on how the rows were stored."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -10,11 +10,17 @@ from klr._messages import listing
 from klr._warnings import warn
 from klr.core.risk.ordering import argsort, break_ties
 from klr.core.risk.sets import RiskSets, build_risk_sets
+from klr.core.risk.subdistribution import lingering
+from klr.core.risk.weighted import with_case_weights
 from klr.core.runtime.jit import Array
+from klr.data.causes import describe_causes
+from klr.data.censoring import fit_censoring
 from klr.data.column import Column
 from klr.data.covariates import Covariates, check_covariates
 from klr.data.describe import describe_rows
+from klr.data.designs import RowDesign, describe_design
 from klr.data.doubts import warn_of_lost_censoring, warn_of_missing_spellings
+from klr.data.follow_up import joined
 from klr.data.frame import ModelFrame
 from klr.data.outcome import Outcome, merge_rounding
 from klr.data.status import Tally, no_events, tallies, warn_of_doubtful_status
@@ -38,10 +44,27 @@ class Study:
     adjust_model: str = "flexible"
     by: Column | None = None  # the arms of an interaction test, which `stratum` tells apart too
     own_stratum: Array | None = None  # `stratum` without the arms
+    design: RowDesign = field(default_factory=RowDesign)
+    design_text: str = ""
+    joined_rows: Array | None = None  # the places in the data of rows that a later one of their cluster continues
 
     @property
     def n(self) -> int:
         return len(self.stop)
+
+    @property
+    def used_rows(self) -> Array:
+        return self.source_rows if self.joined_rows is None else np.append(self.source_rows, self.joined_rows)
+
+    @property
+    def n_subjects(self) -> int:
+        """The n that a result reports: the user's rows, or what their frequency weights add up to."""
+        return len(self.used_rows) if self.design.counts is None else int(self.design.counts.sum())
+
+    @property
+    def n_events(self) -> int:
+        counts = self.design.counts
+        return int(np.count_nonzero(self.event) if counts is None else counts @ self.event)
 
     @property
     def n_strata(self) -> int:
@@ -49,7 +72,26 @@ class Study:
 
     @cached_property
     def risk(self) -> RiskSets:
-        return build_risk_sets(self.stop, self.event, self.stratum, self.start)
+        risk, design = build_risk_sets(self.stop, self.event, self.stratum, self.start), self.design
+        if design.ordinary:
+            return risk
+        weights = np.ones(self.n) if design.case_weights is None else design.case_weights
+        if design.incidence and design.rival is not None and design.rival.any():
+            stratum = np.zeros(self.n, np.int64) if self.stratum is None else self.stratum
+            censored = ~self.event & ~design.rival
+            censoring = fit_censoring(self.stop, censored, stratum, weights, self.covariates, self.adjust)
+            risk = lingering(risk, self.stop, stratum, design.rival, weights, censoring)
+        return with_case_weights(risk, weights)
+
+    def written_out(self) -> "Study":
+        """With a row for each subject that its frequency weights stand for."""
+        assert self.design.counts is not None
+        rows = np.repeat(np.arange(self.n), self.design.counts.astype(np.int64))
+        arrays = ("stop", "event", "start", "stratum", "source_rows", "own_stratum")
+        parts = {name: values[rows] for name in arrays if (values := getattr(self, name)) is not None}
+        for name, block in (("covariates", self.covariates), ("adjust", self.adjust)):
+            parts[name] = replace(block, variables=[one.take(rows) for one in block.variables], counts=None)
+        return replace(self, **parts, by=self.by and self.by.take(rows), design=RowDesign())
 
     @cached_property
     def event_times(self) -> Array:
@@ -68,7 +110,10 @@ def build_study(
     rows that no column tells apart; it is given their places in the data and their outcomes as ranks.
     """
     outcome = frame.outcome
-    rows, n_dropped = _complete_rows(frame)
+    complete, n_dropped = _complete_rows(frame)
+    rows = frame.design.with_weight(complete)
+    n_used = len(rows)
+    _require_sound_design(frame)
     whole = len(rows) == len(outcome.stop.values)
 
     def used(column: Column) -> Array:
@@ -79,9 +124,18 @@ def build_study(
     counted = tallies([column if whole else column.take(rows) for column in sources], event)
     if not event.any():
         raise no_events(outcome.event.name, counted, len(rows))
+    coding = ". ".join(map(str, counted)) or "every row is an event: no status was given"
+    if outcome.rival is not None and outcome.sources:
+        coding, counted = (
+            describe_causes(counted[0].column, event, used(outcome.rival) == 1, doubt=not frame.vetted),
+            [],
+        )
     if not frame.vetted:
         _voice_doubts(frame, rows, counted, n_dropped)
-    given_start = None if outcome.start is None else used(outcome.start)
+    given_start, joined_rows = None if outcome.start is None else used(outcome.start), None
+    if given_start is not None and frame.design.cluster is not None and last_key is None:
+        last, given_start = _whole_follow_up(frame, rows, given_start)
+        rows, event, joined_rows, whole = rows[last], event[last], np.delete(rows, last), False
     order, stop, start = _sort_by_time(outcome, rows, used(outcome.stop), given_start)
     same = np.concatenate([[False], stop[1:] == stop[:-1]])
     stratum = _number_strata([column.take(rows) for column in frame.all_strata])
@@ -97,6 +151,9 @@ def build_study(
             yield start
         for variable in frame.covariates.variables + frame.adjust.variables:
             yield (variable if whole else variable.take(rows)).label_order()
+        if outcome.rival is not None:
+            yield used(outcome.rival)
+        yield from (key for key in (frame.design.weights_of(rows), frame.design.clusters_of(rows)) if key is not None)
         if last_key is not None:
             ranks = np.empty(len(rows))
             ranks[order] = np.cumsum(~same)
@@ -105,21 +162,45 @@ def build_study(
     if same.any():
         order = break_ties(order, same, keys())
     source_rows = order if whole else rows[order]
+    design = RowDesign.of(frame.design, outcome.rival, source_rows)
     return Study(
         stop=stop,
         event=event[order],
         start=None if start is None else start[order],
         stratum=stratum,
-        covariates=check_covariates(frame.covariates, source_rows, free_text),
-        adjust=check_covariates(frame.adjust.for_cox_model(), source_rows, lambda name: False),
+        covariates=check_covariates(frame.covariates, source_rows, free_text, design.counts),
+        adjust=check_covariates(frame.adjust.for_cox_model(), source_rows, lambda name: False, design.counts),
         source_rows=source_rows,
         n_source_rows=len(outcome.stop.values),
         n_dropped=n_dropped + frame.n_already_dropped,
-        event_coding=". ".join(map(str, counted)) or "every row is an event: no status was given",
+        event_coding=coding,
         adjust_model=frame.adjust_model,
         by=None if frame.by is None else frame.by.take(source_rows),
         own_stratum=stratum if frame.by is None else _number_strata([one.take(source_rows) for one in frame.strata]),
+        design=design,
+        design_text=describe_design(frame.design, design, n_used, len(complete) - n_used, start is not None),
+        joined_rows=joined_rows,
     )
+
+
+def _require_sound_design(frame: ModelFrame) -> None:
+    design, outcome = frame.design, frame.outcome
+    if design.incidence and outcome.rival is None:
+        raise ValueError('competing="incidence" needs `cause`, the status of the event whose incidence is tested.')
+    if design.incidence and outcome.start is not None:
+        raise ValueError(
+            'competing="incidence" is unsound for Surv(start, stop, status): a row stays at risk after a competing '
+            'event, when its covariates and its chance of having entered are unknown. Use competing="hazard".'
+        )
+
+
+def _whole_follow_up(frame: ModelFrame, rows: Array, start: Array) -> tuple[Array, Array]:
+    """The kernels' scales count rows, so they must not depend on where a cluster's follow-up was split."""
+    outcome, design = frame.outcome, frame.design
+    alike = frame.covariates.variables + frame.adjust.variables + [one.as_factor() for one in frame.all_strata]
+    keys = [column.values[rows] for column in alike] + [design.weights_of(rows), design.clusters_of(rows)]
+    ended = (outcome.event.values if outcome.rival is None else outcome.event.values + outcome.rival.values)[rows] > 0
+    return joined([key for key in keys if key is not None], start, outcome.stop.values[rows], ended)
 
 
 def _voice_doubts(frame: ModelFrame, rows: Array, counted: list[Tally], n_dropped: int) -> None:

@@ -14,8 +14,8 @@ from klr.formula.syntax import Node
 _MAX_RANGE = 100_000
 _TRUTHS = {"TRUE": 1.0, "T": 1.0, "True": 1.0, "FALSE": 0.0, "F": 0.0, "False": 0.0, "NA": np.nan}
 REFUSED = {
-    "cluster": "the test assumes independent rows. For matched sets or centres, use strata().",
-    "frailty": "the test assumes independent rows. For matched sets or centres, use strata().",
+    "cluster": "here. It must be a term of its own, as in ~ arm + cluster(id).",
+    "frailty": "for dependent rows use cluster(), and to compare only within groups use strata().",
     "offset": "to allow for known risk factors, use the `adjust` argument.",
     "tt": "the Gaussian time kernel already lets effects change over time.",
     "strata": "here. It must be a term of its own, as in ~ age + strata(centre).",

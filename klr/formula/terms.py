@@ -88,7 +88,7 @@ def _refuse_likely_slips(node: Node) -> None:
     if node.is_operator("~"):
         raise node.error("A formula has only one ~.")
     if node.is_operator("|") and node.arguments[0].kind == "number":
-        raise node.error("Random effects are not supported. To compare rows only within groups, use strata().")
+        raise node.error("Random effects are not supported. Use cluster() for dependent rows, or strata().")
     pending = [node]
     while pending:
         part = pending.pop()

@@ -3,14 +3,19 @@
 import numpy as np
 
 from klr.inference.design import Design
-from klr.inference.nulls import AsymptoticNull, SaddlepointNull
+from klr.inference.nulls import AsymptoticNull, Null, SaddlepointNull
+from klr.inference.nulls.robust import RobustTailNull
 from klr.inference.problem import Problem
 from klr.inference.pvalues import Significance
 
 
+def _cautious_tail(problem: Problem) -> Null:
+    return RobustTailNull() if problem.study.design.robust else SaddlepointNull()
+
+
 def asymptotic_pvalue(problem: Problem) -> float:
     """To show beside the floor. Where a few rows carry the information, the plain limit would mislead."""
-    null = SaddlepointNull() if Design.of(problem).flaw else AsymptoticNull()
+    null = _cautious_tail(problem) if problem.study.design.robust or Design.of(problem).flaw else AsymptoticNull()
     return null.significance(problem, exact=False).pvalue
 
 
@@ -20,6 +25,6 @@ def with_far_tail(problem: Problem, resampled: Significance) -> Significance:
     The members combine by Simes's rule. A p-value under the floor is then one that the tail gave, so its level
     is at most the tail's own.
     """
-    tail, floor = SaddlepointNull().significance(problem, exact=False), resampled.pvalue
+    tail, floor = _cautious_tail(problem).significance(problem, exact=False), resampled.pvalue
     pvalues = np.where(resampled.pvalues <= floor, np.minimum(tail.pvalues, floor), resampled.pvalues)
     return resampled._replace(pvalue=min(tail.pvalue, floor), pvalues=pvalues)

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from klr._warnings import warn
+from klr.inference.choose_for_design import counted_null, robust_null
 from klr.inference.design import Design
 from klr.inference.nulls import AsymptoticNull, Null, RiskSetNull, WildNull
 from klr.inference.problem import Problem
@@ -22,6 +23,15 @@ class NullChoice(NamedTuple):
 
 
 def choose_null(requested: Null | None, problem: Problem) -> NullChoice:
+    if problem.study.design.robust:
+        return NullChoice(*robust_null(requested, problem))
+    choice = _for_independent_rows(requested, problem)
+    if problem.study.design.counts is None:
+        return choice
+    return NullChoice(*counted_null(*choice, problem, requested=requested is not None))
+
+
+def _for_independent_rows(requested: Null | None, problem: Problem) -> NullChoice:
     if requested is None:
         return _automatic(Design.of(problem))
     if requested.selectable and (objection := requested.objection(Design.of(problem))):

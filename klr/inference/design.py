@@ -37,7 +37,7 @@ class Design:
             events,
             rows,
             neighbours,
-            form.risk.n_events,
+            study.n_events,
             only_groups,
             adjusted,
             any(problem.rescaled),

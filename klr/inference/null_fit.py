@@ -41,6 +41,8 @@ class NullFit:
             self.model, self.risk = self.linear_model, self.linear_model.risk
             _warn_of_cox_model(study, self.model)
         elif self.linear_model is not None:
+            if study.design.weights is not None:
+                raise ValueError('The flexible adjustment does not take weights yet. Use adjust_model="cox".')
             variables = [source.variable for block in known for source in block.sources.values()]
             self.flexible = fit_flexible(study, variables, self.linear_model)
             self.risk = self.flexible.risk

@@ -47,6 +47,7 @@ def assemble(
     dated = frame.outcome.stop.kind == "date"
     model = {
         "study": plain_study(study),
+        "cause": frame.outcome.cause,
         "time_name": frame.outcome.stop.name + (" (days since 1970)" if dated else ""),
         "kernels": [[plain_kernel(spec), plain_kernel(time_spec)] for spec, time_spec in family.pairs],
         "options": plain_options(options),
@@ -61,14 +62,14 @@ def assemble(
         method=f"{label.capitalize()} {name}" if adaptive else name[0].upper() + name[1:],
         formula=frame.formula,
         adjust=None if checks_cox else str(frame.adjust) or None,
-        question=_question(study, checks_cox) + (", on calendar time" if dated else ""),
+        question=_question(study, frame.outcome.cause, checks_cox) + (", on calendar time" if dated else ""),
         statistic=significance.statistic,
         pvalue=significance.pvalue,
         monte_carlo_error=math.sqrt(significance.pvalue * (1 - significance.pvalue) / n_resamples)
         if n_resamples and significance.pvalue >= 1 / (n_resamples + 1)
         else 0.0,
-        n=study.n,
-        n_events=study.risk.n_events,
+        n=study.n_subjects,
+        n_events=study.n_events,
         n_dropped=study.n_dropped,
         n_strata=study.n_strata,
         kernel=label if adaptive else kernel.description,
@@ -92,16 +93,25 @@ def assemble(
         event_coding=study.event_coding,
         adjust_model=study.adjust_model if frame.adjust.variables or study.by is not None else None,
         by=None if study.by is None else study.by.name,
+        design=study.design_text,
+        n_clusters=study.design.n_clusters,
+        weight_type=study.design.weight_type,
+        effective_n=study.design.effective_n,
+        cause=frame.outcome.cause,
+        competing=None if frame.outcome.cause is None else "incidence" if study.design.incidence else "hazard",
     )
 
 
-def _question(study: Study, checks_cox: bool) -> str:
+def _question(study: Study, cause: str | None, checks_cox: bool) -> str:
     if checks_cox:
         return "the Cox model misses a non-linear or time-varying effect of its covariates"
     names = list(study.covariates.sources)
     subject = "the covariates" if not 1 <= len(names) <= 4 else ", ".join(names)
     jointly = " (jointly)" if len(names) > 1 else ""
     beyond = ", beyond the adjustment" if study.adjust.variables else ""
+    of_cause = "" if cause is None else f" of cause {cause}"
     if study.by is not None:
-        return f"the hazard ratio between the arms of {study.by.name} varies with {subject}{jointly}{beyond}"
-    return f"survival depends on {subject}{jointly}{', within strata' if study.n_strata > 1 else ''}{beyond}"
+        ratio = f"{'subdistribution ' * study.design.incidence}hazard ratio{of_cause}"
+        return f"the {ratio} between the arms of {study.by.name} varies with {subject}{jointly}{beyond}"
+    outcome = f"the {'cumulative incidence' if study.design.incidence else 'hazard'}{of_cause}" if cause else "survival"
+    return f"{outcome} depends on {subject}{jointly}{', within strata' if study.n_strata > 1 else ''}{beyond}"

@@ -25,6 +25,8 @@ _Z = -ndtri(0.025)
 def group_curves(model: Plain, by: str | None, kind: str, quantiles: int, adjusted: bool = True) -> Plain:
     check_choice("kind", kind, list(_AXIS_LABELS))
     study = stored_study(model)
+    if not study.design.ordinary or study.design.rival is not None:
+        raise ValueError("Curves are not yet drawn for clusters, weights or competing risks.")
     names = list(study.covariates.sources)
     if not names:
         raise ValueError("This test has no covariate to group the rows by.")

@@ -34,6 +34,8 @@ class Effects:
         self.time_name: str = model["time_name"]
         self.level: float = float(level)
         self.variables: dict[str, Column] = {name: one.variable for name, one in self.study.covariates.sources.items()}
+        if not self.study.design.ordinary:
+            raise ValueError("Effects are not yet shown for clusters, weights or incidence.")
         if not self.variables:
             raise ValueError("This test has no covariate whose effect could be shown. Name one in the formula.")
         self.baseline: Baseline = baseline_of(self.study)

@@ -11,6 +11,7 @@ from klr._messages import check_choice
 from klr.core.runtime.jit import Array
 from klr.data.column import Basis, Column, logical
 from klr.data.covariates import Covariates
+from klr.data.designs import DesignColumns
 from klr.data.frame import ModelFrame, Terms
 from klr.data.outcome import Outcome
 from klr.data.splines import Polynomial, Spline
@@ -90,6 +91,7 @@ def plain_study(study: Study) -> Plain:
         "adjust_model": study.adjust_model,
         "covariates": _plain_terms(study.covariates),
         "adjust": _plain_terms(study.adjust),
+        **{field.name: getattr(study.design, field.name) for field in fields(study.design)},
     }
 
 
@@ -139,13 +141,16 @@ def frame_from_plain(plain: Plain) -> ModelFrame:
     def column(name: str) -> Column:
         return Column(name, _floats(plain[name]))
 
-    start = None if plain["start"] is None else column("start")
+    start, cluster, weights, rival = (
+        None if plain.get(name) is None else column(name) for name in ("start", "cluster", "weights", "rival")
+    )
     return ModelFrame(
         "",
-        Outcome(column("stop"), logical("event", column("event").values), start),
+        Outcome(column("stop"), logical("event", column("event").values), start, rival=rival),
         terms_from_plain(plain["covariates"]),
         terms_from_plain(plain["adjust"]),
         [] if plain["stratum"] is None else [column("stratum")],
         adjust_model=plain.get("adjust_model", "cox"),  # format 1 knew no other
         by=column_from_plain(plain["by"]) if plain.get("by") else None,
+        design=DesignColumns(cluster, weights, plain.get("weight_type"), bool(plain.get("incidence"))),
     )

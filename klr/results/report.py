@@ -39,7 +39,8 @@ def _describe_pvalue(result: "KernelLogrankResult") -> str:
         beside = "" if result.asymptotic_pvalue is None else f" (asymptotic value {result.asymptotic_pvalue:.2g})"
         return f"{result.pvalue:.3g}, the smallest attainable with {resamples}{beside}"
     if result.pvalue < 1 / (result.n_resamples + 1):
-        return f"{result.pvalue:.2g}, from a saddle-point tail beyond the {resamples}"
+        tail = "robust asymptotic" if result.null == "robust" else "saddle-point"
+        return f"{result.pvalue:.2g}, from a {tail} tail beyond the {resamples}"
     return f"{result.pvalue:.3g} (Monte Carlo error {result.monte_carlo_error:.2g})"
 
 
@@ -66,6 +67,7 @@ def _lines(result: "KernelLogrankResult") -> list[tuple[str, str]]:
         ("Tests whether", result.question),
         ("Data", describe_sample(result.n, result.n_events, result.n_dropped, result.n_strata)),
         *([("Status", result.event_coding)] if result.event_coding else []),
+        *([("Design", result.design)] if result.design else []),
         ("p-value", _describe_pvalue(result)),
         ("Statistic", f"{result.statistic:.4g}"),
     ]

@@ -69,6 +69,12 @@ class KernelLogrankResult:
     by: str | None = None
     asymptotic_pvalue: float | None = None
     at_floor: bool = False
+    design: str = ""
+    n_clusters: int | None = None
+    weight_type: str | None = None
+    effective_n: float | None = None
+    cause: str | None = None
+    competing: str | None = None
 
     def __post_init__(self) -> None:
         self.null_distribution.flags.writeable = False

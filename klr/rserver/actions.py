@@ -9,6 +9,7 @@ import numpy as np
 import klr
 from klr._warnings import collect_all_warnings
 from klr.data.column import Column
+from klr.data.designs import DesignColumns, DesignRequest
 from klr.data.frame import ModelFrame
 from klr.data.outcome import make_outcome
 from klr.files.table import LazyColumns
@@ -40,9 +41,14 @@ def answer(request: Wire) -> Wire:
 def _frame(plain: Plain) -> ModelFrame:
     start, stop, status = (plain[name] and column_from_plain(plain[name]) for name in ("start", "stop", "status"))
     sources, text = ([*map(column_from_plain, plain.get(name) or [])] for name in ("status_sources", "text"))
+    given = {name: value for name, value in (plain.get("design") or {}).items() if value is not None}
+    request = DesignRequest(
+        **given | {name: column_from_plain(given[name]) for name in {"cluster", "weights"} & {*given}}
+    )
+    codes = {"cause": request.cause, "censored": request.censored}
     return ModelFrame(
         plain["formula"],
-        make_outcome(stop, status, start, np.atleast_1d(plain["status_values"]), sources),
+        make_outcome(stop, status, start, np.atleast_1d(plain["status_values"]), sources, **codes),
         terms_from_plain(plain["covariates"]),
         terms_from_plain(plain["adjust"]),
         [column_from_plain(column) for column in plain["strata"]],
@@ -50,6 +56,7 @@ def _frame(plain: Plain) -> ModelFrame:
         n_already_dropped=int(plain["n_dropped"]),
         text=text,
         notes=tuple(plain.get("notes") or ()),
+        design=DesignColumns(request.cluster, request.weights, request.weight_type, request.competing == "incidence"),
     )
 
 

@@ -8,7 +8,7 @@ from klr._cox import CoxTestResult
 from klr.results.result import KernelLogrankResult
 from klr.rvalues.wire import Classed
 
-_MAY_BE_ABSENT = ("bandwidth", "time_bandwidth", "seed", "rank", "asymptotic_pvalue")
+_MAY_BE_ABSENT = ("bandwidth", "time_bandwidth", "seed", "rank", "asymptotic_pvalue", "n_clusters", "effective_n")
 
 
 def as_htest(result: Any) -> Classed:
@@ -19,9 +19,8 @@ def as_htest(result: Any) -> Classed:
     fields["adjust"] = result.adjust or ""
     if isinstance(result, KernelLogrankResult):
         fields |= {name: np.nan for name in _MAY_BE_ABSENT if fields[name] is None}
+        fields |= {name: fields[name] or "" for name in ("adjust_model", "by", "weight_type", "cause", "competing")}
         fields |= {
-            "adjust_model": result.adjust_model or "",
-            "by": result.by or "",
             "warnings": result.warnings,
             "components": result.components,
             "null_distribution": result.null_distribution,

@@ -27,8 +27,8 @@ def opthsic(formula: Any, data: Any = None, *, n_resamples: int = 1999, rng: Any
         frame = model_frame(formula, data)
         study = build_study(frame)
         require_covariates(frame, study)
-    if study.start is not None or study.stratum is not None:
-        raise ValueError("optHSIC is not defined for strata or delayed entry. Use kernel_logrank.")
+    if study.start is not None or study.stratum is not None or not study.design.ordinary:
+        raise ValueError("optHSIC is not defined for strata, clusters or delayed entry. Use kernel_logrank.")
     x = standardised(study.covariates.design(study.covariates.values))
     distances = np.sqrt(squared_distances(x, x))
     times = _uncensored_times(study, distances, random)

@@ -1,8 +1,8 @@
 # The columns of a fitted coxph model, found again as its model.frame() method finds them.
 
-columns_of_fit <- function(fit, data, caller) {
-  for (argument in intersect(c("weights", "cluster", "tt"), names(fit$call))) {
-    klr_stop("check_cox() cannot check a model that was fitted with `", argument, "`. Refit it without.")
+columns_of_fit <- function(fit, data, caller, weight_type) {
+  if (!is.null(fit$call$tt)) {
+    klr_stop("check_cox() cannot check a model that was fitted with `tt`. Refit it without.")
   }
   if (inherits(fit, "coxphms")) {
     klr_stop("check_cox() cannot check a multi-state model. Check each transition's own model.")
@@ -11,7 +11,13 @@ columns_of_fit <- function(fit, data, caller) {
   if (is.null(data)) {
     data <- data_of_fit(fit, environment(formula), caller)
   }
-  frame <- model_columns(formula, data, fit$call$subset, "na.omit")
+  # coxph() clusters by `id` where it has found a need for the robust variance.
+  cluster <- if (is.null(fit$call$cluster) && !is.null(fit$naive.var)) fit$call$id else fit$call$cluster
+  design <- list(
+    columns = Filter(Negate(is.null), list(cluster = cluster, weights = fit$call$weights)),
+    options = list(weight_type = weight_type)
+  )
+  frame <- model_columns(formula, data, fit$call$subset, "na.omit", NULL, design)
   require_same_rows(fit, frame)
   frame
 }
@@ -28,6 +34,7 @@ data_of_fit <- function(fit, home, caller) {
 # A check of other rows than the model's would be a check of another model.
 require_same_rows <- function(fit, frame) {
   columns <- c(frame[c("start", "stop", "status")], frame$covariates$variables, frame$strata)
+  columns <- c(columns, frame$design[c("cluster", "weights")])
   gaps <- lapply(Filter(Negate(is.null), columns), function(column) is.na(column$values))
   used <- frame$subset & !Reduce(`|`, gaps)
   times <- if (!is.null(fit$y)) sort(unclass(fit$y)[, ncol(fit$y) - 1])

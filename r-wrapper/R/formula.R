@@ -26,7 +26,8 @@ outcome_expressions <- function(response) {
   if (!"time" %in% names(given)) {
     klr_stop("Write Surv(time), Surv(time, status) or Surv(start, stop, status).")
   }
-  if ("type" %in% names(given) && !identical(given$type, if (length(parts) == 3) "counting" else "right")) {
+  types <- c(if (length(parts) == 3) "counting" else "right", "mstate")
+  if ("type" %in% names(given) && !label_of(given$type) %in% dQuote(types, FALSE)) {
     refuse_censoring(label_of(given$type))
   }
   stats::setNames(parts, list("stop", c("stop", "status"), c("start", "stop", "status"))[[length(parts)]])
@@ -46,7 +47,7 @@ keeping_missing <- function(expression) {
 }
 
 strata_names <- function(expression) {
-  if (called(expression) == "strata") {
+  if (called(expression) %in% c("strata", "cluster")) {
     return(all.vars(expression))
   }
   if (is.call(expression)) unlist(lapply(as.list(expression)[-1], strata_names))
@@ -65,19 +66,21 @@ right_side <- function(formula, dot = NULL) {
   factors <- attr(terms, "factors")
   members <- lapply(seq_along(attr(terms, "term.labels")), function(term) names(variables)[factors[, term] > 0])
   stratifies <- vapply(members, function(names) any(calls[names] == "strata"), logical(1))
+  clusters <- vapply(members, function(names) any(calls[names] == "cluster"), logical(1))
   list(
-    variables = variables[unique(unlist(members[!stratifies]))],
-    terms = members[!stratifies],
+    variables = variables[unique(unlist(members[!stratifies & !clusters]))],
+    terms = members[!stratifies & !clusters],
+    clusters = cluster_expressions(members[clusters], variables),
     strata = strata_expressions(members[stratifies], variables)
   )
 }
 
 refuse_special_term <- function(variable, call) {
   random_effect <- call == "|" && is.numeric(variable[[2]])
-  if (random_effect || grepl("^(cluster|offset|tt|frailty(\\..*)?)$", call)) {
+  if (random_effect || grepl("^(offset|tt|frailty(\\..*)?)$", call)) {
     klr_stop(
       if (random_effect) "A random effect" else paste0(call, "()"), " is not supported. ",
-      "Use strata() for centres or matched sets, and `adjust` for known factors."
+      "Use cluster() for dependent rows, strata() for matched sets, and `adjust` for known factors."
     )
   }
 }

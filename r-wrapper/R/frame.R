@@ -1,8 +1,8 @@
 # Evaluate a formula as survdiff() does, and keep each row's place, so that messages can name it.
 
-model_columns <- function(formula, data, subset, na.action, adjust = NULL) {
+model_columns <- function(formula, data, subset, na.action, adjust = NULL, design = NULL) {
   if (is_piped(formula, data)) {
-    return(model_columns(data, formula, subset, na.action, adjust))
+    return(model_columns(data, formula, subset, na.action, adjust, design))
   }
   check_formulas(formula, adjust)
   data <- with_true_values(data)
@@ -11,14 +11,17 @@ model_columns <- function(formula, data, subset, na.action, adjust = NULL) {
   check_status(outcome[["status"]], observed[["status"]])
   made_before <- if ("surv" %in% names(outcome)) copies_of(observed, data)
   taken <- c(all.vars(formula[[2]]), made_before, all.vars(adjust), strata_names(formula[[3]]))
+  taken <- c(taken, unlist(lapply(design_expressions(design, NULL), all.vars)))
   tested <- right_side(formula, setdiff(names(data), taken))
   adjusted <- right_side(adjust)
   strata <- c(tested$strata, adjusted$strata)
+  designed <- design_expressions(design, c(tested$clusters, adjusted$clusters))
   refuse_outcome_as_covariate(c(tested$variables, adjusted$variables, strata), outcome)
 
   whole <- c(
     observed,
     evaluate_columns(c(prefixed("x", tested$variables), prefixed("s", strata)), data, environment(formula)),
+    evaluate_columns(prefixed("d", designed), data, environment(formula)),
     evaluate_columns(prefixed("z", adjusted$variables), data, environment(adjust))
   )
   tested$bases <- bases_of(tested$variables, whole, "x", data, environment(formula))
@@ -48,6 +51,7 @@ model_columns <- function(formula, data, subset, na.action, adjust = NULL) {
     covariates = plain_terms(tested, "x", rows),
     adjust = plain_terms(adjusted, "z", rows),
     strata = lapply(names(strata), function(name) plain_column(name, rows$take(paste("s", name)))),
+    design = plain_design(design, designed, rows, whole[["status"]]),
     subset = !is.na(rows$source),
     n_dropped = rows$n_dropped,
     source = rows$source,
@@ -79,7 +83,7 @@ check_status <- function(expression, status) {
 
 # A Surv that was made beforehand does not say which columns it came from, so they are known by their values.
 copies_of <- function(observed, data) {
-  candidates <- c(observed, list(observed[["status"]] + 1))
+  candidates <- c(observed, list(as.numeric(observed[["status"]]) + 1))
   is_copy <- function(column) {
     (is.numeric(column) || is.logical(column)) && any(vapply(candidates, identical, logical(1), as.numeric(column)))
   }
@@ -118,10 +122,13 @@ split_surv <- function(columns) {
   if (!inherits(surv, "Surv")) {
     klr_stop("The outcome must be written as Surv(time, status).")
   }
-  if (!attr(surv, "type") %in% c("right", "counting")) {
+  if (!attr(surv, "type") %in% c("right", "counting", "mright", "mcounting")) {
     refuse_censoring(attr(surv, "type"))
   }
   parts <- lapply(seq_len(ncol(surv)), function(place) unname(unclass(surv)[, place]))
+  if (!is.null(attr(surv, "states"))) {
+    parts[[ncol(surv)]] <- multi_state_status(parts[[ncol(surv)]], attr(surv, "states"))
+  }
   stats::setNames(parts, utils::tail(c("start", "stop", "status"), ncol(surv)))
 }
 

@@ -14,7 +14,9 @@
 interaction_logrank <- function(formula, data = NULL, by, subset = NULL,
                                 na.action = getOption("na.action", "na.omit"), adjust = NULL,
                                 kernel = "gaussian", time_kernel = "gaussian", adaptive = FALSE, null = "auto",
-                                n_resamples = 9999, rng = NULL, solver = "auto", n_jobs = NULL) {
+                                n_resamples = 9999, rng = NULL, solver = "auto", n_jobs = NULL,
+                                cluster = NULL, weights = NULL, weight_type = NULL, cause = NULL, censored = NULL,
+                                competing = "hazard") {
   piped <- is_piped(formula, data)
   given <- if (piped) data else formula
   table <- if (piped) formula else data
@@ -27,7 +29,7 @@ interaction_logrank <- function(formula, data = NULL, by, subset = NULL,
   # Among the strata, the treatment is evaluated, subset and kept out of `.` like any other column.
   stratified <- given
   stratified[[3]] <- call("+", given[[3]], call("strata", arms))
-  frame <- model_columns(stratified, table, substitute(subset), na.action, adjust)
+  frame <- model_columns(stratified, table, substitute(subset), na.action, adjust, design_arguments(environment()))
   frame$formula <- deparse1(given)
   call_python("interaction_logrank",
     frame = frame,

@@ -19,8 +19,10 @@
 screen <- function(outcome, data = NULL, features = NULL, subset = NULL,
                    na.action = getOption("na.action", "na.omit"), adjust = NULL,
                    kernel = "gaussian", time_kernel = "gaussian", adaptive = FALSE, null = "auto",
-                   n_resamples = 9999, rng = NULL, solver = "auto", n_jobs = NULL, adjust_model = "flexible") {
-  frame <- model_columns(outcome, data, substitute(subset), na.action, adjust)
+                   n_resamples = 9999, rng = NULL, solver = "auto", n_jobs = NULL, adjust_model = "flexible",
+                   cluster = NULL, weights = NULL, weight_type = NULL, cause = NULL, censored = NULL,
+                   competing = "hazard") {
+  frame <- model_columns(outcome, data, substitute(subset), na.action, adjust, design_arguments(environment()))
   if (is_piped(outcome, data)) {
     data <- outcome
   }

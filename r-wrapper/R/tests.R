@@ -4,8 +4,8 @@
 #' crossing curves included. Several covariates are tested jointly: `~ a + b` does not adjust `a` for
 #' `b`. For that, use `adjust`.
 #'
-#' @param formula `Surv(time, status) ~ terms` or `Surv(start, stop, status) ~ terms`, with `strata()` if
-#'   wanted. The status is logical, 0/1, or 1/2 with 2 for the event.
+#' @param formula `Surv(time, status) ~ terms` or `Surv(start, stop, status) ~ terms`, with `strata()` and
+#'   `cluster()` if wanted. The status is logical, 0/1, or 1/2 with 2 for the event.
 #' @param data,subset,na.action As in [survival::survdiff()].
 #' @param adjust Known risk factors, such as `~ age + stage`, to ask what the covariates add to them.
 #' @param adjust_model `"flexible"` lets the known factors' effects be curved, joint or time-varying. `"cox"` has a
@@ -20,6 +20,15 @@
 #'   [set.seed()] makes the test repeatable.
 #' @param solver `"auto"`, `"exact"` (quadratic time) or `"lowrank"` (linear time).
 #' @param n_jobs The most threads to use. All cores by default.
+#' @param cluster The same as `cluster(id)` in the formula: rows may depend on each other within a patient, litter
+#'   or centre.
+#' @param weights A column or an expression, found in `data` as by [survival::coxph()].
+#' @param weight_type Needed with `weights`: `"frequency"` for numbers of identical subjects, or `"sampling"` for
+#'   sampling and propensity weights, which get the robust null.
+#' @param cause,censored In a status with several codes or levels: the event to test, and censoring. The others are
+#'   competing events. Censoring is by default 0, a level such as `"censored"` or `"alive"`, or a factor's first level.
+#' @param competing `"hazard"` tests the cause's hazard among those free of all events, and `"incidence"` its
+#'   cumulative incidence.
 #' @return A list of class `c("klr", "htest")`, with `statistic`, `p.value`, `n`, `n_events`, `n_dropped`,
 #'   the `null` and `solver` used, the kernels and `null_distribution`. It keeps the tested columns in
 #'   `model`, for [witness()] and [plot.klr()].
@@ -31,9 +40,11 @@
 #' @export
 kernel_logrank <- function(formula, data = NULL, subset = NULL, na.action = getOption("na.action", "na.omit"),
                            adjust = NULL, kernel = "gaussian", time_kernel = "gaussian", null = "auto",
-                           n_resamples = 9999, rng = NULL, solver = "auto", n_jobs = NULL, adjust_model = "flexible") {
+                           n_resamples = 9999, rng = NULL, solver = "auto", n_jobs = NULL, adjust_model = "flexible",
+                           cluster = NULL, weights = NULL, weight_type = NULL, cause = NULL, censored = NULL,
+                           competing = "hazard") {
   call_python("kernel_logrank",
-    frame = model_columns(formula, data, substitute(subset), na.action, adjust),
+    frame = model_columns(formula, data, substitute(subset), na.action, adjust, design_arguments(environment())),
     options = plain_options(
       kernel = kernel, time_kernel = time_kernel,
       null = null, n_resamples = n_resamples, rng = rng, solver = solver, n_jobs = n_jobs,
@@ -56,9 +67,11 @@ kernel_logrank <- function(formula, data = NULL, subset = NULL, na.action = getO
 #' @export
 adaptive_logrank <- function(formula, data = NULL, subset = NULL, na.action = getOption("na.action", "na.omit"),
                              adjust = NULL, family = NULL, null = "auto",
-                             n_resamples = 9999, rng = NULL, solver = "auto", n_jobs = NULL, adjust_model = "flexible") {
+                             n_resamples = 9999, rng = NULL, solver = "auto", n_jobs = NULL, adjust_model = "flexible",
+                             cluster = NULL, weights = NULL, weight_type = NULL, cause = NULL, censored = NULL,
+                             competing = "hazard") {
   call_python("adaptive_logrank",
-    frame = model_columns(formula, data, substitute(subset), na.action, adjust),
+    frame = model_columns(formula, data, substitute(subset), na.action, adjust, design_arguments(environment())),
     options = plain_options(
       family = family, null = null, n_resamples = n_resamples, rng = rng, solver = solver, n_jobs = n_jobs,
       adjust_model = adjust_model
@@ -79,9 +92,11 @@ adaptive_logrank <- function(formula, data = NULL, subset = NULL, na.action = ge
 #' @export
 omnibus_logrank <- function(formula, data = NULL, subset = NULL, na.action = getOption("na.action", "na.omit"),
                             adjust = NULL, null = "auto", n_resamples = 9999, rng = NULL, solver = "auto",
-                            n_jobs = NULL, adjust_model = "flexible") {
+                            n_jobs = NULL, adjust_model = "flexible",
+                            cluster = NULL, weights = NULL, weight_type = NULL, cause = NULL, censored = NULL,
+                            competing = "hazard") {
   call_python("omnibus_logrank",
-    frame = model_columns(formula, data, substitute(subset), na.action, adjust),
+    frame = model_columns(formula, data, substitute(subset), na.action, adjust, design_arguments(environment())),
     options = plain_options(
       null = null, n_resamples = n_resamples, rng = rng, solver = solver, n_jobs = n_jobs,
       adjust_model = adjust_model
@@ -105,11 +120,13 @@ omnibus_logrank <- function(formula, data = NULL, subset = NULL, na.action = get
 #' @export
 check_cox <- function(formula, data = NULL, subset = NULL, na.action = getOption("na.action", "na.omit"),
                       kernel = "gaussian", time_kernel = "gaussian", adaptive = FALSE, null = "auto",
-                      n_resamples = 9999, rng = NULL, solver = "auto", n_jobs = NULL) {
+                      n_resamples = 9999, rng = NULL, solver = "auto", n_jobs = NULL,
+                      cluster = NULL, weights = NULL, weight_type = NULL, cause = NULL, censored = NULL,
+                      competing = "hazard") {
   frame <- if (inherits(formula, "coxph")) {
-    columns_of_fit(formula, data, parent.frame())
+    columns_of_fit(formula, data, parent.frame(), weight_type)
   } else {
-    model_columns(formula, data, substitute(subset), na.action)
+    model_columns(formula, data, substitute(subset), na.action, NULL, design_arguments(environment()))
   }
   call_python("check_cox",
     frame = frame,
@@ -153,9 +170,11 @@ cox_test <- function(formula, data = NULL, subset = NULL, na.action = getOption(
 pairwise_logrank <- function(formula, data = NULL, subset = NULL, na.action = getOption("na.action", "na.omit"),
                              control = NULL, correction = "holm", adjust = NULL,
                              kernel = "gaussian", time_kernel = "gaussian", adaptive = FALSE, null = "auto",
-                             n_resamples = 9999, rng = NULL, solver = "auto", n_jobs = NULL, adjust_model = "flexible") {
+                             n_resamples = 9999, rng = NULL, solver = "auto", n_jobs = NULL, adjust_model = "flexible",
+                             cluster = NULL, weights = NULL, weight_type = NULL, cause = NULL, censored = NULL,
+                             competing = "hazard") {
   call_python("pairwise_logrank",
-    frame = model_columns(formula, data, substitute(subset), na.action, adjust),
+    frame = model_columns(formula, data, substitute(subset), na.action, adjust, design_arguments(environment())),
     options = plain_options(
       control = control, correction = correction, kernel = kernel, time_kernel = time_kernel, adaptive = adaptive,
       null = null, n_resamples = n_resamples, rng = rng, solver = solver, n_jobs = n_jobs,

@@ -16,7 +16,13 @@ check_cox(
   n_resamples = 9999,
   rng = NULL,
   solver = "auto",
-  n_jobs = NULL
+  n_jobs = NULL,
+  cluster = NULL,
+  weights = NULL,
+  weight_type = NULL,
+  cause = NULL,
+  censored = NULL,
+  competing = "hazard"
 )
 }
 \arguments{
@@ -43,6 +49,20 @@ wherever that holds its level.}
 \item{solver}{\code{"auto"}, \code{"exact"} (quadratic time) or \code{"lowrank"} (linear time).}
 
 \item{n_jobs}{The most threads to use. All cores by default.}
+
+\item{cluster}{The same as \code{cluster(id)} in the formula: rows may depend on each other within a patient, litter
+or centre.}
+
+\item{weights}{A column or an expression, found in \code{data} as by \code{\link[survival:coxph]{survival::coxph()}}.}
+
+\item{weight_type}{Needed with \code{weights}: \code{"frequency"} for numbers of identical subjects, or \code{"sampling"} for
+sampling and propensity weights, which get the robust null.}
+
+\item{cause, censored}{In a status with several codes or levels: the event to test, and censoring. The others are
+competing events. Censoring is by default 0, a level such as \code{"censored"} or \code{"alive"}, or a factor's first level.}
+
+\item{competing}{\code{"hazard"} tests the cause's hazard among those free of all events, and \code{"incidence"} its
+cumulative incidence.}
 }
 \value{
 A list of class \code{c("klr", "htest")}, with \code{statistic}, \code{p.value}, \code{n}, \code{n_events}, \code{n_dropped},

@@ -13,8 +13,8 @@ cox_test(
 )
 }
 \arguments{
-\item{formula}{\code{Surv(time, status) ~ terms} or \code{Surv(start, stop, status) ~ terms}, with \code{strata()} if
-wanted. The status is logical, 0/1, or 1/2 with 2 for the event.}
+\item{formula}{\code{Surv(time, status) ~ terms} or \code{Surv(start, stop, status) ~ terms}, with \code{strata()} and
+\code{cluster()} if wanted. The status is logical, 0/1, or 1/2 with 2 for the event.}
 
 \item{data, subset, na.action}{As in \code{\link[survival:survdiff]{survival::survdiff()}}.}
 

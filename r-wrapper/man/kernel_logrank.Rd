@@ -17,12 +17,18 @@ kernel_logrank(
   rng = NULL,
   solver = "auto",
   n_jobs = NULL,
-  adjust_model = "flexible"
+  adjust_model = "flexible",
+  cluster = NULL,
+  weights = NULL,
+  weight_type = NULL,
+  cause = NULL,
+  censored = NULL,
+  competing = "hazard"
 )
 }
 \arguments{
-\item{formula}{\code{Surv(time, status) ~ terms} or \code{Surv(start, stop, status) ~ terms}, with \code{strata()} if
-wanted. The status is logical, 0/1, or 1/2 with 2 for the event.}
+\item{formula}{\code{Surv(time, status) ~ terms} or \code{Surv(start, stop, status) ~ terms}, with \code{strata()} and
+\code{cluster()} if wanted. The status is logical, 0/1, or 1/2 with 2 for the event.}
 
 \item{data, subset, na.action}{As in \code{\link[survival:survdiff]{survival::survdiff()}}.}
 
@@ -47,6 +53,20 @@ wherever that holds its level.}
 
 \item{adjust_model}{\code{"flexible"} lets the known factors' effects be curved, joint or time-varying. \code{"cox"} has a
 little more power if they are linear and proportional, and gives false findings if they are not.}
+
+\item{cluster}{The same as \code{cluster(id)} in the formula: rows may depend on each other within a patient, litter
+or centre.}
+
+\item{weights}{A column or an expression, found in \code{data} as by \code{\link[survival:coxph]{survival::coxph()}}.}
+
+\item{weight_type}{Needed with \code{weights}: \code{"frequency"} for numbers of identical subjects, or \code{"sampling"} for
+sampling and propensity weights, which get the robust null.}
+
+\item{cause, censored}{In a status with several codes or levels: the event to test, and censoring. The others are
+competing events. Censoring is by default 0, a level such as \code{"censored"} or \code{"alive"}, or a factor's first level.}
+
+\item{competing}{\code{"hazard"} tests the cause's hazard among those free of all events, and \code{"incidence"} its
+cumulative incidence.}
 }
 \value{
 A list of class \code{c("klr", "htest")}, with \code{statistic}, \code{p.value}, \code{n}, \code{n_events}, \code{n_dropped},

@@ -69,7 +69,7 @@ def test_ordered_factors_compare_by_level():
         ("Surv(time, status ~ age", "closing bracket"),
         ("Surv(time, status) ~ wt loss", "backticks"),
         ("Surv(time, status = 2) ~ age", "To compare, write =="),
-        ("Surv(time, status) ~ age + cluster(inst)", r"cluster\(\) is not supported"),
+        ("Surv(time, status) ~ age * cluster(inst)", r"cluster\(\) is not supported"),
         ("Surv(time, status) ~ age + offset(sex)", r"offset\(\) is not supported"),
         ("Surv(time, status) ~ age + (1 | inst)", "Random effects"),
         ("Surv(time, status) ~ age:strata(sex)", "term of its own"),

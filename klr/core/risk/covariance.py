@@ -106,7 +106,7 @@ def weighted_squares(values: Array, weights: Array) -> Array:
 
 def information(risk: RiskSets, design: Array, mass: Array | None = None) -> Array:
     """The Cox model's information matrix with Breslow ties, at the risk sets' weights."""
-    summed = CovarianceSum(risk, design.shape[1], np.ones(risk.n_events) if mass is None else mass)
+    summed = CovarianceSum(risk, design.shape[1], risk.event_weight if mass is None else mass)
     for span in spans_in_cache(risk, design):
         summed.add(span, design[risk.row[span.steps]])
     return summed.by_bin()[0]

@@ -100,4 +100,4 @@ def _evaluate(risk: RiskSets, z: Array, coefficients: Array) -> tuple[RiskSets, 
     weighted = risk.weighted(np.exp(predictor))
     if weighted.total.min() <= 0:  # lost to cancellation: the step went much too far
         return weighted, -np.inf
-    return weighted, float(predictor[risk.event_row].sum() - np.log(weighted.total).sum())
+    return weighted, float(risk.event_weight @ (predictor[risk.event_row] - np.log(weighted.total)))

@@ -55,6 +55,20 @@ class RiskSets:
     def n_events(self) -> int:
         return len(self.total)
 
+    @cached_property
+    def case_weight(self) -> Array:
+        """One a row: 1, except in `WeightedRiskSets`."""
+        return np.ones(self.n_rows)
+
+    @cached_property
+    def event_weight(self) -> Array:
+        return self.case_weight[self.event_row]
+
+    @property
+    def size(self) -> float:
+        """The n that divides the statistic."""
+        return self.n_rows
+
     @property
     def whole(self) -> Span:
         return Span(slice(0, len(self.row)), slice(0, self.n_events))

@@ -24,6 +24,13 @@ def padded(n_resamples: int) -> int:
     return -(-n_resamples // WORD) * WORD
 
 
+def sign_block(key: int, items: slice, resamples: slice) -> Array:
+    """Random signs, as items by resamples."""
+    out = np.empty((items.stop - items.start, resamples.stop - resamples.start))
+    _fill_signs(np.uint64(key), items.start, resamples.start // WORD, np.ones(len(out)), out)
+    return out
+
+
 class Multipliers:
     """The wild bootstrap's weights: signs s, scaled for ties, less their part along the null model.
 

@@ -64,6 +64,15 @@ def build_features(kernel: Gram, workers: Workers) -> Features:
     return Features(lambda items: table.take(kind[items], axis=0), table.shape[1], 0.0)
 
 
+def complete_features(kernel: Gram) -> Features:
+    """Exact up to rounding, at whatever rank that takes."""
+    table, size = kernel.finite_features, kernel.size
+    if table is None:
+        diagonal = np.concatenate([kernel.block(part, part).diagonal() for part in slices(size, 64)])
+        table = _pivoted_cholesky(kernel, np.arange(size), np.ones(size), _EXACT, size, diagonal)[1].T.copy()
+    return Features(table.__getitem__, table.shape[1], 0.0)
+
+
 def _nystrom(kernel: Gram, workers: Workers) -> Features:
     """Choose pivots among evenly spaced items, then add the items that the basis serves worst."""
     size, diagonal = kernel.size, kernel.diagonal
@@ -119,21 +128,23 @@ def _residuals(features: Callable[[Index], Array], diagonal: Array, items: Array
 
 
 def _pivoted_cholesky(
-    kernel: Gram, items: Array, weights: Array, tolerance: float, max_rank: int
+    kernel: Gram, items: Array, weights: Array, tolerance: float, max_rank: int, diagonal: Array | None = None
 ) -> tuple[list[int], Array, float]:
     """The pivots, the factor (rank by items) and the kernel's weighted variance.
 
     Pivots are picked in proportion to the residual, which unlike the largest residual does not spend
     the rank on outliers. A fixed low-discrepancy sequence picks them, so no seed is involved.
+    Given the exact `diagonal`, it never gives up on reaching the tolerance.
     """
-    residual = kernel.diagonal[items] * weights
+    residual = (kernel.diagonal if diagonal is None else diagonal)[items] * weights
     whole, floor = residual.sum(), _EXACT * residual
     factor = np.empty((min(max_rank, len(items)), len(items)))
     pivots: list[int] = []
     columns = slice(None) if len(items) == kernel.size and (np.diff(items) == 1).all() else items
     variance, missed, total_weight = whole, whole, weights.sum()
     for rank in range(len(factor)):
-        if missed <= tolerance * variance or (rank == MODEST_RANK and missed > _OUT_OF_REACH * variance):
+        gives_up = diagonal is None and rank == MODEST_RANK and missed > _OUT_OF_REACH * variance
+        if missed <= tolerance * variance or gives_up:
             break
         pivot = _pick(residual, (rank + 1) * _GOLDEN_RATIO % 1 * missed)
         row = kernel.block(items[pivot : pivot + 1], columns)[0]

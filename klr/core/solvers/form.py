@@ -57,8 +57,8 @@ class QuadraticForm:
     def magnitudes(self) -> Array:
         """The size of each statistic before centring: rounding errors are relative to this."""
         rows = [kernel.diagonal.mean() for kernel in self.kernels]
-        events = [kernel.diagonal.sum() for kernel in self.time_kernels]
-        return np.array([rows[k] * events[t] / self.risk.n_rows for k, t in self.members])
+        events = [kernel.diagonal @ self.risk.event_weight for kernel in self.time_kernels]
+        return np.array([rows[k] * events[t] / self.risk.size for k, t in self.members])
 
     def members_of(self, kernel: int) -> list[tuple[int, int]]:
         """(member, time kernel) for the members that use this covariate kernel."""

@@ -47,7 +47,7 @@ test_that("bad input is an ordinary error that names the row of the data", {
   refused <- function(message, ...) expect_error(kernel_logrank(...), message, class = "klr_error")
   refused("^Status 'status' must be .* holds 0, 1, 2", Surv(time, status) ~ age, survival::pbc)
   refused("no events", Surv(time, status) ~ age, lung, subset = status == 1)
-  refused("cluster\\(\\) is not supported", Surv(time, status) ~ age + cluster(inst), lung)
+  refused("must be a term of its own", Surv(time, status) ~ age * cluster(inst), lung)
   refused("offset\\(\\) is not supported", Surv(time, status) ~ age + offset(sex), lung)
   refused("is not supported", Surv(time, status, type = "left") ~ age, lung)
   refused("term of its own", Surv(time, status) ~ age:strata(sex), lung)

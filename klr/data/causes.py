@@ -1,0 +1,95 @@
+"""A status with several codes: the cause that is tested, the causes that compete with it, and censoring."""
+
+import re
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from klr._messages import format_value, listing, suggestion
+from klr._warnings import warn
+from klr.core.runtime.jit import Array
+from klr.data.column import Column, logical
+from klr.data.status import Tally
+from klr.data.vocabulary import is_cdisc_flag, is_unknown_code, meaning_of
+
+_MOST_CAUSES = 200
+_LOST = re.compile(r"lost|ltfu|withdr|drop.?out|emigra", re.IGNORECASE)
+
+
+def decode_causes(status: Column, cause: Any, censored: Any, whole: Array | None) -> tuple[Column, Column]:
+    """Logical columns for the event and for a competing one. `whole` is as in `decode_status`."""
+    if status.kind in ("logical", "date"):
+        raise ValueError(
+            f"`cause` picks one of a status's codes, but {status.name!r} is of the kind {status.kind}. "
+            "Give the column of codes itself, as in Surv(time, status)."
+        )
+    codes = _codes(status, whole)
+    events = _chosen("cause", cause, codes, status)
+    ended = _censoring(status, codes, events) if censored is None else _chosen("censored", censored, codes, status)
+    if events & ended:
+        raise ValueError(
+            f"cause={cause!r} is what marks censoring in {status.name!r}. Name an event in `cause`, or say which "
+            "status is censoring in `censored`."
+        )
+    is_event, missing = np.isin(status.values, list(events)), np.isnan(status.values)
+    is_rival = ~is_event & ~np.isin(status.values, list(ended))
+    return logical(status.name, np.where(missing, np.nan, is_event)), logical(status.name, is_rival & ~missing)
+
+
+def _codes(status: Column, whole: Array | None) -> dict[str, float]:
+    """Each way of naming a status, and its value in the column."""
+    if status.levels:
+        numbers = {format_value(code): float(place) for place, code in enumerate(status.codes)}
+        return {level: float(place) for place, level in enumerate(status.levels)} | numbers
+    held = status.distinct() if whole is None else np.union1d(status.distinct(), whole[~np.isnan(whole)])
+    if len(held) > _MOST_CAUSES:
+        raise ValueError(
+            f"Status {status.name!r} has {len(held):,} values. If these are times, swap the arguments of Surv()."
+        )
+    return {format_value(value): value for value in held.tolist()}
+
+
+def _chosen(argument: str, given: Any, codes: dict[str, float], status: Column) -> set[float]:
+    values = [given] if np.ndim(given) == 0 else list(given)
+    labels = [format_value(float(value)) if isinstance(value, Real) else str(value) for value in values]
+    # Data without any censoring say so by censored=0.
+    for label in labels if labels or argument == "censored" else [""]:
+        if label not in codes and (argument, label) != ("censored", "0"):
+            raise ValueError(
+                f"{argument}={label!r} is not a value of {status.name!r}. {suggestion(label, list(codes))}"
+            )
+    return {codes[label] for label in labels if label in codes}
+
+
+def _censoring(status: Column, codes: dict[str, float], events: set[float]) -> set[float]:
+    """Code 0, or the levels that say so, or else a factor's first level, as in R's multi-state Surv()."""
+    worded = {code for label, code in codes.items() if status.levels and meaning_of(label) == "censored"} - events
+    if worded:
+        return worded
+    if "0" in codes and not is_cdisc_flag(status.name):
+        return {codes["0"]}
+    is_factor = status.kind in ("factor", "ordered") and not status.codes
+    if is_factor and 0 not in events and meaning_of(status.levels[0]) == "" and not status.levels[0].isdigit():
+        if list(status.levels) == sorted(status.levels):  # the order may be no one's choice
+            warn(f"{status.levels[0]!r}, first in {status.name!r}, counted as censored. If it is not, set `censored`.")
+        return {0.0}
+    raise ValueError(
+        f"Status {status.name!r} holds {listing(status.levels or list(codes.values()), 12)}, and which of these is "
+        "censoring is not clear. Name it in `censored`; if no row is censored, use censored=0."
+    )
+
+
+def describe_causes(status: Column, event: Array, rival: Array, *, doubt: bool) -> str:
+    """The report's line. With `doubt`, also warn of competing events that look like something else."""
+    tested, competing, censored = (Tally.of(status, rows) for rows in (event, rival, ~event & ~rival))
+    held = [*tested.events, *tested.censored]
+    for value in competing.events if doubt else ():
+        (label,) = status.labels(np.array([value]))
+        if _LOST.search(label) or meaning_of(label) == "unknown" if status.levels else is_unknown_code(value, held):
+            warn(
+                f"In {status.name!r}, {label!r} counted as a competing event. If it means that follow-up ended, "
+                "list it in `censored`; if the status is unknown, make it missing."
+            )
+    event_text, rival_text, censored_text = (one.describe(one.events) for one in (tested, competing, censored))
+    return f"event: {status.name} = {event_text}; competing: {rival_text}; censored: {censored_text}"

@@ -1,0 +1,178 @@
+"""Clusters, weights and competing risks: as they are asked for, as columns, and as a study holds them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, get_args
+
+import numpy as np
+import pandas as pd
+
+from klr._messages import check_choice, format_value, plural
+from klr._typing import Competing, WeightType
+from klr.core.runtime.jit import Array
+from klr.data.column import Column
+from klr.data.describe import describe_rows, describe_text
+
+WEIGHT_TYPES = get_args(WeightType)
+COMPETING = get_args(Competing)
+_MOST_SUBJECTS = 1e15
+
+
+@dataclass(frozen=True)
+class DesignRequest:
+    """The tests' arguments of these names."""
+
+    cluster: Any = None
+    weights: Any = None
+    weight_type: str | None = None
+    cause: Any = None
+    censored: Any = None
+    competing: str = "hazard"
+
+    def __post_init__(self) -> None:
+        check_choice("competing", self.competing, COMPETING)
+        if self.weights is None and self.weight_type is not None:
+            raise ValueError("weight_type is given, but there are no `weights`. Name their column.")
+        if self.weights is not None and self.weight_type is None:
+            raise ValueError(
+                'Say which kind the weights are, because their variances differ: weight_type="frequency" if a row '
+                'stands for that many identical subjects, or weight_type="sampling" for sampling or propensity weights.'
+            )
+        if self.weight_type is not None:
+            check_choice("weight_type", self.weight_type, WEIGHT_TYPES)
+        if self.censored is not None and self.cause is None:
+            raise ValueError("`censored` goes with `cause`, the status of the event to test. Give that too.")
+
+
+@dataclass(frozen=True)
+class DesignColumns:
+    """Before any row is dropped. The competing events themselves are part of the outcome."""
+
+    cluster: Column | None = None
+    weights: Column | None = None
+    weight_type: str | None = None
+    incidence: bool = False
+
+    @property
+    def columns(self) -> list[Column]:
+        return [column for column in (self.cluster, self.weights) if column is not None]
+
+    @property
+    def names(self) -> set[str]:
+        return {column.name for column in self.columns}
+
+    def with_weight(self, rows: Array) -> Array:
+        """Those of `rows` whose weight is not zero. Bad weights are refused."""
+        if self.weights is None:
+            return rows
+        column = self.weights.as_written()
+        values, named = column.values[rows], f"The weights {self.weights.name!r}"
+        if column.kind not in ("number", "logical"):
+            raise ValueError(f"{named} must be numeric, but hold {describe_text(column)}. Convert them to numbers.")
+        for fault, faulty in (("negative", values < 0), ("infinite", np.isinf(values))):
+            if faulty.any():
+                raise ValueError(
+                    f"{named} are {fault} in {describe_rows(rows[faulty])}. Correct those rows, or leave them out."
+                )
+        if not values.any():
+            raise ValueError(f"{named} are zero in every row used. Check the column, and the subset.")
+        if self.weight_type == "frequency":
+            if (fractional := np.abs(values - values.round()) > 1e-9 * values).any():
+                raise ValueError(
+                    f"{named} are not whole numbers in {describe_rows(rows[fractional])}, so they are no counts of "
+                    'subjects. For sampling or propensity weights, use weight_type="sampling".'
+                )
+            if values.sum() > _MOST_SUBJECTS:
+                raise ValueError(f"{named} add up to over {_MOST_SUBJECTS:g} subjects. Check the column.")
+        return rows[values > 0]
+
+    def weights_of(self, rows: Array) -> Array | None:
+        if self.weights is None:
+            return None
+        values = self.weights.as_written().values[rows]
+        return values.round() if self.weight_type == "frequency" else values
+
+    def clusters_of(self, rows: Array) -> Array | None:
+        """Numbers that are equal within a cluster, and sort as its labels do."""
+        if self.cluster is None:
+            return None
+        column = self.cluster.take(rows)
+        is_exact = column.stored is None and not column.levels and np.abs(column.values).max() < 2**53
+        return column.values if is_exact else column.as_factor().label_order()
+
+
+@dataclass(frozen=True)
+class RowDesign:
+    """Each array has an entry for each row of a study."""
+
+    cluster: Array | None = None  # numbered by first appearance, so that renaming the clusters changes nothing
+    weights: Array | None = None
+    weight_type: str | None = None
+    rival: Array | None = None  # the row ends in a competing event
+    incidence: bool = False
+
+    @classmethod
+    def of(cls, columns: DesignColumns, rival: Column | None, rows: Array) -> "RowDesign":
+        labels = columns.clusters_of(rows)
+        cluster = None if labels is None else pd.factorize(labels)[0]
+        if columns.cluster is not None and cluster is not None and cluster.max() == 0:
+            raise ValueError(
+                f"All rows used are in one cluster of {columns.cluster.name!r}, and a test needs many independent "
+                "ones. Name the column that tells patients, litters or centres apart."
+            )
+        competed = None if rival is None else rival.values[rows] == 1
+        return cls(cluster, columns.weights_of(rows), columns.weight_type, competed, columns.incidence)
+
+    @property
+    def robust(self) -> bool:
+        """Whether the score's variance must be taken from the rows' own scores, and not from the risk sets."""
+        return self.cluster is not None or self.weight_type == "sampling" or self.incidence
+
+    @property
+    def ordinary(self) -> bool:
+        """Independent rows of weight 1 in the usual risk sets. A cause-specific hazard needs no more."""
+        return not self.robust and self.weights is None
+
+    @property
+    def counts(self) -> Array | None:
+        """How many identical subjects each row stands for."""
+        return self.weights if self.weight_type == "frequency" else None
+
+    @property
+    def n_clusters(self) -> int | None:
+        return None if self.cluster is None else int(self.cluster.max()) + 1
+
+    @cached_property
+    def case_weights(self) -> Array | None:
+        """Sampling weights are scaled to add up to their effective number of rows, (sum w)^2 / sum w^2."""
+        if self.weights is None or self.weight_type == "frequency":
+            return self.weights
+        relative = self.weights / self.weights.max()
+        return relative * (relative.sum() / (relative @ relative))
+
+    @property
+    def effective_n(self) -> float | None:
+        return None if self.case_weights is None or self.counts is not None else float(self.case_weights.sum())
+
+
+def describe_design(columns: DesignColumns, design: RowDesign, n_rows: int, n_weightless: int, delayed: bool) -> str:
+    """For the report. Empty where there is nothing to say."""
+    parts = []
+    if columns.cluster is not None:
+        parts.append(f"{plural(design.n_clusters or 0, 'independent cluster')} of {columns.cluster.name}")
+    if columns.weights is not None and design.weights is not None:
+        low, high = (format_value(float(f"{value:.3g}")) for value in (design.weights.min(), design.weights.max()))
+        size = (
+            f"on {plural(n_rows, 'row')} of the table"
+            if design.effective_n is None
+            else f"from {low} to {high}, effective sample size {design.effective_n:,.0f}"
+        )
+        weightless = f" ({plural(n_weightless, 'row')} of weight 0 left out)" if n_weightless else ""
+        parts.append(f"{design.weight_type} weights {columns.weights.name} {size}{weightless}")
+    if design.incidence:
+        parts.append("rows stay at risk after a competing event (Fine and Gray), weighted for censoring")
+    elif design.rival is not None:
+        parts.append("a competing event ends a row's time at risk")
+    if delayed and columns.cluster is None:
+        parts.append("rows were taken as independent; if a subject can have several events, add cluster(id)")
+    return "; ".join(parts)
