@@ -49,7 +49,10 @@ def _rounded(table: pd.DataFrame) -> pd.DataFrame:
 def summarise(effects: Effects, pvalue: float, n_resamples: int, report: str) -> Summary:
     overall = effects.of(list(effects.variables))
     sentences = _sentences(effects, overall, effects.rejects(pvalue), describe_p(pvalue, n_resamples))
-    return Summary(report, effect_table(overall), tuple(sentences), _note(effects))
+    table, note = effect_table(overall), _note(effects)
+    if table["ratio"].isna().any():
+        note += " A ratio is missing where the risk sets, the strata or the known factors leave nothing to compare."
+    return Summary(report, table, tuple(sentences), note)
 
 
 def _note(effects: Effects) -> str:
