@@ -67,7 +67,8 @@ def pairwise(arguments: Namespace) -> None:
 def screen(arguments: Namespace) -> None:
     check_table_output(arguments.out, arguments.file, arguments.features_file, as_json=arguments.json)
     options = _shared(arguments)
-    table = klr.screen(arguments.outcome, *read_data_and_features(arguments), **_adjustment(arguments), **options)
+    data, features = read_data_and_features(arguments)
+    table = klr.screen(arguments.outcome, data, features, **_adjustment(arguments), **options)
     table = table.sort_values("pvalue", kind="stable")
     _write_rows("features", table, arguments)
     if n_failed := int(table["pvalue"].isna().sum()):

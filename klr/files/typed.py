@@ -1,7 +1,7 @@
 """Columns of formats that store each column's type. Their text is read by the same rules as any other."""
 
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from typing import Any
 
 import numpy as np
@@ -15,15 +15,17 @@ from klr.files.rules import ColumnRules
 
 
 @contextmanager
-def reading(kind: str) -> Iterator[None]:
+def explained(problem: str, cure: str) -> Iterator[None]:
     try:
         yield
     except MemoryError:
         raise
     except Exception as error:  # each library has errors of its own for a damaged file
-        raise ValueError(
-            f"This {kind} file cannot be read ({error or type(error).__name__}). Export it again, or as CSV."
-        ) from None
+        raise ValueError(f"{problem} ({str(error) or type(error).__name__}). {cure}") from None
+
+
+def reading(kind: str) -> AbstractContextManager[None]:
+    return explained(f"This {kind} file cannot be read", "Export it again, or as CSV.")
 
 
 def clean(rules: ColumnRules, values: Any, labels: Mapping[Any, str] | None = None) -> Any:

@@ -5,7 +5,7 @@ import re
 import warnings
 from collections import defaultdict
 from collections.abc import Generator, Iterable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import AbstractContextManager, closing
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -15,6 +15,7 @@ from klr.files.content import Content
 from klr.files.layout import Row, find_layout, head_of, is_filled
 from klr.files.settings import Settings, chosen_table
 from klr.files.table import Stored
+from klr.files.typed import explained
 
 _MERGED = re.compile(rb"<(?:\w+:)?mergeCell\s+ref=[\"']([A-Z]+\d+:[A-Z]+\d+)")
 _BLOCK = 1 << 20
@@ -50,16 +51,10 @@ def open_workbook(content: Content, settings: Settings) -> Stored:
     return stored_rows(lambda: rows(width), layout._replace(n_cells=1 << 20), None)
 
 
-@contextmanager
-def _explained() -> Iterator[None]:
-    try:
-        yield
-    except MemoryError:
-        raise
-    except Exception as error:  # each library has errors of its own for a damaged file
-        raise ValueError(
-            f"This is not an Excel workbook that can be read ({error}). Save it as .xlsx without a password, or as CSV."
-        ) from None
+def _explained() -> AbstractContextManager[None]:
+    return explained(
+        "This is not an Excel workbook that can be read", "Save it as .xlsx without a password, or as CSV."
+    )
 
 
 def _holds_a_table(rows: Iterable[Iterable[Any]]) -> bool:
