@@ -75,7 +75,7 @@ def test_refusals(lung):
     with pytest.raises(ValueError, match="Did you mean 'age'"):
         klr.screen(OUTCOME, lung, ["agee"])
     with pytest.raises(ValueError, match="has 228 rows but 'x1' has 5"):
-        klr.screen(OUTCOME, lung, np.ones((5, 228)))
+        klr.screen(OUTCOME, lung, np.ones((5, 7)))
     with pytest.raises(ValueError, match=r"only strata\(\)"):
         klr.screen(f"{OUTCOME} ~ age", lung)
     with pytest.warns(klr.KlrWarning, match="cannot reach a q-value"):

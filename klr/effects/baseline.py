@@ -24,11 +24,13 @@ class Baseline:
         """Observed and expected. Over any set of rows, their sums have about that set's ratio."""
         observed = np.zeros(self.risk.n_rows)
         observed[self.risk.event_row] = self.event_weight
+        if self.flexible is not None:  # the excess is the score of the set's residual on the known factors
+            return observed, observed - self.flexible.row_scores(self.event_weight[:, None])[:, 0]
         return observed, self.risk.exposure(self.event_weight)
 
 
-def baseline_of(study: Study) -> Baseline:
+def baseline_of(study: Study, fit: NullFit | None = None) -> Baseline:
     with collect_warnings(pass_on=False):  # the test has given them already
-        fit = NullFit(study, [])
+        fit = fit or NullFit(study, [])
     event_weight = np.ones(fit.risk.n_events) if fit.flexible is None else fit.flexible.event_weights
     return Baseline(fit.risk, event_weight, fit.flexible, fit.model)

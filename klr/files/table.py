@@ -11,6 +11,7 @@ from klr.files.rules import ColumnRules, rules_by_column
 from klr.files.settings import Settings, option
 
 ROW_NAMES = "row.names"
+_VALUES_HELD = 1 << 22  # of a file that is stored by column
 Conversion = Callable[[], Any]
 
 
@@ -20,6 +21,7 @@ class Stored(NamedTuple):
     names: list[str]  # "" for the row names, and for a column that is left out
     fetch: Callable[[dict[int, ColumnRules]], dict[int, Conversion]]
     row_names: int | None = None
+    n_rows_by_column: int = 0  # the number of rows, if a column can be read without a pass over the others
 
 
 class LazyColumns(Mapping[str, Any]):
@@ -60,7 +62,8 @@ class FileTable(LazyColumns):
         self._places = {name: place for place, name in enumerate(names) if name}
         self._rules = rules_by_column(list(self._places), settings)
         self._loaded: dict[int, Conversion] = {}
-        self._settings = settings
+        self._settings, self.by_column = settings, bool(stored.n_rows_by_column)
+        self._keeps_none = False
         repeated = {name for name, count in Counter(names).items() if name and count > 1}
         super().__init__(list(self._places), repeated, self._convert)
 
@@ -73,13 +76,19 @@ class FileTable(LazyColumns):
         return sorted(self._repeated)
 
     def load(self, names: Iterable[str]) -> None:
-        """Read these columns in one pass, and forget all others. Names that the file lacks are passed over."""
+        """Read these columns in one pass, and forget all others. Names that the file lacks are passed over.
+
+        If they are many and stored by column, each is instead read when it is asked for, and not kept.
+        """
         wanted = {self._places[name]: self._rules[name] for name in names if name in self._places}
         self._loaded = {}
-        self._loaded = self._stored.fetch(wanted) if wanted else {}
+        self._keeps_none = len(wanted) * self._stored.n_rows_by_column > _VALUES_HELD
+        self._loaded = self._stored.fetch(wanted) if wanted and not self._keeps_none else {}
 
     def _convert(self, name: str) -> Any:
         place = self._places[name]
+        if self._keeps_none:
+            return self._stored.fetch({place: self._rules[name]})[place]()
         if place not in self._loaded:
             self._loaded |= self._stored.fetch({place: self._rules[name]})
         return self._loaded[place]()

@@ -12,7 +12,7 @@ from klr.data.covariates import Covariates
 from klr.kernels.grams import BoundKernel, Encoder, InnerProductKernel, ProductKernel
 
 MOST_DIRECTIONS = 128
-_FAINTEST = 0.02  # a direction with less whitened variance than this share of the largest is left out
+FAINTEST = 0.02  # a direction with less whitened variance than this share of the largest is left out
 _LANDMARKS, _LANDMARKS_ON_A_LINE = 256, 20
 _VALUES_AT_ONCE = 1 << 18
 
@@ -58,7 +58,7 @@ def whitened(kernel: BoundKernel, regulariser: float, *, centred: bool) -> Inner
     variances, axes = np.linalg.eigh(second / n_items - np.outer(mean, mean))
     damped = np.maximum(variances, 0.0) + regulariser * max(variances[-1], 1e-12 * second.trace() / n_items, 1e-300)
     shares = variances / damped
-    kept = slice(-int(np.clip(np.count_nonzero(shares > _FAINTEST * shares[-1]), 1, MOST_DIRECTIONS)), None)
+    kept = slice(-int(np.clip(np.count_nonzero(shares > FAINTEST * shares[-1]), 1, MOST_DIRECTIONS)), None)
     scaling = axes[:, kept] / np.sqrt(damped[kept])
 
     def of_points(points: Array) -> Array:
