@@ -23,8 +23,14 @@ _OUTCOMES = {
 
 
 @cache
-def real_data(name: str) -> pd.DataFrame:
+def survival_data(name: str) -> pd.DataFrame:
+    """As R has it."""
     text = subprocess.run(["Rscript", "-e", _EXPORT, name], capture_output=True, check=True, text=True).stdout
-    data, (time, status, event) = pd.read_csv(io.StringIO(text)), _OUTCOMES[name]
+    return pd.read_csv(io.StringIO(text))
+
+
+@cache
+def real_data(name: str) -> pd.DataFrame:
+    data, (time, status, event) = survival_data(name), _OUTCOMES[name]
     data = data[data["etype"] == 2] if name == "colon" else data
     return data.assign(time=data[time], status=data[status] == event).reset_index(drop=True)

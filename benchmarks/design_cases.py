@@ -1,0 +1,164 @@
+"""Data with clusters, weights or competing risks, in which the tested covariate `x` has a known `effect`."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.random import Generator
+
+from benchmarks.real import survival_data
+from klr.core.runtime.jit import Array
+
+Columns = dict[str, Array]
+CLUSTERED = "Surv(time, status) ~ x + cluster(id)"
+RECURRENT = "Surv(start, time, status) ~ x + cluster(id)"
+PLAIN = "Surv(time, status) ~ x"
+WEIGHTED = {"weights": "w", "weight_type": "sampling"}
+INCIDENCE = {"cause": 1, "competing": "incidence"}
+
+
+class Case(NamedTuple):
+    draw: Callable[..., Columns]  # of a generator, and optionally an effect
+    formula: str
+    options: dict[str, Any] = {}  # noqa: RUF012
+
+
+def _covariate(rng: Generator, kind: str, n: int) -> Array:
+    if kind in ("normal", "skewed"):
+        return rng.normal(size=n) if kind == "normal" else rng.lognormal(size=n)
+    return rng.permutation(np.arange(n) < n * {"arms": 0.5, "rare": 0.2}[kind]).astype(float)
+
+
+def _observed(rng: Generator, hazard: Array, horizon: float | Array = 3.0) -> Columns:
+    time, censoring = rng.exponential(1 / hazard), rng.uniform(0, horizon, len(hazard))
+    return {"time": np.minimum(time, censoring), "status": time <= censoring}
+
+
+def frail(
+    rng: Generator, effect: float = 0.0, *, n_clusters: int, size: int, kind: str, unequal: bool = False, within: bool = False
+) -> Columns:
+    """Gamma frailty of variance 1. `x` belongs to the cluster unless it varies `within`; z always does."""
+    sizes = np.ceil(size * rng.lognormal(-0.5, 1, n_clusters)).astype(int) if unequal else np.full(n_clusters, size)
+    cluster = np.repeat(np.arange(n_clusters), sizes)
+    x = _covariate(rng, kind, len(cluster)) if within else _covariate(rng, kind, n_clusters)[cluster]
+    hazard = rng.gamma(1, size=n_clusters)[cluster] * np.exp(effect * x) + 1e-12
+    return _observed(rng, hazard) | {"x": x, "id": cluster}
+
+
+def confounded(rng: Generator, effect: float = 0.0, *, n_clusters: int, size: int, curved: bool = True) -> Columns:
+    """`x` and the known factor `z` belong to the cluster, and are correlated. `arm` is randomised by cluster."""
+    cluster = np.repeat(np.arange(n_clusters), size)
+    z, arm = rng.normal(size=n_clusters), _covariate(rng, "arms", n_clusters)
+    x = 0.6 * z + 0.8 * rng.normal(size=n_clusters)
+    # Positive stable frailty (index 1/2) keeps the marginal hazards proportional, at half the coefficients.
+    frailty = 1 / (2 * rng.normal(size=n_clusters) ** 2)
+    predictor = 0.5 * z + 0.3 * curved * z**2 - 0.4 * arm + effect * x
+    time = np.sqrt(rng.exponential(size=len(cluster)) / (frailty * np.exp(2 * predictor))[cluster])
+    censoring = rng.uniform(0, 3, len(cluster))
+    columns = {"x": x[cluster], "z": z[cluster], "arm": arm[cluster], "id": cluster}
+    return columns | {"time": np.minimum(time, censoring), "status": time <= censoring}
+
+
+def coin_flips(rng: Generator, *, name: str, kind: str) -> Columns:
+    """A real outcome, and a covariate drawn for each patient or litter."""
+    data = survival_data(name)
+    known = {"cgd": ("tstart", "tstop", "status"), "bladder2": ("start", "stop", "event")}
+    start, time, status = known.get(name, (None, "futime" if name == "retinopathy" else "time", "status"))
+    cluster = pd.factorize(data["litter" if name == "rats" else "id"])[0]
+    columns = {"time": data[time], "status": data[status]} | ({"start": data[start]} if start else {})
+    return {name: column.to_numpy() for name, column in columns.items()} | {
+        "x": _covariate(rng, kind, cluster.max() + 1)[cluster],
+        "id": cluster,
+    }
+
+
+def propensity(rng: Generator, effect: float = 0.0, *, n: int, strength: float, estimated: bool = False) -> Columns:
+    """Treatment `x` and the hazard both depend on z. The weights are inverse propensities."""
+    z = rng.normal(size=n)
+    chance = 1 / (1 + np.exp(-strength * z))
+    x = (rng.random(n) < chance).astype(float)
+    if estimated:
+        design, coefficients = np.column_stack([np.ones(n), z]), np.zeros(2)
+        for _ in range(8):
+            chance = 1 / (1 + np.exp(-design @ coefficients))
+            coefficients += np.linalg.solve(design.T * (chance * (1 - chance)) @ design, design.T @ (x - chance))
+    return _observed(rng, np.exp(0.7 * z + effect * x)) | {"x": x, "w": x / chance + (1 - x) / (1 - chance)}
+
+
+def uneven(rng: Generator, effect: float = 0.0, *, n: int, kind: str, rate: float = 1.0, tied: float = 0.0) -> Columns:
+    """Log-normal weights (sd 1 on the log scale), which `tied` correlates with `x`."""
+    x, z = _covariate(rng, kind, n), rng.normal(size=n)
+    weights = np.exp(tied * (x - x.mean()) / x.std() + np.sqrt(1 - tied**2) * rng.normal(size=n))
+    return _observed(rng, rate * np.exp(effect * x)) | {"x": x, "w": weights, "z": z}
+
+
+def sampled(rng: Generator, effect: float = 0.0, *, n: int) -> Columns:
+    """`x` is correlated with a known factor `z` whose effect is curved. Rows with an event are oversampled."""
+    z = rng.normal(size=n)
+    x, arm = 0.6 * z + 0.8 * rng.normal(size=n), _covariate(rng, "arms", n)
+    data = _observed(rng, 0.08 * np.exp(0.5 * z + 0.3 * z**2 - 0.4 * arm + effect * x)) | {"x": x, "z": z, "arm": arm}
+    data["w"] = np.where(data["status"], 1.0, 5.0)
+    kept = rng.random(n) < 1 / data["w"]
+    return {name: column[kept] for name, column in data.items()}
+
+
+def case_cohort(rng: Generator, effect: float = 0.0, *, n: int, kind: str) -> Columns:
+    """All cases, and a tenth of the others."""
+    x = _covariate(rng, kind, n)
+    data = _observed(rng, 0.04 * np.exp(effect * x)) | {"x": x}
+    data["w"] = np.where(data["status"], 1.0, 10.0)
+    kept = rng.random(n) < 1 / data["w"]
+    return {name: column[kept] for name, column in data.items()}
+
+
+def competing(rng: Generator, effect: float = 0.0, *, n: int, kind: str, censoring: str = "independent") -> Columns:
+    """Fine and Gray's model. `x` changes when the competing cause strikes, but with no `effect` not cause 1's incidence."""
+    x = _covariate(rng, kind, n)
+    ranks = pd.Series(x).rank(pct=True).to_numpy() - 0.5 / n
+    power, chance = np.exp(effect * x), rng.random(n)
+    first = chance < 1 - 0.6**power
+    time = np.where(
+        first, -np.log(np.maximum(1 - (1 - (1 - chance) ** (1 / power)) / 0.4, 1e-12)), rng.exponential(np.exp(0.5 - 2 * ranks))
+    )
+    until = {
+        "independent": rng.uniform(0, 4, n),
+        "proportional": rng.exponential(2 * np.exp(3 * (0.5 - ranks))),
+        "staggered": 0.2 + 3 * (1 - ranks) + rng.uniform(0, 0.5, n),  # x is the date of entry, roughly
+    }[censoring]
+    return {"time": np.minimum(time, until), "status": np.where(time <= until, 2 - first, 0), "x": x}
+
+
+def _clustered(**settings: Any) -> Case:
+    return Case(partial(frail, **settings), CLUSTERED)
+
+
+CASES: dict[str, Case] = {
+    "15 clusters of 10, two arms": _clustered(n_clusters=15, size=10, kind="arms"),
+    "15 clusters of 10, normal x": _clustered(n_clusters=15, size=10, kind="normal"),
+    "15 unequal clusters, two arms": _clustered(n_clusters=15, size=15, kind="arms", unequal=True),
+    "15 unequal clusters, x varies within": _clustered(n_clusters=15, size=15, kind="normal", unequal=True, within=True),
+    "30 clusters of 8, a fifth treated": _clustered(n_clusters=30, size=8, kind="rare"),
+    "40 unequal clusters, skewed x": _clustered(n_clusters=40, size=6, kind="skewed", unequal=True),
+    "100 clusters of 4, normal x": _clustered(n_clusters=100, size=4, kind="normal"),
+    "100 pairs, arms vary within": _clustered(n_clusters=100, size=2, kind="arms", within=True),
+    "cgd, a coin for each patient": Case(partial(coin_flips, name="cgd", kind="arms"), RECURRENT),
+    "cgd, a fifth treated": Case(partial(coin_flips, name="cgd", kind="rare"), RECURRENT),
+    "cgd, skewed x": Case(partial(coin_flips, name="cgd", kind="skewed"), RECURRENT),
+    "bladder2, a coin for each patient": Case(partial(coin_flips, name="bladder2", kind="arms"), RECURRENT),
+    "rats, normal x for each litter": Case(partial(coin_flips, name="rats", kind="normal"), CLUSTERED),
+    "true propensity weights": Case(partial(propensity, n=300, strength=1.0), PLAIN, WEIGHTED),
+    "true propensity weights, poor overlap": Case(partial(propensity, n=300, strength=1.5), PLAIN, WEIGHTED),
+    "estimated propensity weights": Case(partial(propensity, n=300, strength=1.0, estimated=True), PLAIN, WEIGHTED),
+    "log-normal weights, normal x": Case(partial(uneven, n=200, kind="normal"), PLAIN, WEIGHTED),
+    "log-normal weights tied to x, few events": Case(partial(uneven, n=300, kind="arms", rate=0.2, tied=0.7), PLAIN, WEIGHTED),
+    "case-cohort, a fifth exposed": Case(partial(case_cohort, n=2000, kind="rare"), PLAIN, WEIGHTED),
+    "case-cohort, skewed x": Case(partial(case_cohort, n=2000, kind="skewed"), PLAIN, WEIGHTED),
+    "incidence, two arms": Case(partial(competing, n=200, kind="arms"), PLAIN, INCIDENCE),
+    "incidence, a fifth of 100 exposed": Case(partial(competing, n=100, kind="rare"), PLAIN, INCIDENCE),
+    "incidence, skewed x": Case(partial(competing, n=200, kind="skewed"), PLAIN, INCIDENCE),
+    "incidence, censoring by arm": Case(partial(competing, n=300, kind="arms", censoring="proportional"), PLAIN, INCIDENCE),
+    "incidence, censoring rises with x": Case(partial(competing, n=300, kind="normal", censoring="proportional"), PLAIN, INCIDENCE),
+    "incidence, x is the date of entry": Case(partial(competing, n=300, kind="normal", censoring="staggered"), PLAIN, INCIDENCE),
+}
