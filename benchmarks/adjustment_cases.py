@@ -162,6 +162,17 @@ def held_back_cases() -> Cases:
     ]
 
 
+def hardest_cases() -> Cases:
+    early = partial(simulated, truth="ends early")
+    return [
+        early(400, design="censoring depends on x"),
+        simulated(200, truth="log-normal", factors=5, mixed=True),
+        early(200, carriers=0.05),
+        real("veteran", "karno", "karno + age"),
+        real("pbc", "bili", "age + bili + albumin + edema", skewed=True),
+    ]
+
+
 def power_cases() -> Cases:
     return [
         simulated(400, truth="Cox", correlation=0.65, linear=0.27),

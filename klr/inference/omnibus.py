@@ -1,35 +1,62 @@
 """The kernel pairs of the omnibus test, and their weights. docs/omnibus.md says how they were chosen."""
 
 from klr.data.covariates import Covariates
-from klr.kernels.specs import Constant, Gaussian, Kernel, Linear, OneVariable, TimeKernel
+from klr.kernels.specs import Constant, FlemingHarrington, Gaussian, Kernel, Linear, OneVariable, TimeKernel
 
 Member = tuple[Kernel, TimeKernel, float]
 
+MOST_IN_DETAIL = 3
 MOST_JOINT = 12  # variables; their pairs would be too many to see any one
 MOST_SINGLED_OUT = 20
 
 _TREND = Linear(ranks=True, whiten=0.1)
-_BEND = Gaussian(scale=4, ranks=True, whiten=0.05, additive=True)
-_WAVE = Gaussian(scale=1.5, ranks=True, whiten=0.08, additive=True)
+_BEND = Gaussian(scale=4, ranks=True, whiten=0.03, additive=True)
+_TAILS = Gaussian(scale=4, ranks=True, whiten=0.01, additive=True)
+_WAVE = Gaussian(ranks="uniform", whiten=0.03, additive=True)
 _JOINT = Gaussian(scale=4, ranks=True, whiten=0.004)
-_SLIGHT_DRIFT = Gaussian(scale=4, ranks=True, whiten=0.3)
-_DRIFT = Gaussian(scale=2, ranks=True, whiten=0.3)
-_CROSSING = Gaussian(scale=4, ranks=True, whiten=0.02)
+
+_NEARLY_CONSTANT = Gaussian(scale=8, ranks=True, whiten=0.1)
+_DRIFTING = Gaussian(scale=2, ranks=True, whiten=0.3)
+_CROSSING = Gaussian(scale=2, ranks=True, whiten=0.1)
+_ANY_TIME = Gaussian(scale=4, ranks=True, whiten=0.003)
+_FADING = FlemingHarrington(rho=2)  # as a marker's effect does, once those at highest risk are gone
 
 
 def omnibus_members(covariates: Covariates | None) -> list[Member]:
     """Without covariates, the members for one numeric column."""
-    only_groups = covariates is not None and covariates.only_groups
-    members: list[Member] = (
-        [(_TREND, Constant(), 0.1), (_TREND, _CROSSING, 0.9)]
-        if only_groups
-        else [(_TREND, Constant(), 0.16), (_BEND, _DRIFT, 0.48), (_WAVE, _SLIGHT_DRIFT, 0.3), (_TREND, _CROSSING, 0.06)]
-    )
     names = [] if covariates is None else [variable.name for variable in covariates.variables]
+    members: list[Member]
+    if covariates is not None and covariates.only_groups:
+        members = [(_TREND, Constant(), 0.05), (_TREND, _CROSSING, 0.95)]
+    elif len(names) <= MOST_IN_DETAIL:
+        members = [(_TREND, _NEARLY_CONSTANT, 0.42), (_TREND, _ANY_TIME, 0.2), (_BEND, _DRIFTING, 0.2)]
+        members += [(_TAILS, _FADING, 0.11), (_WAVE, Constant(), 0.07)]
+    else:
+        members = [(_TREND, _NEARLY_CONSTANT, 0.6), (_TREND, _CROSSING, 0.1), (_BEND, _NEARLY_CONSTANT, 0.3)]
     if 1 < len(names) <= MOST_JOINT:
-        members.append((_JOINT, Constant(), 0.3))
+        members.append((_JOINT, Constant(), 0.2))
     if 1 < len(names) <= MOST_SINGLED_OUT:
         # The soft minimum squares each p-value, so this gives the variables together a fixed share of the level.
-        members += [(OneVariable(name, _BEND), _DRIFT, 1.5 / len(names) ** 2) for name in names]
+        members += [(OneVariable(name, _BEND), _NEARLY_CONSTANT, 2 / len(names) ** 2) for name in names]
     total = sum(weight for _, _, weight in members)
     return [(kernel, time_kernel, weight / total) for kernel, time_kernel, weight in members]
+
+
+_NAMES: dict[object, str] = {
+    _TREND: "trend or levels",
+    _BEND: "gentle curve",
+    _TAILS: "curve with steep tails",
+    _WAVE: "waves",
+    _JOINT: "curves and interactions",
+    Constant(): "constant",
+    _NEARLY_CONSTANT: "nearly constant",
+    _DRIFTING: "drifting",
+    _CROSSING: "crossing",
+    _ANY_TIME: "any course",
+    _FADING: "fading",
+}
+
+
+def member_name(kernel: Kernel | TimeKernel) -> str:
+    """What a member's kernel looks for, which tells a reader more than its settings."""
+    return f"{kernel.name} alone" if isinstance(kernel, OneVariable) else _NAMES[kernel]

@@ -24,7 +24,7 @@ from klr.kernels.grams import (
 )
 from klr.kernels.levels import ManyLevelsKernel
 from klr.kernels.precomputed import bind_precomputed
-from klr.kernels.reshaping import after, normal_scores, summed, whitened
+from klr.kernels.reshaping import after, ranked, summed, whitened
 from klr.kernels.specs import (
     Categorical,
     Custom,
@@ -57,8 +57,9 @@ def _bind(kernel: Single, covariates: Covariates, study: Study, model: NullModel
             return _additive(replace(kernel, additive=False), covariates, study)
         case Radial(whiten=float() as regulariser) | Linear(whiten=float() as regulariser):
             return whitened(_bind(replace(kernel, whiten=None), covariates, study, model), regulariser, centred=True)
-        case Radial(ranks=True) | Linear(ranks=True) if not covariates.only_groups:
-            scores, transform = covariates.shared("normal scores", lambda: normal_scores(covariates))
+        case Radial() | Linear() if kernel.ranks and not covariates.only_groups:
+            uniform = kernel.ranks == "uniform"
+            scores, transform = covariates.shared(("ranked", uniform), lambda: ranked(covariates, uniform))
             return after(transform, _bind(replace(kernel, ranks=False), scores, study, model), "on ranks")
         case Radial():
             return _radial(kernel, covariates)
@@ -231,7 +232,7 @@ def _additive(kernel: Radial, covariates: Covariates, study: Study) -> BoundKern
     def encode(values: Array) -> Array:
         return np.hstack([part.encode(values[:, [place]]) for place, part in enumerate(parts)])
 
-    notes = " on ranks" * kernel.ranks + ", whitened" * (kernel.whiten is not None)
+    notes = " on ranks" * bool(kernel.ranks) + ", whitened" * (kernel.whiten is not None)
     return summed(f"{type(kernel).__name__} (scale {kernel.scale:g}){notes}, summed over variables", parts, encode)
 
 

@@ -17,13 +17,13 @@ _LANDMARKS, _LANDMARKS_ON_A_LINE = 256, 20
 _VALUES_AT_ONCE = 1 << 18
 
 
-def normal_scores(covariates: Covariates) -> tuple[Covariates, Encoder]:
-    """The covariates with each numeric one as its normal scores, and the same change for new values."""
+def ranked(covariates: Covariates, uniform: bool) -> tuple[Covariates, Encoder]:
+    """Each numeric covariate as its normal scores or its `uniform` ranks, and the same change for new values."""
     scales, variables = {}, list(covariates.variables)
     for place, variable in enumerate(variables):
         if variable.name not in covariates.categorical:
             ranks = Ranks.of(variable.values)
-            scales[place] = ranks.distinct, (scores := ranks.normal_scores())
+            scales[place] = ranks.distinct, (scores := ranks.shares if uniform else ranks.normal_scores())
             variables[place] = replace(variable, values=scores[ranks.place], kind="number", levels=(), basis=None)
 
     def transform(values: Array) -> Array:

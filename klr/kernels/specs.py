@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from numbers import Real
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -24,14 +24,15 @@ def _require_between_levels(value: float) -> None:
     _require("between_levels", value, lambda x: 0 <= x < 1, "at least 0 and below 1")
 
 
-def _check_flag(kernel: object, name: str) -> None:
+def _check_flag(kernel: object, name: str, or_else: str = "") -> None:
     if not isinstance(value := getattr(kernel, name), bool | np.bool_):
-        raise ValueError(f"{name} must be true or false, not {value!r}.")
+        raise ValueError(f"{name} must be true or false{or_else}, not {value!r}.")
     object.__setattr__(kernel, name, bool(value))
 
 
 def _check_reshaping(kernel: "Radial | Linear") -> None:
-    _check_flag(kernel, "ranks")
+    if not (isinstance(kernel.ranks, str) and kernel.ranks == "uniform"):
+        _check_flag(kernel, "ranks", ', or "uniform"')
     if kernel.whiten is not None:
         _require("whiten", kernel.whiten, lambda x: 1e-6 <= x < math.inf, "at least 1e-06, or None")
         object.__setattr__(kernel, "whiten", float(kernel.whiten))
@@ -43,7 +44,7 @@ class Radial:
     _: KW_ONLY
     scale: float = 1.0
     between_levels: float = BETWEEN_LEVELS
-    ranks: bool = False
+    ranks: bool | Literal["uniform"] = False
     whiten: float | None = None
     additive: bool = False
 
@@ -63,7 +64,8 @@ class Gaussian(Radial):
     `bandwidth` is in standard deviations for covariates, and in the data's own unit for time. It
     defaults to the median non-zero distance over sqrt(2), and is multiplied by `scale`.
 
-    `ranks` replaces numeric covariates by their normal scores, and time by the share of events before it.
+    `ranks` replaces numeric covariates by their normal scores ("uniform": by the ranks themselves), and time
+    by the share of events before it.
     `whiten` replaces each eigenvalue e of the kernel by e / (e + whiten * largest), so that shapes with little
     variance, such as a thin tail, count nearly as much as the main trend. `additive` sums one kernel for each
     variable, which leaves out interactions and so keeps its power among many variables.
@@ -93,7 +95,7 @@ class Linear:
     """
 
     _: KW_ONLY
-    ranks: bool = False
+    ranks: bool | Literal["uniform"] = False
     whiten: float | None = None
 
     def __post_init__(self) -> None:

@@ -21,9 +21,9 @@ def bind_time_kernels(kernels: list[TimeKernel], study: Study) -> list[BoundKern
     bound: list[BoundKernel] = []
     for kernel in kernels:
         if isinstance(kernel, Radial):
-            if kernel.ranks not in scales:
-                scales[kernel.ranks] = _RadialTimes(study, kernel.ranks)
-            plain = scales[kernel.ranks].bind(kernel)
+            if (by_rank := bool(kernel.ranks)) not in scales:
+                scales[by_rank] = _RadialTimes(study, by_rank)
+            plain = scales[by_rank].bind(kernel)
             bound.append(plain if kernel.whiten is None else whitened(plain, kernel.whiten, centred=False))
         else:
             bound.append(_bind(kernel, study))

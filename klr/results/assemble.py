@@ -6,6 +6,7 @@ from klr.data.frame import ModelFrame
 from klr.data.study import Study
 from klr.inference.analysis import Analysis
 from klr.inference.family import Family
+from klr.inference.omnibus import member_name
 from klr.inference.options import Options
 from klr.kernels.specs import Constant, Fisher, Linear
 from klr.results.by_term import CHECK_OF_COX
@@ -27,8 +28,8 @@ def assemble(
     n_resamples, adaptive = len(significance.null_distribution), family.adaptive
     members = [
         {
-            "kernel": bound.description,
-            "time_kernel": bound_time.description,
+            "kernel": member_name(spec) if family.omnibus else bound.description,
+            "time_kernel": member_name(time_spec) if family.omnibus else bound_time.description,
             "nonlinear": not isinstance(spec, Linear | Fisher),
             "time_varying": not isinstance(time_spec, Constant),
             "weight": weight,

@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any
 
 from klr._cox import cox_test
-from klr._logrank import adaptive_logrank, check_cox, kernel_logrank
+from klr._logrank import adaptive_logrank, check_cox, kernel_logrank, omnibus_logrank
 from klr._messages import check_choice
 from klr.simulate.generators import Scenario
 from klr.simulate.opthsic import opthsic
@@ -16,7 +16,7 @@ PAPER_KERNELS: dict[str, dict[str, Any]] = {
     for short, kernel in (("Lin", "linear"), ("Fis", "fisher"), ("Gau", "gaussian"))
     for time_short, time_kernel in (("1", "constant"), ("Gau", "gaussian"))
 }
-_OTHERS = ("adaptive", "check_cox", "cox", "opthsic")
+_OTHERS = ("omnibus", "adaptive", "check_cox", "cox", "opthsic")
 
 
 @dataclass(frozen=True)
@@ -50,16 +50,17 @@ def _run_function(function: Callable[..., Any], scenario: Scenario, data: Any, n
 
 
 def _run_named(name: str, options: dict[str, Any], scenario: Scenario, data: Any, n_resamples: int, seed: int) -> Any:
-    if scenario.adjust is not None and name in ("cox", "opthsic", "check_cox"):
+    if scenario.adjust is not None and name in ("opthsic", "check_cox"):
         raise TypeError(f"The test {name!r} takes no adjustment, but scenario {scenario.name!r} has one.")
     if name == "cox":
-        return cox_test(scenario.formula, data, **options)
+        return cox_test(scenario.formula, data, **({"adjust": scenario.adjust} | options))
     options = {"n_resamples": n_resamples, "rng": seed} | options
     if name == "opthsic":
         return opthsic(scenario.formula, data, **options)
     options.setdefault("n_jobs", 1)
     if name == "check_cox":
         return check_cox(scenario.formula, data, **options)
-    test = adaptive_logrank if name == "adaptive" else kernel_logrank
+    families: dict[str, Callable[..., Any]] = {"adaptive": adaptive_logrank, "omnibus": omnibus_logrank}
+    test = families.get(name, kernel_logrank)
     options.setdefault("adjust", scenario.adjust)
     return test(scenario.formula, data, **options)

@@ -64,7 +64,7 @@ def rejection_rate(
     n : int or list of int
     tests : name, list, or dict from a label to a test
         A test is one of "(Gau,Gau)", "(Gau,1)", "(Lin,1)", "(Lin,Gau)", "(Fis,1)", "(Fis,Gau)",
-        "adaptive", "check_cox", "cox" and "opthsic"; or a dict of arguments, for `kernel_logrank` or for
+        "omnibus", "adaptive", "check_cox", "cox" and "opthsic"; or a dict of arguments, for `kernel_logrank` or for
         the test named under "test"; or ``function(formula, data, seed)``, returning a p-value.
     alpha : float or list of float
     rng : int or numpy.random.Generator, optional
@@ -138,14 +138,18 @@ def _rate(rejections: int, total: int) -> dict[str, Any]:
     return {"rate": rate, "ci_low": low, "ci_high": high, "n_datasets": total}
 
 
+def numbered_dataset(key: int, source: Scenario, n: int, number: int) -> tuple[Any, int]:
+    """A data set, and the seed of the tests that are run on it."""
+    random = np.random.default_rng(derived_key(key, source.name, n, number))
+    return source.generate(n, random), int(random.integers(2**31))
+
+
 def _run(task: _Task) -> _Outcomes:
     numbers = range(task.datasets.start, task.datasets.stop)
     values, errors = np.zeros((len(numbers), len(task.tests), 3)), {}
     with Workers(1):  # comparators get one BLAS thread too
         for line, number in zip(values, numbers, strict=True):
-            random = np.random.default_rng(derived_key(task.key, task.scenario.name, task.n, number))
-            data = task.scenario.generate(task.n, random)
-            seed = int(random.integers(2**31))
+            data, seed = numbered_dataset(task.key, task.scenario, task.n, number)
             for cell, test in zip(line, task.tests, strict=True):
                 try:
                     with collect_warnings(pass_on=False) as warnings:

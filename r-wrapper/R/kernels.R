@@ -9,8 +9,8 @@
 #'   it comes from the median distance between rows.
 #' @param scale Multiplies the bandwidth.
 #' @param between_levels The kernel's value for two different levels of a factor.
-#' @param ranks Whether to replace numeric covariates by their normal scores, and time by the share of events
-#'   before it.
+#' @param ranks Whether to replace numeric covariates by their normal scores (`"uniform"`: by the ranks
+#'   themselves), and time by the share of events before it.
 #' @param whiten Replaces each eigenvalue `e` of the kernel by `e / (e + whiten * max(e))`, so that shapes with
 #'   little variance count nearly as much as the main trend.
 #' @param additive Whether to sum one kernel for each variable, which leaves out interactions.
