@@ -30,10 +30,10 @@ def effect_panels(effects: Effects, pvalue: float, n_resamples: int, variable: A
     panels = [_panel(effects, one) for one in estimates]
     test = "Test of interaction" if treatment else "Joint test" if len(effects.variables) > 1 else "Test"
     band = f"{100 * effects.level:g}% simultaneous band"
-    overall = "overall then" if by_time else "overall (dashed)"
-    rule = f"where it differs from {overall}; {band}." if treatment else f"where the {band} excludes 1."
+    overall = "that time's overall ratio" if by_time else "the overall ratio (dashed)"
+    rule = f"where it differs from {overall}.\n{band}." if treatment else f"where the {band} excludes 1."
     hint = " over all follow-up; try by time" if effects.rejects(pvalue) and not by_time else ""
-    nothing = f"Nowhere unlike {overall}; {band}." if treatment else f"Nothing stands out{hint} ({band})."
+    nothing = f"No region differs from {overall}.\n{band}." if treatment else f"Nothing stands out{hint} ({band})."
     for panel in panels:
         panel["caption"] = f"{_MARKS[panel['kind']]} {rule}" if panel["significant"].any() else nothing
     return {

@@ -65,7 +65,7 @@ draw_ratio_curves <- function(panel, drawn, given) {
     draw_band(x, own$lower, own$upper, colours[[k]])
     graphics::lines(x, own$ratio, col = colours[[k]], lwd = 1.5)
     bold <- replace(own$ratio, !as.matrix(panel$significant)[, k], NA)
-    graphics::lines(x, bold, "o", col = colours[[k]], lwd = 4, pch = 16, cex = 0.8)
+    graphics::lines(x, bold, "o", col = colours[[k]], lwd = 4, pch = 16)
   }
   graphics::rug(position_on(axis, panel$rug), quiet = TRUE, col = "grey30")
   if (by_time) {
