@@ -132,6 +132,7 @@ def null_cases() -> Cases:
         simulated(100, truth="Cox", factors=4),
         simulated(400, truth="together", factors=2),
         simulated(400, truth="together", factors=6),
+        simulated(400, truth="together", factors=15),
         early(400, factors=15, mixed=True),
         simulated(200, truth="log-normal", factors=5, mixed=True),
         early(400, design="five times"),

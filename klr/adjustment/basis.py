@@ -1,6 +1,5 @@
 """Smooth functions of the known factors. A function's size says how readily the ridge fits use it."""
 
-from collections.abc import Iterator
 from itertools import combinations
 from typing import NamedTuple
 
@@ -16,6 +15,10 @@ MOST_PRODUCTS = 160
 MOST_LEVELS_IN_PRODUCTS = 6
 PRODUCTS_VARIANCE = 2.0  # shared by all pairs of factors
 SECOND_ORDER = 0.4
+CHANCE = 4.0  # a product's squared score statistic, up to which it gets no more than its share
+SCORE_PENALTY = 10.0
+
+Product = tuple[float, Array, Array]  # a size and two functions
 
 
 class Factor(NamedTuple):
@@ -59,31 +62,61 @@ def factors_of(variables: list[Column]) -> list[Factor]:
     return factors
 
 
-def _products(factors: list[Factor]) -> Iterator[tuple[float, Array, Array]]:
+class Misfit(NamedTuple):
+    """What the linear Cox model says of each row."""
+
+    risk_score: Array
+    residuals: Array  # observed less expected events
+    expected: Array
+
+
+def _products_of_trends(factors: list[Factor], misfit: Misfit, least: float) -> list[Product]:
+    """The larger, the more clearly the hazard depends on them: among many factors, few pairs can be afforded."""
+    trends = np.concatenate([factor.first for factor in factors])
+    owner = np.repeat(np.arange(len(factors)), [len(factor.first) for factor in factors])
+    left, right = np.nonzero(owner[:, None] < owner)
+    scores, variances = (trends * misfit.residuals) @ trends.T, (trends**2 * misfit.expected) @ (trends**2).T
+    squares = scores[left, right] ** 2 / np.maximum(variances[left, right], 1.0)
+    sizes = np.sqrt(least**2 + np.clip((squares - CHANCE) / 10, 0, 1))
+    chosen = np.arange(len(sizes))
+    if len(sizes) > MOST_PRODUCTS:
+        chosen = np.argsort(-squares, kind="stable")[: min(np.count_nonzero(squares > CHANCE), MOST_PRODUCTS)]
+    return [(sizes[pair], trends[left[pair]], trends[right[pair]]) for pair in chosen]
+
+
+def _products(factors: list[Factor], misfit: Misfit) -> list[Product]:
     """Products of two trends come first, then those with curvature, then those of three trends."""
     pairs = list(combinations(factors, 2))
-    size = np.sqrt(min(PRODUCTS_VARIANCE / max(len(pairs), 1), 0.5))
-    orders = [
-        (size, [(one.first, other.first) for one, other in pairs]),
-        (size * SECOND_ORDER, [(a.first, b.second) for pair in pairs for a, b in (pair, pair[::-1])]),
-    ]
+    if not pairs:
+        return []
+    size = np.sqrt(min(PRODUCTS_VARIANCE / len(pairs), 0.5))
+    products = _products_of_trends(factors, misfit, size)
+    orders = [(size * SECOND_ORDER, [(a.first, b.second) for pair in pairs for a, b in (pair, pair[::-1])])]
     if len(factors) <= 4:
         triples = [(a.first, row * c.first) for a, b, c in combinations(factors, 3) for row in b.first]
         orders.append((size * SECOND_ORDER**2, [(one.second, other.second) for one, other in pairs] + triples))
-    count = 0
     for weight, blocks in orders:
-        count += sum(len(left) * len(right) for left, right in blocks)
-        if count > MOST_PRODUCTS:
-            return
-        yield from ((weight, one, other) for left, right in blocks for one in left for other in right)
+        if len(products) + sum(len(left) * len(right) for left, right in blocks) > MOST_PRODUCTS:
+            break
+        products += [(weight, one, other) for left, right in blocks for one in left for other in right]
+    return products
 
 
-def smooth_basis(factors: list[Factor], risk_score: Array | None, n_rows: int) -> Array:
-    """Functions by rows. A model's misfit often follows its own `risk_score`, which is smoothed like a factor."""
-    own = [factor.smooth for factor in factors]
-    if risk_score is not None and len((ranks := Ranks.of(risk_score.round(9))).distinct) > 2:
-        own.append(numeric_factor(ranks).smooth)
-    products, n_own = list(_products(factors)), sum(map(len, own))
+def _refined(risk_score: Array, factors: list[Factor], misfit: Misfit) -> Array:
+    """One ridge step of Newton's method towards a model of ranks and curves, so that skewed factors count rightly."""
+    columns = np.vstack([risk_score, *(rows for one in factors if len(one.second) for rows in (one.first, one.second))])
+    columns -= (columns @ misfit.expected / misfit.expected.sum())[:, None]
+    information = (columns * misfit.expected) @ columns.T + SCORE_PENALTY * np.eye(len(columns))
+    return risk_score + np.linalg.solve(information, columns @ misfit.residuals) @ columns
+
+
+def smooth_basis(factors: list[Factor], misfit: Misfit) -> Array:
+    """Functions by rows. A model's misfit often follows its own risk score, which is smoothed like a factor."""
+    own, n_rows = [factor.smooth for factor in factors], len(misfit.residuals)
+    if len(factors) > 1:
+        ranks = Ranks.of(_refined(misfit.risk_score, factors, misfit).round(9))
+        own += [numeric_factor(ranks).smooth] if len(ranks.distinct) > 2 else []
+    products, n_own = _products(factors, misfit), sum(map(len, own))
     out = np.empty((n_own + len(products), n_rows))
     np.concatenate([np.empty((0, n_rows)), *own], out=out[:n_own])
     for target, (weight, one, other) in zip(out[n_own:], products, strict=True):

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from klr.adjustment.basis import factors_of, smooth_basis
+from klr.adjustment.basis import Misfit, factors_of, smooth_basis
 from klr.core.risk.coxfit import NullModel, whitening
 from klr.core.risk.penalised import balancing_weights, penalised_cox
 from klr.core.risk.ranks import Ranks, cosines
@@ -87,7 +87,7 @@ def fit_flexible(study: Study, known: list[Column], model: NullModel) -> Flexibl
     elif len(sizes) > 1:
         known = [*known, Column("", strata.astype(float), "factor", tuple(map(str, range(len(sizes)))))]
     risk_score = model.design @ model.coefficients
-    smooth = smooth_basis(factors_of(known), risk_score if model.design.shape[1] > 1 else None, study.n)
+    smooth = smooth_basis(factors_of(known), Misfit(risk_score, study.event - model.risk.expected, model.risk.expected))
     basis, variances, n_linear = _orthogonal(model.design.T, smooth, sizes, row_weights)
     del smooth
 
