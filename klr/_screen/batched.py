@@ -9,10 +9,11 @@ from klr._screen.general import sizes
 from klr._screen.plan import Cohort, Plan
 from klr._screen.rows import Rows
 from klr.core.batch.columns import solve_columns
-from klr.core.batch.features import Recipes
+from klr.core.batch.features import Recipes, gaussian_factor
 from klr.core.batch.outcome import Outcome, Regression, prepare
 from klr.core.runtime.blas import serial_blas
 from klr.core.runtime.jit import Array
+from klr.core.solvers.features import TOLERANCE
 from klr.data.column import Column
 from klr.data.covariates import Covariates
 from klr.data.study import Study
@@ -24,17 +25,18 @@ from klr.inference.nulls import SaddlepointNull
 from klr.inference.problem import NEARLY_DETERMINED
 from klr.inference.pvalues import simes
 from klr.kernels.reshaping import FAINTEST
-from klr.kernels.specs import Constant, Gaussian, Linear
+from klr.kernels.specs import Constant, Gaussian, Linear, TimeKernel
 
 # All that the pass knows of. A field that is not listed must have its default, so a new design is declined unseen.
 _KERNELS = (Gaussian, Linear)
 _TIME_KERNELS = (Gaussian, Constant)
 _KERNEL_FIELDS = {"bandwidth", "scale", "between_levels", "ranks", "whiten", "additive"}
-_OUTCOME_FIELDS = {"stop", "event", "start", "sources"}
+_OUTCOME_FIELDS = {"stop", "event", "start", "sources", "rival", "cause"}
 _FRAME_FIELDS = {"formula", "outcome", "covariates", "adjust", "strata", "subset", "n_already_dropped", "text"}
 _FRAME_FIELDS |= {"missing_settled", "notes", "vetted", "adjust_model"}
 _STUDY_FIELDS = {"stop", "event", "start", "stratum", "own_stratum", "covariates", "adjust", "adjust_model"}
-_STUDY_FIELDS |= {"source_rows", "n_source_rows", "n_dropped", "event_coding"}
+_STUDY_FIELDS |= {"source_rows", "n_source_rows", "n_dropped", "event_coding", "design", "design_text"}
+_DESIGN_FIELDS = {"rival"}  # for a cause-specific hazard, a competing event is censoring
 _MOST_ROWS = 100_000  # the pass holds a column's features whole, and beyond this it would save little
 
 
@@ -46,6 +48,7 @@ def serves(plan: Plan) -> bool:
         and _sets_only(plan.frame, _FRAME_FIELDS)
         and _sets_only(plan.frame.outcome, _OUTCOME_FIELDS)
         and _sets_only(study, _STUDY_FIELDS)
+        and _sets_only(study.design, _DESIGN_FIELDS)
         and (study.adjust_model == "flexible" or not study.adjust.variables)
         and study.n <= _MOST_ROWS
         and all(_serves_kernels(_family(plan, is_group)) for is_group in (False, True))
@@ -129,9 +132,21 @@ class _Setting(NamedTuple):
         if known is not None:
             dual = np.ascontiguousarray(known.basis.T * known.row_weights * known.inverse[:, None])
             regression = Regression(np.ascontiguousarray(known.basis), dual, known.stratum_sizes)
-        tables = [features.of(slice(None)) for features in fit.time_features]
+        tables = [_time_table(fit, place, kernel) for place, kernel in enumerate(family.time_kernels)]
         outcome = prepare(fit.risk, fit.event_times, tables, fit.null_scales, regression)
         return cls(outcome, _recipes(family), np.array(family.members), baseline_of(study, fit).events_by_row())
+
+
+def _time_table(fit: NullFit, place: int, kernel: TimeKernel) -> Array:
+    """Events by features. Each pattern of gaps needs its own, so the usual kernel takes the compiled route."""
+    times, bandwidth = fit.event_times, fit.time_kernels[place].bandwidth
+    if fit.flexible is None and kernel == Gaussian() and bandwidth is not None:
+        factor = gaussian_factor(
+            (times - times[0]) / bandwidth, np.full(len(times), 1 / len(times)), 0.5, TOLERANCE / 2
+        )
+        if len(factor):
+            return factor.T
+    return fit.time_features[place].of(slice(None))
 
 
 def _recipes(family: Family) -> Recipes:

@@ -17,16 +17,21 @@ from klr._typing import (
     Adaptive,
     Adjust,
     AdjustModel,
+    Competing,
     Data,
     Formula,
     KernelLike,
     NullName,
+    RowValues,
     Seed,
     SolverName,
+    StatusCodes,
     TimeKernelLike,
+    WeightType,
 )
 from klr._warnings import collect_warnings, warn
 from klr.data.alignment import check_rows
+from klr.data.designs import DesignRequest
 from klr.data.frame import ModelFrame, adjusted_by
 from klr.data.study import build_study
 from klr.formula.model import outcome_frame, outcome_labels
@@ -55,6 +60,12 @@ def screen(
     solver: SolverName = "auto",
     executor: Any = None,
     n_jobs: int | None = None,
+    cluster: RowValues = None,
+    weights: RowValues = None,
+    weight_type: WeightType | None = None,
+    cause: StatusCodes = None,
+    censored: StatusCodes = None,
+    competing: Competing = "hazard",
     sets: Mapping[Any, Collection[Any]] | FilePath | None = None,
     feature_names: Sequence[str] | None = None,
 ) -> pd.DataFrame:
@@ -100,9 +111,12 @@ def screen(
     if any(isinstance(one, Precomputed | dict) for one in family.kernels):
         raise ValueError("A screen applies one kernel to each column, so it takes no precomputed or per-term kernel.")
     options = check_options(null, n_resamples, rng, solver, n_jobs)
+    design = DesignRequest(cluster, weights, weight_type, cause, censored, competing)
     with collect_warnings(pass_on=True):
         table, own_source = data_table(data, is_formula=isinstance(outcome, str))
-        frame, taken = (outcome, set()) if isinstance(outcome, ModelFrame) else outcome_frame(outcome, table, adjust)
+        frame, taken = (
+            (outcome, set()) if isinstance(outcome, ModelFrame) else outcome_frame(outcome, table, adjust, design)
+        )
         frame = adjusted_by(adjust_model, frame)
         if frame.covariates.variables:
             raise ValueError("The outcome of a screen takes only strata() after the ~. Use `features` and `adjust`.")

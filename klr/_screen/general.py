@@ -35,8 +35,9 @@ def _analyse(plan: Plan, name: str, columns: list[Column]) -> dict[str, Any]:
     for column in () if frame.missing_settled else columns:
         warn_of_missing_spellings(column, whole.source_rows)
     resamples = options.null is not None and options.null.resamples
-    if resamples or any(np.isnan(column.values[whole.source_rows]).any() for column in columns):
-        # Draws are tied to the order of the rows, which among tied times depends on the feature.
+    has_gaps = any(np.isnan(column.values[whole.source_rows]).any() for column in columns)
+    # The feature orders rows with tied times, to which draws are tied, and decides which rows of a cluster are joined.
+    if resamples or has_gaps or not whole.design.ordinary:
         study, options = study_for(frame, plan.family), replace(options, key=derived_key(options.key, name))
         family = suited_to(plan.family, study)
         fit = NullFit(study, family.time_kernels)
@@ -50,7 +51,7 @@ def _analyse(plan: Plan, name: str, columns: list[Column]) -> dict[str, Any]:
 
 
 def sizes(study: Study) -> dict[str, int]:
-    return {"n": study.n, "n_events": int(np.count_nonzero(study.event)), "n_dropped": study.n_dropped}
+    return {"n": study.n_subjects, "n_events": study.n_events, "n_dropped": study.n_dropped}
 
 
 def _direction(study: Study, fit: NullFit) -> dict[str, Any]:

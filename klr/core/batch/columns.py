@@ -19,7 +19,7 @@ from klr.core.batch.outcome import Outcome, Regression, Sweep, Times
 from klr.core.runtime.jit import Array, compiled
 from klr.core.tails.saddlepoint import CORRECTED_BELOW, shrunk
 
-_ROUGH_STEPS, _FINE_STEPS = 5, 16  # of Lanczos's method: for every p-value, and again for those that are small
+_ROUGH_STEPS, _FINE_STEPS = 6, 14  # of Lanczos's method: for every p-value, and again for those that are small
 _ROUGHLY_SMALL = 1.1 * CORRECTED_BELOW
 _FAINT = 1e-8  # a variance this far under the features' own size may be rounding error
 
@@ -132,19 +132,19 @@ def _solve_members(
         score = np.dot(times.row_scores[times.edges[t] : times.edges[t + 1]], features)
         squared = inner(score.reshape(score.size), score.reshape(score.size))
         if len(score) == 1:
-            covariances, moments = weighted_covariance(deviations, times.step_weights[t]), unit
+            covariances, rough, moments = weighted_covariance(deviations, times.step_weights[t]), unit, unit
             trace, squares = two_moments(covariances, unit[0, 0], unit[0])
         else:
             if len(binned) == 0:
                 binned = binned_covariances(sweep, deviations, times.traces.shape[1])
-            covariances, moments = binned, times.moments[t]
+            covariances, rough, moments = binned, times.rough_moments[t], times.moments[t]
             trace, squares = two_moments(covariances, times.traces[t], times.products[t])
         if not trace > _FAINT * inner(flat, flat) / n * times.sizes[t] * len(means):
             continue
         scale = times.null_scales[t]
-        variances, direction = leading_spectrum(covariances, moments, _ROUGH_STEPS)
+        variances, direction = leading_spectrum(covariances, rough, _ROUGH_STEPS)
         pvalue = limit_tail(variances, trace, squares, squared / scale)
-        if pvalue < _ROUGHLY_SMALL and direction.size > len(variances):
+        if pvalue < _ROUGHLY_SMALL and len(moments) * features.shape[1] > len(variances):
             variances, direction = leading_spectrum(covariances, moments, _FINE_STEPS)
             pvalue = limit_tail(variances, trace, squares, squared / scale)
         if pvalue < CORRECTED_BELOW:

@@ -11,7 +11,8 @@ from klr.core.risk.sets import RiskSets
 from klr.core.runtime.jit import Array
 from klr.core.tails.spectrum import COARSE, add_time_moments, time_bins
 
-_FAINT_AXIS = 1e-3  # of the strongest axis of time. Fainter ones count in V's moments, but not in its eigenvalues
+# Shares of the strongest axis of time. Fainter axes count in V's moments, but not in its eigenvalues.
+_FAINT_AXIS, _ROUGHLY_FAINT_AXIS = 2e-3, 3e-2
 
 
 class Sweep(NamedTuple):
@@ -42,6 +43,7 @@ class Times(NamedTuple):
     row_scores: Array  # all kernels' features by n: R', so that the score of covariate features phi is R' phi
     edges: Array  # t + 1: where each kernel begins in `row_scores`
     moments: Array  # t by q by q by k: B, the mean of psi psi' in each bin
+    rough_moments: Array  # the same on fewer axes, for p-values that are not small
     means: Array  # t by k by q: the mean of psi in each bin
     traces: Array  # t by k: tr B_k
     products: Array  # t by k by k: tr(B_k B_l)
@@ -94,7 +96,9 @@ def _sweep(risk: RiskSets, bin_of: Array) -> Sweep:
 def _times(risk: RiskSets, gains: Array, bin_of: Array, features: list[Array], null_scales: Array) -> Times:
     in_bin = (np.arange(bin_of.max() + 1)[:, None] == bin_of).astype(float)
     masses, counts = np.maximum(in_bin @ risk.tie_variance, 1e-300), np.maximum(in_bin.sum(axis=1), 1)
-    by_axis, widths = zip(*(_on_principal_axes(table, risk.tie_variance) for table in features), strict=True)
+    by_axis, widths, rough_widths = zip(
+        *(_on_principal_axes(table, risk.tie_variance) for table in features), strict=True
+    )
     t, k, q = len(features), len(in_bin), max(widths)
     moments, means = np.zeros((t, q, q, k)), np.zeros((t, k, q))
     traces, products, step_weights = np.empty((t, k)), np.empty((t, k, k)), np.zeros((t, len(gains)))
@@ -112,12 +116,14 @@ def _times(risk: RiskSets, gains: Array, bin_of: Array, features: list[Array], n
     row_scores[risk.event_row] += together
     edges = np.cumsum([0, *(table.shape[1] for table in features)])
     sizes = np.array([np.vdot(table, table) / len(table) for table in features])
-    return Times(row_scores.T.copy(), edges, moments, means, traces, products, step_weights, sizes, null_scales)
+    rough = moments[:, : max(rough_widths), : max(rough_widths)].copy()
+    return Times(row_scores.T.copy(), edges, moments, rough, means, traces, products, step_weights, sizes, null_scales)
 
 
-def _on_principal_axes(table: Array, mass: Array) -> tuple[Array, int]:
-    """The same kernel's features with the strongest first, and how many of them are not faint."""
+def _on_principal_axes(table: Array, mass: Array) -> tuple[Array, int, int]:
+    """The same kernel's features with the strongest first, and how many are not faint by either standard."""
     if table.shape[1] == 1:
-        return table, 1
+        return table, 1, 1
     variances, axes = np.linalg.eigh((table.T * mass) @ table)
-    return table @ axes[:, ::-1], int(np.count_nonzero(variances >= _FAINT_AXIS * variances[-1]))
+    fine, rough = (int(np.sum(variances >= share * variances[-1])) for share in (_FAINT_AXIS, _ROUGHLY_FAINT_AXIS))
+    return table @ axes[:, ::-1], fine, rough
