@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from klr.core.solvers import draws
-from klr.core.solvers.draws import Multipliers, RowSampler, draw_permutations, draw_rows, whole_tie_spans
+from klr.core.solvers.draws import Multipliers, draw_permutations, draw_rows
+from klr.core.solvers.hashing import split_mix, unit_uniform
+from klr.core.solvers.row_sampler import RowSampler, whole_tie_spans
 from klr.data.study import build_study
 from klr.formula.model import model_frame
 from tests import oracle
@@ -55,8 +56,8 @@ def test_weighted_draws_invert_the_cumulative_weights(design, spread):
     weights = np.exp(spread * data["z"].to_numpy())
     rows = draw_rows(risk.weighted(weights), 3, slice(5, 55))
     for i in range(risk.n_events):
-        members, stream = np.flatnonzero((risk.first <= i) & (i < risk.end)), np.uint64(draws._hash(np.uint64(3), i))
-        cumulative, uniforms = weights[members].cumsum(), np.array([draws._uniform(stream, b) for b in range(5, 55)])
+        members, stream = np.flatnonzero((risk.first <= i) & (i < risk.end)), np.uint64(split_mix(np.uint64(3), i))
+        cumulative, uniforms = weights[members].cumsum(), np.array([unit_uniform(stream, b) for b in range(5, 55)])
         np.testing.assert_array_equal(rows[:, i], members[cumulative.searchsorted(uniforms * cumulative[-1], "right")])
 
 

@@ -239,3 +239,9 @@ def test_finite_members_give_the_same_resamples_apart(monkeypatch, adjust, null)
         found.append(klr.adaptive_logrank(oracle.formula(data, "x + w"), data, **options))
     np.testing.assert_allclose(found[0].components["statistic"], found[1].components["statistic"])
     np.testing.assert_allclose(found[0].null_distribution, found[1].null_distribution)
+
+
+@SOLVERS
+def test_checking_a_cox_model_when_every_row_has_the_one_event_time(solver):
+    data = {"time": [1] * 8, "status": [1] * 8, "x": [1, 0, 0, 1, 1, 1, 1, 1]}
+    assert klr.check_cox("Surv(time, status) ~ x", data, solver=solver, n_resamples=19, rng=1).pvalue == 1

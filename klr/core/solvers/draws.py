@@ -1,23 +1,20 @@
 """The random part of both bootstraps.
 
-Every draw is a hash (SplitMix64) of the key, the event and the resample. Any thread can therefore make
+Every draw is a hash of the key, the event and the resample. Any thread can therefore make
 any block of draws, in any order, and both solvers see the same ones.
 """
-
-from itertools import pairwise
 
 import numpy as np
 
 from klr.core.risk.coxfit import NullModel
-from klr.core.risk.sets import RiskSets, Span
+from klr.core.risk.sets import RiskSets
 from klr.core.runtime.jit import Array, compiled
 from klr.core.runtime.workers import slices
+from klr.core.solvers.hashing import split_mix, unit_uniform
+from klr.core.solvers.row_sampler import RowSampler
 
 WORD = 64  # signs come in words, so blocks of resamples begin and end at multiples of this
-_DRAWS_AT_ONCE = 2048
-_CELLS_A_ROW = 4
 _SQUARES = 32  # of 64 by 64 bits, transposed side by side
-_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
 
 def padded(n_resamples: int) -> int:
@@ -70,47 +67,6 @@ class Multipliers:
         return out
 
 
-class RowSampler:
-    """Draws a row from each event's risk set, for some resamples. It follows the sweep, span after span."""
-
-    def __init__(self, risk: RiskSets, key: int, resamples: slice) -> None:
-        self._risk, self._key, self._resamples = risk, np.uint64(key), resamples
-        # The first `size` of `members` are the rows at risk, and `place` says where each of them stands.
-        self._members, self._place = np.empty((2, risk.n_rows), np.uint32)
-        self._size = 0
-        n_resamples = resamples.stop - resamples.start
-        if risk.row_weight is None:
-            self._positions = np.empty(max(n_resamples, int(risk.tied.max()), _DRAWS_AT_ONCE), np.uint32)
-        else:
-            self._rows_leave, most = risk.weight.min() < 0, int(risk.at_risk.max())
-            self._sums = np.zeros(2 << (most - 1).bit_length())  # the members' weights: in a tree, or cumulative
-            self._guide = np.empty(0 if self._rows_leave else 2 * _CELLS_A_ROW * most + 1, np.uint32)
-            self._grid = np.zeros(3)
-            self._targets, self._nodes = np.empty(n_resamples), np.empty(n_resamples, np.uint32)
-
-    def draw(self, span: Span) -> Array:
-        """Resamples by the span's events. Spans come in order, and do not part tied events."""
-        risk, (steps, events) = self._risk, span
-        out = np.empty((self._resamples.stop - self._resamples.start, span.n_events), np.uint32)
-        sweep = (risk.row[steps], risk.weight[steps], risk.reset[steps], risk.emits[steps])
-        state = (self._key, events.start, self._resamples.start, *sweep, self._members, self._place, self._size)
-        if risk.row_weight is None:
-            self._size = _draw_uniformly(*state, risk.tied[events], self._positions, out)
-        elif self._rows_leave:
-            self._size = _draw_by_tree(*state, self._sums, self._targets, self._nodes, out)
-        else:
-            self._size = _draw_by_guide(*state, self._sums, self._guide, self._grid, self._targets, out)
-        return out
-
-
-def whole_tie_spans(risk: RiskSets, n_events: int) -> list[Span]:
-    """The sweep in parts of about `n_events` events, with tied events in one part."""
-    firsts = np.flatnonzero(risk.weight[risk.event_step] != 0)  # later events of a tie add no row
-    cuts = np.unique(firsts[firsts.searchsorted(np.arange(0, risk.n_events, n_events), side="right") - 1])[1:]
-    events, steps = [0, *cuts.tolist(), risk.n_events], [0, *(risk.event_step[cuts - 1] + 1).tolist(), len(risk.row)]
-    return [Span(slice(*s), slice(*e)) for s, e in zip(pairwise(steps), pairwise(events), strict=True)]
-
-
 def draw_rows(risk: RiskSets, key: int, resamples: slice) -> Array:
     """Resamples by events: a row drawn from each event's risk set."""
     return RowSampler(risk, key, resamples).draw(risk.whole).astype(np.int64)
@@ -139,24 +95,11 @@ def drawn_scores(model: NullModel, rows: Array) -> Array:
 
 
 @compiled
-def _hash(key: np.uint64, counter: int) -> np.uint64:
-    bits = key + np.uint64(counter + 1) * _GOLDEN
-    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return bits ^ (bits >> np.uint64(31))
-
-
-@compiled
-def _uniform(stream: np.uint64, counter: int) -> float:
-    return float(np.int64(_hash(stream, counter) >> np.uint64(11))) * 2.0**-53
-
-
-@compiled
 def _fill_signs(key: np.uint64, first_event: int, first_word: int, factor: Array, out: Array) -> None:
     for i in range(out.shape[0]):
-        stream, size = _hash(key, first_event + i), factor[i]
+        stream, size = split_mix(key, first_event + i), factor[i]
         for word in range(out.shape[1] // WORD):
-            bits = _hash(stream, first_word + word)
+            bits = split_mix(stream, first_word + word)
             for bit in range(WORD):
                 out[i, np.uint64(word * WORD + bit)] = size if bits >> np.uint64(bit) & np.uint64(1) else -size
 
@@ -168,9 +111,9 @@ def _fill_sign_bits(key: np.uint64, first_event: int, first_word: int, squares: 
     for chunk in range(out.shape[0]):
         for begin in range(0, n_words, _SQUARES):
             for i in range(WORD):
-                stream = _hash(key, first_event + chunk * WORD + i)
+                stream = split_mix(key, first_event + chunk * WORD + i)
                 for square in range(_SQUARES):
-                    squares[i, square] = _hash(stream, first_word + begin + square)
+                    squares[i, square] = split_mix(stream, first_word + begin + square)
             mask = ~np.uint64(0)
             for level in range(6):
                 half = WORD >> (level + 1)
@@ -192,182 +135,9 @@ def _fill_sign_bits(key: np.uint64, first_event: int, first_word: int, squares: 
 def _shuffle(key: np.uint64, first_resample: int, begins: Array, others: Array, out: Array) -> None:
     """Fisher and Yates's shuffle, inside out. Hashing has a loop of its own so that it is vectorised."""
     for b in range(out.shape[0]):
-        stream = _hash(key, first_resample + b)
+        stream = split_mix(key, first_resample + b)
         for j in range(len(begins)):
-            others[j] = begins[j] + int(_uniform(stream, j) * (j + 1 - begins[j]))
+            others[j] = begins[j] + int(unit_uniform(stream, j) * (j + 1 - begins[j]))
         for j in range(len(begins)):
             out[b, j] = out[b, others[j]]
             out[b, others[j]] = j
-
-
-@compiled
-def _draw_uniformly(
-    key: np.uint64,
-    first_event: int,
-    first_resample: int,
-    row: Array,
-    weight: Array,
-    reset: Array,
-    emits: Array,
-    members: Array,
-    place: Array,
-    size: int,
-    tied: Array,
-    positions: Array,
-    out: Array,
-) -> int:
-    event, n_resamples = 0, out.shape[0]
-    for step in range(len(row)):
-        if reset[step]:
-            size = 0
-        if weight[step] < 0:
-            size -= 1
-            members[place[row[step]]] = members[size]
-            place[members[size]] = place[row[step]]
-        elif weight[step] > 0:
-            members[size], place[row[step]] = row[step], size
-            size += 1
-            if emits[step]:
-                n_tied, stream = int(tied[event]), _hash(key, first_event + event)
-                if n_tied == 1:
-                    for b in range(n_resamples):
-                        positions[b] = int(_uniform(stream, first_resample + b) * size)
-                    for b in range(n_resamples):
-                        out[b, np.uint64(event)] = members[positions[b]]
-                else:
-                    _draw_tied(stream, first_resample, members[:size], positions, out[:, event : event + n_tied])
-                event += n_tied
-    return size
-
-
-@compiled
-def _draw_tied(stream: np.uint64, first_resample: int, members: Array, swaps: Array, out: Array) -> None:
-    """Without replacement: a partial shuffle, undone afterwards so that resamples do not depend on each other."""
-    n_resamples, n_tied = out.shape
-    at_once = len(swaps) // n_tied
-    for begin in range(0, n_resamples, at_once):
-        count = min(at_once, n_resamples - begin)
-        for k in range(n_tied):
-            for b in range(count):
-                uniform = _uniform(stream, (first_resample + begin + b) * n_tied + k)
-                swaps[np.uint64(k * count + b)] = k + int(uniform * (len(members) - k))
-        for b in range(count):
-            resample = np.uint64(begin + b)
-            for k in range(n_tied):
-                other = swaps[np.uint64(k * count + b)]
-                out[resample, k] = members[other]
-                members[other] = members[k]
-            for k in range(n_tied - 1, -1, -1):
-                members[swaps[np.uint64(k * count + b)]] = out[resample, np.uint64(k)]
-
-
-@compiled
-def _set_leaf(tree: Array, leaf: int | np.int64, value: float) -> None:
-    node = len(tree) // 2 + leaf
-    tree[node] = value
-    while node > 1:
-        node //= 2
-        tree[node] = tree[2 * node] + tree[2 * node + 1]
-
-
-@compiled
-def _draw_by_tree(
-    key: np.uint64,
-    first_event: int,
-    first_resample: int,
-    row: Array,
-    weight: Array,
-    reset: Array,
-    emits: Array,
-    members: Array,
-    place: Array,
-    size: int,
-    tree: Array,
-    targets: Array,
-    nodes: Array,
-    out: Array,
-) -> int:
-    """Inverse sampling in a binary tree whose leaves are the members' weights, and whose nodes are their sums."""
-    event, leaves = 0, len(tree) // 2
-    for step in range(len(row)):
-        while reset[step] and size > 0:
-            size -= 1
-            _set_leaf(tree, size, 0.0)
-        if weight[step] < 0:
-            size -= 1
-            hole = np.int64(place[row[step]])
-            members[hole], place[members[size]] = members[size], hole
-            _set_leaf(tree, hole, tree[leaves + size])
-            _set_leaf(tree, size, 0.0)
-        elif weight[step] > 0:
-            members[size], place[row[step]] = row[step], size
-            _set_leaf(tree, size, weight[step])
-            size += 1
-        if emits[step]:
-            stream, total, depth = _hash(key, first_event + event), tree[1], 0
-            while 1 << depth < size:
-                depth += 1
-            for b in range(len(targets)):
-                targets[b], nodes[b] = _uniform(stream, first_resample + b) * total, leaves >> depth
-            for _ in range(depth):  # all resamples go down together, so none waits for its last look-up
-                for b in range(len(targets)):
-                    left = np.uint64(2) * nodes[b]
-                    right = targets[b] >= tree[left]
-                    targets[b] -= tree[left] * right
-                    nodes[b] = left + np.uint64(right)
-            for b in range(len(targets)):
-                out[b, np.uint64(event)] = members[np.uint64(min(nodes[b] - leaves, size - 1))]
-            event += 1
-    return size
-
-
-@compiled
-def _draw_by_guide(
-    key: np.uint64,
-    first_event: int,
-    first_resample: int,
-    row: Array,
-    weight: Array,
-    reset: Array,
-    emits: Array,
-    members: Array,
-    place: Array,
-    size: int,
-    cumulative: Array,
-    guide: Array,
-    grid: Array,
-    targets: Array,
-    out: Array,
-) -> int:
-    """The same draws as `_draw_by_tree` in constant time, where no row leaves.
-
-    The range of the cumulative weights is cut into equal cells, and `guide` holds the first member in each. `grid`
-    carries the cells a unit of weight, the cells filled, and the size at which they were cut. They are cut afresh
-    whenever the risk set has doubled in size or in weight.
-    """
-    event, scale, filled, cut_at = 0, grid[0], int(grid[1]), int(grid[2])
-    for step in range(len(row)):
-        if reset[step]:
-            size = cut_at = 0
-        if weight[step] > 0:
-            members[size], cumulative[size] = row[step], weight[step] + (cumulative[size - 1] if size else 0.0)
-            first, size = size, size + 1
-            if size > 2 * cut_at or cumulative[first] * scale >= 2 * _CELLS_A_ROW * cut_at:
-                first, scale, filled, cut_at = 0, min(_CELLS_A_ROW * size / cumulative[first], 1e300), 0, size
-            for member in range(first, size):
-                while filled <= cumulative[member] * scale:
-                    guide[filled] = member
-                    filled += 1
-        if emits[step]:
-            stream, total, last = _hash(key, first_event + event), cumulative[size - 1], np.uint64(size - 1)
-            for b in range(len(targets)):
-                targets[b] = _uniform(stream, first_resample + b) * total
-            for b in range(len(targets)):
-                found = np.uint64(guide[np.uint64(int(targets[b] * scale))])
-                found = min(found + np.uint64(targets[b] >= cumulative[found]), last)  # mostly enough, and no branch
-                while targets[b] >= cumulative[found] and found < last:
-                    found += np.uint64(1)
-                out[b, np.uint64(event)] = members[found]
-            event += 1
-    grid[0], grid[1], grid[2] = scale, filled, cut_at
-    return size

@@ -43,6 +43,7 @@ def effective_size(
     # The centre is the mean of a few rows a, spread evenly over the events: h_j = K_jj - 2 mean K_aj + mean K_aa'.
     events, diagonal = neutral_events(risk), kernel.diagonal
     anchors = events.cumsum().searchsorted((np.arange(_ANCHORS) + 0.5) * (risk.n_events / _ANCHORS))
+    anchors = np.minimum(anchors, risk.n_rows - 1)  # extreme hazard ratios can round some expected events away
     inverse = 1 / np.maximum(diagonal, 1e-300)
 
     def summarise(part: slice) -> tuple[Array, float]:

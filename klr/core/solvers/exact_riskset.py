@@ -72,7 +72,9 @@ class _HeldKernel:
         means = risk.mean(at_steps)
         self._linear = [self._smooth(time, means) for time in times]
         self._constants = [self._own_means(linear).sum() for linear in self._linear]
-        if form.model is not None:
+        # Where ties leave the model's score no variance, refitting moves nothing.
+        self._refits = form.model is not None and form.model.score_whitening.shape[1] > 0
+        if self._refits:
             self._prepare_adjustment(at_steps, means)
 
     def _smooth(self, time: Array, values: Array) -> Array:
@@ -121,7 +123,7 @@ class _HeldKernel:
                 _add_drawn_pairs(self._matrix, self._times, kinds, b, i + part.start, np.empty(len(events)), out)
             for t, linear in enumerate(self._linear):
                 out[t] += self._constants[t] - 2 * linear[events, kinds].sum(axis=1)
-            if model is not None:
+            if model is not None and self._refits:
                 scores = drawn_scores(model, rows)
                 for t, along in enumerate(self._along_h):
                     products = along[:, events, kinds].sum(axis=2).T

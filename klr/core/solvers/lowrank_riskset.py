@@ -14,10 +14,11 @@ import numpy as np
 from klr.core.risk.sets import RiskSets
 from klr.core.runtime.jit import Array
 from klr.core.runtime.workers import slices
-from klr.core.solvers.draws import RowSampler, draw_factors, whole_tie_spans
+from klr.core.solvers.draws import draw_factors
 from klr.core.solvers.form import Resampled
 from klr.core.solvers.gathered import BLOCK, FeatureTable, ItemWeights
 from klr.core.solvers.lowrank import VALUES_HELD, FeatureForm, in_passes
+from klr.core.solvers.row_sampler import RowSampler, whole_tie_spans
 
 _EVENTS_A_SPAN = 1000  # not a power of two, at which the rows of a block of draws would share cache sets
 _RESAMPLES_A_TASK = 128
