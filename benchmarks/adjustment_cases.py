@@ -130,6 +130,7 @@ def null_cases() -> Cases:
         early(400, factors=6),
         early(400, design="censoring depends on x"),
         simulated(100, truth="Cox", factors=4),
+        early(100, factors=15),
         simulated(400, truth="together", factors=2),
         simulated(400, truth="together", factors=6),
         simulated(400, truth="together", factors=15),

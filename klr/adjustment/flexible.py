@@ -13,6 +13,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from klr.adjustment.arms import steadying_weights
 from klr.adjustment.basis import Misfit, factors_of, smooth_basis
 from klr.core.risk.coxfit import NullModel, whitening
 from klr.core.risk.penalised import balancing_weights, penalised_cox
@@ -27,6 +28,7 @@ from klr.data.study import Study
 REGRESSION_PENALTY, REGRESSION_COST = 0.5, 0.08
 HAZARD_PENALTY, HAZARD_COST = 4.0, 0.04
 BALANCE_PENALTY, BALANCE_COST = 10.0, 0.04
+INTERACTION_RIDGE = 0.5  # of the last two: an interaction is more exposed to misfit of the main effects
 N_TIME_COSINES = 4
 _NEGLIGIBLE = 0.02  # a direction whose variance is this share of the penalty is left out
 _ROWS_AT_ONCE = 1 << 14
@@ -96,7 +98,7 @@ def fit_flexible(study: Study, known: list[Column], model: NullModel) -> Flexibl
         return np.where(np.arange(len(information)) < n_linear, 0.0, penalty)
 
     information = variances * n_events / study.n
-    hazard_penalty = penalties(information, HAZARD_PENALTY, HAZARD_COST * n_events)
+    hazard_penalty = penalties(information, HAZARD_PENALTY * _ridge(study), HAZARD_COST * n_events)
     risk = penalised_cox(study.risk, risk_score, basis, hazard_penalty, information)
 
     n_free = study.n - len(sizes)
@@ -105,6 +107,10 @@ def fit_flexible(study: Study, known: list[Column], model: NullModel) -> Flexibl
     return FlexibleAdjustment(
         risk, _event_weights(study, risk, basis, information), basis, row_weights, inverse, sizes, kept
     )
+
+
+def _ridge(study: Study) -> float:
+    return 1.0 if study.by is None else INTERACTION_RIDGE
 
 
 def _orthogonal(linear: Array, smooth: Array, sizes: Array, row_weights: Array) -> tuple[Array, Array, int]:
@@ -149,9 +155,12 @@ def _event_weights(study: Study, risk: RiskSets, basis: Array, information: Arra
     waves = cosines(ranks.shares[ranks.place], N_TIME_COSINES) * np.sqrt(2) / np.arange(1, N_TIME_COSINES + 1)[:, None]
     times = np.column_stack([np.full(risk.n_events, 0.5), waves.T])
     penalty = _penalty_within(
-        np.outer(information, (times**2).mean(axis=0)), BALANCE_PENALTY, BALANCE_COST * len(times)
+        np.outer(information, (times**2).mean(axis=0)), BALANCE_PENALTY * _ridge(study), BALANCE_COST * len(times)
     )
     centred, running = np.empty((risk.n_events, basis.shape[1])), np.zeros(basis.shape[1])
     for span in risk.spans(_ROWS_AT_ONCE):
         centred[span.events] = risk.centre(basis[risk.row[span.steps]], span, running)
-    return balancing_weights(centred, times, penalty)
+    weights = balancing_weights(centred, times, penalty)
+    if study.by is None:
+        return weights
+    return weights * steadying_weights(study.event_times, study.by.values[risk.event_row], weights)

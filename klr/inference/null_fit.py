@@ -21,7 +21,6 @@ from klr.kernels.time import bind_time_kernels
 
 COARSE_TIES = 0.05  # the share of its risk set that an average event is tied with
 EVENTS_A_COEFFICIENT = 10
-EVENTS_A_FLEXIBLE_COEFFICIENT = 10
 
 
 class NullFit:
@@ -49,7 +48,7 @@ class NullFit:
             weighted = [WeightedTimeKernel(kernel, self.flexible.event_weights) for kernel in self.time_kernels]
             self.time_grams, self.time_features = [*weighted], [kernel.features for kernel in weighted]
             self.null_scales = np.array([self.flexible.null_scale(kernel.table) for kernel in weighted])
-            _warn_of_few_events(self.linear_model, EVENTS_A_FLEXIBLE_COEFFICIENT)
+            _warn_of_few_events(self.linear_model)
 
     @cached_property
     def time_features(self) -> list[Features]:
@@ -82,17 +81,17 @@ def _linear_model(study: Study, known: list[Covariates]) -> NullModel | None:
     return model
 
 
-def _warn_of_few_events(model: NullModel, enough: int) -> None:
+def _warn_of_few_events(model: NullModel) -> None:
     width, n_events = model.design.shape[1], model.risk.n_events
-    if n_events < enough * width:
+    if n_events < EVENTS_A_COEFFICIENT * width:
         warn(
             f"The Cox model has {width} coefficients for {n_events} events. With fewer than "
-            f"{enough} events for each, p-values can be too small. Use fewer terms."
+            f"{EVENTS_A_COEFFICIENT} events for each, p-values can be too small. Use fewer terms."
         )
 
 
 def _warn_of_cox_model(study: Study, model: NullModel) -> None:
-    _warn_of_few_events(model, EVENTS_A_COEFFICIENT)
+    _warn_of_few_events(model)
     if np.mean((model.risk.tied - 1) / model.risk.at_risk) > COARSE_TIES:
         warn(
             "The times are so coarse that a Cox model with Breslow ties fits only roughly, and that misfit can "
