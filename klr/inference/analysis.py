@@ -93,7 +93,7 @@ def analyse(
         solver = choose_solver(options.solver, problem, choice.null)
         significance = choice.null.significance(problem, solver == "exact")
         asymptotic = None
-        if significance.at_floor and family.omnibus:
+        if family.omnibus:
             significance = with_far_tail(problem, significance)
         elif significance.at_floor and beyond_floor:
             with suppress(MemoryError):  # the test itself has its answer

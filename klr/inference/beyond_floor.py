@@ -22,9 +22,12 @@ def asymptotic_pvalue(problem: Problem) -> float:
 def with_far_tail(problem: Problem, resampled: Significance) -> Significance:
     """The omnibus test's p-value, and its members', continued below the floor by saddle-point tails.
 
-    The members combine by Simes's rule. A p-value under the floor is then one that the tail gave, so its level
-    is at most the tail's own.
+    One member at its floor is enough to look, because resampling cannot tell its evidence from a near miss. The
+    members combine by Simes's rule. A p-value under the floor is always the tail's, and so has the tail's level.
     """
-    tail, floor = _cautious_tail(problem).significance(problem, exact=False), resampled.pvalue
+    floor = 1 / (len(resampled.null_distribution) + 1)
+    if floor == 1 or resampled.pvalues.min() > floor:
+        return resampled
+    tail = _cautious_tail(problem).significance(problem, exact=False)
     pvalues = np.where(resampled.pvalues <= floor, np.minimum(tail.pvalues, floor), resampled.pvalues)
-    return resampled._replace(pvalue=min(tail.pvalue, floor), pvalues=pvalues)
+    return resampled._replace(pvalue=tail.pvalue if tail.pvalue < floor else resampled.pvalue, pvalues=pvalues)

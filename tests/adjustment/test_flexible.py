@@ -1,0 +1,184 @@
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.optimize import minimize
+
+import klr
+from klr.core.risk.penalised import balancing_weights, penalised_cox
+from klr.core.risk.ranks import Ranks, cosines
+from klr.core.solvers.draws import Multipliers
+from klr.core.tails.chisquare import ChiSquareMixture
+from klr.data.study import build_study
+from klr.formula.model import model_frame
+from klr.inference.null_fit import NullFit
+from klr.inference.options import key_and_seed
+from klr.simulate import Scenario, rejection_rate
+from tests import oracle
+
+FORMULA = "Surv(time, status) ~ x"
+
+
+class Dense:
+    """The adjusted form from dense matrices, given the fitted weights and basis."""
+
+    def __init__(self, design, n=90):
+        self.original = oracle.random_data(4, n, design)
+        self.formula = oracle.formula(self.original, "x")
+        self.study = study = build_study(model_frame(self.formula, self.original, "z + w"))
+        self.data = data = self.original.iloc[study.source_rows].reset_index(drop=True)
+        self.fit = fit = NullFit(study, []).flexible
+        self.order = np.flatnonzero(data["status"]).searchsorted(study.risk.event_row)
+        self.residual = np.eye(n) - fit.basis * fit.inverse @ fit.basis.T * fit.row_weights
+        self.weights = np.empty(len(self.order))
+        self.weights[self.order] = fit.event_weights
+        self.kernel = self.residual @ oracle.gaussian(oracle.standardised(data["x"])) @ self.residual.T
+        self.time = oracle.gaussian_time(data) * np.outer(self.weights, self.weights)
+        self.form = oracle.form(data, self.kernel, self.time, fit.risk.row_weight)
+
+    def null_scale(self):
+        data, hazards, weights = self.data, self.fit.risk.row_weight, self.fit.row_weights
+        rows = oracle.centring(data, hazards) @ self.residual
+        within = np.eye(len(data)) - (same := oracle.same_level(data.get("centre", 0 * data["x"]))) / same.sum(axis=1)
+        left = within @ self.residual
+        kept = np.trace(left.T * weights @ left) / np.trace(within * weights)
+        each = oracle.tie_variance(data) * (1 - (oracle.shares(data, hazards) ** 2).sum(axis=1))
+        return (rows @ rows.T * self.time).sum() / (kept * each @ self.time.diagonal())
+
+    def run(self, **options):
+        return klr.kernel_logrank(self.formula, self.original, adjust="z + w", n_resamples=64, rng=1, **options)
+
+
+@pytest.mark.parametrize("solver", ["exact", "lowrank"])
+@pytest.mark.parametrize("design", oracle.DESIGNS)
+def test_statistic_and_wild_resamples(design, solver):
+    dense = Dense(design)
+    result = dense.run(null="wild", solver=solver)
+    signs = Multipliers(dense.study.risk, None, key_and_seed(1)[0], 64).block(
+        slice(0, len(dense.order)), slice(0, 64), float
+    )
+    form = dense.form[np.ix_(dense.order, dense.order)]
+    assert result.statistic == pytest.approx(form.sum(), rel=1e-3)
+    np.testing.assert_allclose(
+        result.null_distribution, (form @ signs * signs).sum(axis=0) * dense.null_scale(), rtol=1e-3
+    )
+
+
+@pytest.mark.parametrize("design", ["tied", "tied strata entry"])
+def test_asymptotic_pvalue(design):
+    dense = Dense(design)
+    shares, phi = oracle.shares(dense.data, dense.fit.risk.row_weight), oracle.root(dense.kernel)
+    covariance = sum(
+        variance * np.kron(np.cov(phi.T, aweights=share, ddof=0), np.outer(psi, psi))
+        for variance, share, psi in zip(oracle.tie_variance(dense.data), shares, oracle.root(dense.time), strict=True)
+    )
+    weights = np.maximum(np.linalg.eigvalsh(covariance), 0) * dense.null_scale() / len(dense.data)
+    expected = ChiSquareMixture(weights, np.ones(len(weights))).tail(dense.form.sum())
+    assert dense.run(null="asymptotic").pvalue == pytest.approx(expected, rel=0.03)
+
+
+def test_the_penalised_fit_maximises_its_likelihood():
+    dense = Dense("tied strata entry")
+    data, columns, penalty = dense.data, dense.data[["z", "w", "x"]].to_numpy(), np.array([0.0, 2, 30])
+
+    def loss(b):
+        at_risk = oracle.at_risk(data) @ np.exp(columns @ b)
+        return np.log(at_risk).sum() - (columns @ b)[data["status"] == 1].sum() + penalty @ b**2 / 2
+
+    fitted = penalised_cox(dense.study.risk, np.zeros(len(data)), columns, penalty, np.full(3, 30.0))
+    np.testing.assert_allclose(np.log(fitted.row_weight), columns @ minimize(loss, np.zeros(3)).x, atol=1e-3)
+
+
+def test_balancing_weights_undo_a_tilt():
+    rng = np.random.default_rng(0)
+    times = np.column_stack([np.ones(4000), rng.uniform(-1, 1, 4000)])
+    centred = rng.normal(size=(4000, 2)) + np.outer(times[:, 1], [0.8, 0])
+    weights = balancing_weights(centred, times, 1e-6)
+    assert np.abs(centred.T @ (weights[:, None] * times)).max() < 0.5
+    assert np.polyfit(centred[:, 0] * times[:, 1], np.log(weights), 1)[0] == pytest.approx(-0.8, abs=0.1)
+
+
+def test_ranks_and_cosines():
+    values = np.array([3.0, 1, 3, 7, 1, 1])
+    ranks = Ranks.of(values)
+    np.testing.assert_allclose(ranks.shares[ranks.place], (pd.Series(values).rank() - 0.5) / 6)
+    np.testing.assert_allclose(
+        cosines(ranks.shares, 5), np.cos(np.pi * np.outer(range(1, 6), ranks.shares)), atol=1e-12
+    )
+
+
+def misfit(n, rng):
+    """z acts in a U shape, and only early. x knows z, and nothing else."""
+    z, dose = rng.normal(size=n), rng.exponential(size=n)
+    early = np.exp(z + 0.4 * z**2)
+    survival, censoring = np.where(dose < 0.3 * early, dose / early, 0.3 + dose - 0.3 * early), rng.exponential(2, n)
+    return {
+        "time": np.minimum(survival, censoring),
+        "status": survival <= censoring,
+        "z": z,
+        "x": z + rng.normal(size=n),
+    }
+
+
+def test_the_level_survives_a_wrong_cox_model():
+    tests = {"flexible": {}, "omnibus": "omnibus", "cox": {"adjust_model": "cox"}}
+    table = rejection_rate(
+        Scenario("misfit", misfit, FORMULA, "z"), 300, tests, n_datasets=150, n_resamples=99, rng=1, n_jobs=1
+    )
+    flexible, omnibus, cox = table["rate"]
+    assert max(flexible, omnibus) < 0.1 < 0.2 < cox
+    assert table["n_warned"].iloc[2] > 100
+
+
+def test_a_real_effect_is_still_found():
+    data = misfit(400, np.random.default_rng(1))
+    data["time"] = data["time"] * np.exp(-0.5 * (data["x"] - data["z"]))
+    assert klr.kernel_logrank(FORMULA, data, adjust="z", rng=1).pvalue < 0.01
+
+
+def test_the_report_names_the_model_and_a_pickle_keeps_it(lung):
+    formula = "Surv(time, status) ~ sex"
+    for model, words in {"flexible": "flexible: their effects", "cox": "in a Cox model"}.items():
+        result = pickle.loads(pickle.dumps(klr.kernel_logrank(formula, lung, adjust="age", adjust_model=model, rng=1)))
+        assert result.adjust_model == result.to_dict()["adjust_model"] == model
+        assert words in repr(result)
+    assert klr.kernel_logrank(formula, lung, rng=1).adjust_model is None
+    with pytest.raises(ValueError, match="Did you mean 'flexible'"):
+        klr.kernel_logrank(formula, lung, adjust="age", adjust_model="flexibel")
+
+
+def test_a_misfitting_cox_model_is_named():
+    with pytest.warns(klr.KlrWarning, match="the effect of 'karno' changes over time"):
+        klr.kernel_logrank("Surv(time, status) ~ age", klr.datasets.load_veteran(), adjust="karno", adjust_model="cox")
+
+
+@pytest.mark.parametrize("tested", ["age", "I(age * 12)", "I(age^2)"])
+def test_a_function_of_the_known_factors_adds_nothing(lung, tested):
+    with pytest.warns(klr.KlrWarning) as caught:
+        result = klr.kernel_logrank(f"Surv(time, status) ~ {tested}", lung, adjust="age", kernel="linear", rng=1)
+    assert result.pvalue == 1
+    assert "known factors determine what is tested" in str(caught[0].message)
+
+
+def test_row_order_and_units_do_not_matter(lung):
+    formula, options = "Surv(time, status) ~ wt.loss", {"adjust": "age + sex + ph.ecog", "rng": 1}
+    changed = lung.sample(frac=1, random_state=0).assign(time=lambda d: d["time"] / 365.25, age=lambda d: d["age"] * 12)
+    assert klr.kernel_logrank(formula, changed, **options).pvalue == klr.kernel_logrank(formula, lung, **options).pvalue
+
+
+def test_the_witness_has_the_adjusted_score():
+    dense = Dense("tied")
+    result, data = dense.run(), dense.data
+    witness = result.witness(data.loc[data["status"] == 1, "time"], data)
+    score = (oracle.centring(data, dense.fit.risk.row_weight) @ dense.residual * dense.weights[:, None] * witness).sum()
+    assert score == pytest.approx(np.sqrt(result.statistic * len(data)))
+
+
+def test_cox_test_adjusts_as_anova_does(rscript, lung):
+    expected = rscript(
+        "anova(coxph(Surv(time, status) ~ age + factor(sex) + wt.loss, d))[4, 4]", d=lung.dropna(subset="wt.loss")
+    )
+    assert klr.cox_test("Surv(time, status) ~ wt.loss", lung, adjust="age + factor(sex)").pvalue == pytest.approx(
+        expected, 1e-4
+    )
