@@ -11,11 +11,12 @@ from klr.core.runtime.jit import Array
 from klr.core.runtime.workers import Workers
 from klr.data.frame import ModelFrame
 from klr.data.study import Study, build_study
-from klr.inference.beyond_floor import asymptotic_pvalue, with_far_tail
+from klr.inference.beyond_floor import asymptotic_pvalue, with_corrected_tail, with_far_tail
 from klr.inference.choose_null import NullChoice, choose_null
 from klr.inference.choose_solver import choose_solver
 from klr.inference.family import Family
 from klr.inference.null_fit import NullFit
+from klr.inference.nulls import AsymptoticNull
 from klr.inference.options import Options
 from klr.inference.problem import Problem
 from klr.inference.pvalues import Significance
@@ -93,7 +94,9 @@ def analyse(
         solver = choose_solver(options.solver, problem, choice.null)
         significance = choice.null.significance(problem, solver == "exact")
         asymptotic = None
-        if family.omnibus:
+        if family.omnibus and isinstance(choice.null, AsymptoticNull) and choice.null.selectable:
+            significance = with_corrected_tail(problem, significance)
+        elif family.omnibus:
             significance = with_far_tail(problem, significance)
         elif significance.at_floor and beyond_floor:
             with suppress(MemoryError):  # the test itself has its answer

@@ -2,11 +2,14 @@
 
 import numpy as np
 
+from klr.inference.choose_null import VERY_MANY_EVENTS
 from klr.inference.design import Design
 from klr.inference.nulls import AsymptoticNull, Null, SaddlepointNull
 from klr.inference.nulls.robust import RobustTailNull
 from klr.inference.problem import Problem
 from klr.inference.pvalues import Significance
+
+_CORRECTED_BELOW = 0.1
 
 
 def _cautious_tail(problem: Problem) -> Null:
@@ -31,3 +34,10 @@ def with_far_tail(problem: Problem, resampled: Significance) -> Significance:
     tail = _cautious_tail(problem).significance(problem, exact=False)
     pvalues = np.where(resampled.pvalues <= floor, np.minimum(tail.pvalues, floor), resampled.pvalues)
     return resampled._replace(pvalue=tail.pvalue if tail.pvalue < floor else resampled.pvalue, pvalues=pvalues)
+
+
+def with_corrected_tail(problem: Problem, limit: Significance) -> Significance:
+    """The omnibus kernels stress thin tails, so their plain limit is too small far out unless events are very many."""
+    if limit.pvalues.min() > _CORRECTED_BELOW or problem.form.risk.n_events >= VERY_MANY_EVENTS:
+        return limit
+    return _cautious_tail(problem).significance(problem, exact=False)
