@@ -37,7 +37,14 @@ def _observed(rng: Generator, hazard: Array, horizon: float | Array = 3.0) -> Co
 
 
 def frail(
-    rng: Generator, effect: float = 0.0, *, n_clusters: int, size: int, kind: str, unequal: bool = False, within: bool = False
+    rng: Generator,
+    effect: float = 0.0,
+    *,
+    n_clusters: int,
+    size: int,
+    kind: str,
+    unequal: bool = False,
+    within: bool = False,
 ) -> Columns:
     """Gamma frailty of variance 1. `x` belongs to the cluster unless it varies `within`; z always does."""
     sizes = np.ceil(size * rng.lognormal(-0.5, 1, n_clusters)).astype(int) if unequal else np.full(n_clusters, size)
@@ -120,7 +127,9 @@ def competing(rng: Generator, effect: float = 0.0, *, n: int, kind: str, censori
     power, chance = np.exp(effect * x), rng.random(n)
     first = chance < 1 - 0.6**power
     time = np.where(
-        first, -np.log(np.maximum(1 - (1 - (1 - chance) ** (1 / power)) / 0.4, 1e-12)), rng.exponential(np.exp(0.5 - 2 * ranks))
+        first,
+        -np.log(np.maximum(1 - (1 - (1 - chance) ** (1 / power)) / 0.4, 1e-12)),
+        rng.exponential(np.exp(0.5 - 2 * ranks)),
     )
     until = {
         "independent": rng.uniform(0, 4, n),
@@ -138,7 +147,9 @@ CASES: dict[str, Case] = {
     "15 clusters of 10, two arms": _clustered(n_clusters=15, size=10, kind="arms"),
     "15 clusters of 10, normal x": _clustered(n_clusters=15, size=10, kind="normal"),
     "15 unequal clusters, two arms": _clustered(n_clusters=15, size=15, kind="arms", unequal=True),
-    "15 unequal clusters, x varies within": _clustered(n_clusters=15, size=15, kind="normal", unequal=True, within=True),
+    "15 unequal clusters, x varies within": _clustered(
+        n_clusters=15, size=15, kind="normal", unequal=True, within=True
+    ),
     "30 clusters of 8, a fifth treated": _clustered(n_clusters=30, size=8, kind="rare"),
     "40 unequal clusters, skewed x": _clustered(n_clusters=40, size=6, kind="skewed", unequal=True),
     "100 clusters of 4, normal x": _clustered(n_clusters=100, size=4, kind="normal"),
@@ -152,13 +163,21 @@ CASES: dict[str, Case] = {
     "true propensity weights, poor overlap": Case(partial(propensity, n=300, strength=1.5), PLAIN, WEIGHTED),
     "estimated propensity weights": Case(partial(propensity, n=300, strength=1.0, estimated=True), PLAIN, WEIGHTED),
     "log-normal weights, normal x": Case(partial(uneven, n=200, kind="normal"), PLAIN, WEIGHTED),
-    "log-normal weights tied to x, few events": Case(partial(uneven, n=300, kind="arms", rate=0.2, tied=0.7), PLAIN, WEIGHTED),
+    "log-normal weights tied to x, few events": Case(
+        partial(uneven, n=300, kind="arms", rate=0.2, tied=0.7), PLAIN, WEIGHTED
+    ),
     "case-cohort, a fifth exposed": Case(partial(case_cohort, n=2000, kind="rare"), PLAIN, WEIGHTED),
     "case-cohort, skewed x": Case(partial(case_cohort, n=2000, kind="skewed"), PLAIN, WEIGHTED),
     "incidence, two arms": Case(partial(competing, n=200, kind="arms"), PLAIN, INCIDENCE),
     "incidence, a fifth of 100 exposed": Case(partial(competing, n=100, kind="rare"), PLAIN, INCIDENCE),
     "incidence, skewed x": Case(partial(competing, n=200, kind="skewed"), PLAIN, INCIDENCE),
-    "incidence, censoring by arm": Case(partial(competing, n=300, kind="arms", censoring="proportional"), PLAIN, INCIDENCE),
-    "incidence, censoring rises with x": Case(partial(competing, n=300, kind="normal", censoring="proportional"), PLAIN, INCIDENCE),
-    "incidence, x is the date of entry": Case(partial(competing, n=300, kind="normal", censoring="staggered"), PLAIN, INCIDENCE),
+    "incidence, censoring by arm": Case(
+        partial(competing, n=300, kind="arms", censoring="proportional"), PLAIN, INCIDENCE
+    ),
+    "incidence, censoring rises with x": Case(
+        partial(competing, n=300, kind="normal", censoring="proportional"), PLAIN, INCIDENCE
+    ),
+    "incidence, x is the date of entry": Case(
+        partial(competing, n=300, kind="normal", censoring="staggered"), PLAIN, INCIDENCE
+    ),
 }

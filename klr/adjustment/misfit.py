@@ -15,21 +15,28 @@ _MOST_VARIABLES = 30
 
 def visible_misfit(study: Study, model: NullModel) -> str | None:
     """The worst of a few score tests for each factor, if it is significant after Bonferroni's correction."""
-    risk, times = model.risk, Ranks.of(study.event_times)
+    risk, times = model.risk, Ranks.of(study.event_times, study.event_counts)
     drift = cosines(times.shares[times.place], 1)[0]
     found: list[tuple[float, str]] = []
 
+    root = np.sqrt(risk.event_weight)
+
     def test(scores: Array, description: str) -> None:
-        left = scores - model.residual_basis @ (model.residual_basis.T @ scores)
-        if (variance := risk.tie_variance @ left**2) > 1e-8 * (scores @ scores):
-            found.append((abs(scores.sum()) / np.sqrt(variance), description))
+        left = scores * root - model.residual_basis @ (model.residual_basis.T @ (scores * root))
+        variance = risk.tie_variance / risk.event_weight @ left**2
+        if study.design.robust:  # by the events' own terms, which is enough for a warning
+            terms = np.zeros((risk.n_rows, 1))
+            terms[risk.event_row, 0] = left * root
+            variance = np.sum(study.design.by_unit(terms) ** 2)
+        if variance > 1e-8 * (risk.event_weight @ scores**2):
+            found.append((abs(risk.event_weight @ scores) / np.sqrt(variance), description))
 
     def centred(values: Array) -> Array:
-        return risk.centre(values[risk.row, None])[:, 0]
+        return risk.centre(values[risk.row, None])[:, 0] / risk.event_weight
 
     trends: dict[str, Array] = {}
     for name, source in list(study.adjust.sources.items())[:_MOST_VARIABLES]:
-        ranks = Ranks.of(source.variable.values)
+        ranks = Ranks.of(source.variable.values, study.design.counts)
         waves = cosines(ranks.shares, 2)[:, ranks.place]
         test(centred(waves[0]) * drift, f"the effect of {name!r} changes over time")
         if not source.variable.levels:

@@ -7,8 +7,8 @@ M'(I - H) e. The robust null estimates its variance by the sum over clusters of 
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
+from klr.core.risk.weighted import summing
 from klr.core.runtime.jit import Array
 
 
@@ -22,11 +22,6 @@ class Optimism(NamedTuple):
         """For a covariate with this correlation within clusters."""
         mix = np.array([1 - shared, shared])
         return float(mix @ self.variance / (mix @ self.estimate)) if mix @ self.estimate > 0 else 1.0
-
-
-def summing(unit: Array) -> sparse.csc_array:
-    """Units by rows: the matrix that adds up each unit's rows."""
-    return sparse.csc_array((np.ones(len(unit)), unit, np.arange(len(unit) + 1)))
 
 
 def optimism(residuals: Array, basis: Array, dual: Array, unit: Array, noise: Array) -> Optimism:

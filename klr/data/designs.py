@@ -1,6 +1,6 @@
 """Clusters, weights and competing risks: as they are asked for, as columns, and as a study holds them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, get_args
 
@@ -9,6 +9,7 @@ import pandas as pd
 
 from klr._messages import check_choice, format_value, plural
 from klr._typing import Competing, WeightType
+from klr.core.risk.weighted import summing
 from klr.core.runtime.jit import Array
 from klr.data.column import Column
 from klr.data.describe import describe_rows, describe_text
@@ -123,6 +124,16 @@ class RowDesign:
         competed = None if rival is None else rival.values[rows] == 1
         return cls(cluster, columns.weights_of(rows), columns.weight_type, competed, columns.incidence)
 
+    def take(self, rows: Array) -> "RowDesign":
+        arrays = {name: getattr(self, name) for name in ("cluster", "weights", "rival")}
+        return replace(self, **{name: values[rows] for name, values in arrays.items() if values is not None})
+
+    def by_unit(self, scores: Array) -> Array:
+        """From rows' scores (rows by columns): independent terms, whose squares add up to the variance of the sum."""
+        if self.cluster is not None:
+            return summing(self.cluster) @ scores
+        return scores if self.counts is None else scores / np.sqrt(self.counts)[:, None]
+
     @property
     def robust(self) -> bool:
         """Whether the score's variance must be taken from the rows' own scores, and not from the risk sets."""
@@ -149,6 +160,13 @@ class RowDesign:
             return self.weights
         relative = self.weights / self.weights.max()
         return relative * (relative.sum() / (relative @ relative))
+
+    @property
+    def weight_unit(self) -> float:
+        """What a case weight of 1 is on the scale of the user's weights."""
+        return (
+            1.0 if self.weights is None or self.case_weights is None else self.weights.max() / self.case_weights.max()
+        )
 
     @property
     def effective_n(self) -> float | None:

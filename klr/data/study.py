@@ -83,15 +83,30 @@ class Study:
             risk = lingering(risk, self.stop, stratum, design.rival, weights, censoring)
         return with_case_weights(risk, weights)
 
+    def take(self, rows: Array) -> "Study":
+        """The caller keeps the rows in a study's order, or replaces what they are out of order by."""
+        arrays = ("stop", "event", "start", "stratum", "source_rows", "own_stratum")
+        parts = {name: values[rows] for name in arrays if (values := getattr(self, name)) is not None}
+        design = self.design.take(rows)
+        for name, block in (("covariates", self.covariates), ("adjust", self.adjust)):
+            parts[name] = replace(block, variables=[one.take(rows) for one in block.variables], counts=design.counts)
+        return replace(self, **parts, by=self.by and self.by.take(rows), design=design, joined_rows=None)
+
+    def restratified(self, stratum: Array) -> tuple[Array, "Study"]:
+        """The order of the rows under other strata, and the study in that order."""
+        order = np.lexsort((self.event, -self.stop, stratum))
+        return order, replace(self.take(order), stratum=stratum[order])
+
     def written_out(self) -> "Study":
         """With a row for each subject that its frequency weights stand for."""
         assert self.design.counts is not None
         rows = np.repeat(np.arange(self.n), self.design.counts.astype(np.int64))
-        arrays = ("stop", "event", "start", "stratum", "source_rows", "own_stratum")
-        parts = {name: values[rows] for name in arrays if (values := getattr(self, name)) is not None}
-        for name, block in (("covariates", self.covariates), ("adjust", self.adjust)):
-            parts[name] = replace(block, variables=[one.take(rows) for one in block.variables], counts=None)
-        return replace(self, **parts, by=self.by and self.by.take(rows), design=RowDesign())
+        return replace(self, design=RowDesign()).take(rows)
+
+    @property
+    def event_counts(self) -> Array | None:
+        """`design.counts`, for each event."""
+        return None if self.design.counts is None else self.risk.event_weight
 
     @cached_property
     def event_times(self) -> Array:

@@ -36,3 +36,23 @@ def load_lung() -> pd.DataFrame:
 def load_veteran() -> pd.DataFrame:
     """137 patients in the Veterans' Administration lung cancer trial: R's ``survival::veteran``."""
     return _read("veteran", celltype=["squamous", "smallcell", "adeno", "large"])
+
+
+def load_cgd() -> pd.DataFrame:
+    """Recurrent infections of 128 patients in a trial of interferon gamma, a row for each: R's ``survival::cgd``."""
+    return _read("cgd", treat=["placebo", "rIFN-g"])
+
+
+def load_nwtco() -> pd.DataFrame:
+    """4,028 children with Wilms' tumour, and a random subcohort of them: R's ``survival::nwtco``."""
+    return _read("nwtco")
+
+
+def load_mgus2() -> pd.DataFrame:
+    """1,384 patients with monoclonal gammopathy: R's ``survival::mgus2``, with their first event added.
+
+    `first` is "progression", "death" or "censored", and `months` is its time.
+    """
+    mgus = _read("mgus2")
+    first = mgus["death"].map({0: "censored", 1: "death"}).mask(mgus["pstat"] == 1, "progression")
+    return mgus.assign(months=mgus["ptime"].where(mgus["pstat"] == 1, mgus["futime"]), first=first)

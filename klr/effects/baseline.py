@@ -23,7 +23,7 @@ class Baseline:
     def events_by_row(self) -> tuple[Array, Array]:
         """Observed and expected. Over any set of rows, their sums have about that set's ratio."""
         observed = np.zeros(self.risk.n_rows)
-        observed[self.risk.event_row] = self.event_weight
+        observed[self.risk.event_row] = self.event_weight * self.risk.event_weight
         if self.flexible is not None:  # the excess is the score of the set's residual on the known factors
             return observed, observed - self.flexible.row_scores(self.event_weight[:, None])[:, 0]
         return observed, self.risk.exposure(self.event_weight)

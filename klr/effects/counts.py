@@ -13,14 +13,15 @@ import numpy as np
 
 from klr.core.risk.sets import RiskSets
 from klr.core.runtime.jit import Array
+from klr.data.designs import RowDesign
 from klr.effects.windows import Windows
 
 
 class WindowBlock:
     """Covariate windows at the risk sets: what every window of time shares."""
 
-    def __init__(self, risk: RiskSets, windows: Windows, weights: Array) -> None:
-        self.risk, self.windows = risk, windows
+    def __init__(self, risk: RiskSets, windows: Windows, weights: Array, design: RowDesign) -> None:
+        self.risk, self.windows, self.design = risk, windows, design
         self.weights = weights  # rows by windows
         self.own = weights[risk.event_row]  # events by windows, as are the next two
         self.means = risk.mean(weights[risk.row])
@@ -29,7 +30,9 @@ class WindowBlock:
 
     def transformed(self, transform: Callable[[Array], Array]) -> "WindowBlock":
         """The block of `transform(weights)`, made once for all windows of time."""
-        self._transformed = self._transformed or WindowBlock(self.risk, self.windows, transform(self.weights))
+        self._transformed = self._transformed or WindowBlock(
+            self.risk, self.windows, transform(self.weights), self.design
+        )
         return self._transformed
 
 
@@ -41,21 +44,32 @@ class Counts:
     time_weight: Array  # one entry an event
 
     @cached_property
+    def mass(self) -> Array:
+        """What each event counts for, its case weight included."""
+        return self.time_weight * self.block.risk.event_weight
+
+    @cached_property
     def total(self) -> float:
-        return float(self.time_weight.sum())
+        return float(self.mass.sum())
 
     @cached_property
     def observed(self) -> Array:
-        return self.time_weight @ self.block.own
+        return self.mass @ self.block.own
 
     @cached_property
     def expected(self) -> Array:
-        return self.time_weight @ self.block.means
+        return self.mass @ self.block.means
 
     @cached_property
     def null_variance(self) -> Array:
         """Of observed less expected: for groups, the log-rank test's."""
-        return self.time_weight**2 @ self.block.variances
+        block, design = self.block, self.block.design
+        if not design.robust:
+            return self.time_weight**2 @ block.variances
+        # The clusters' own scores cannot tell of a window in which none of them had an event.
+        own_weight = block.risk.event_weight if design.counts is None else 1.0
+        least = (self.time_weight**2 * own_weight) @ block.variances
+        return np.maximum((design.by_unit(self.row_scores(1.0)) ** 2).sum(axis=0), least)
 
     @cached_property
     def ratio(self) -> Array:
@@ -67,7 +81,7 @@ class Counts:
 
     def event_scores(self, ratio: Array | float) -> Array:
         """Events by windows: the terms of observed - ratio * expected."""
-        return self.time_weight[:, None] * (self.block.own - ratio * self.block.means)
+        return self.mass[:, None] * (self.block.own - ratio * self.block.means)
 
     def row_scores(self, ratio: Array | float) -> Array:
         """Rows by windows: each row's influence on observed - ratio * expected, its time at risk included."""
@@ -86,15 +100,17 @@ class Counts:
         windows, place = self.block.windows, self.block.windows.place
         if windows.width == 0:
             return np.zeros(self.block.weights.shape)
-        observed = np.bincount(place[self.block.risk.event_row], self.time_weight, len(windows.scores))
+        observed = np.bincount(place[self.block.risk.event_row], self.mass, len(windows.scores))
         residuals = observed[:, None] - np.bincount(place, self._expected_by_row)[:, None] * ratio
         offset = windows.centres - windows.scores[:, None]
         slopes = residuals * windows.at_distinct * offset / windows.width**2
         by_centre = slopes.sum(axis=0) / _normal_density(windows.centres)
         slopes /= _normal_density(windows.scores)[:, None]
         influence = slopes / 2 - np.cumsum(slopes, axis=0) - by_centre * np.sign(offset) / 2
-        influence -= np.bincount(place) @ influence / len(place)
-        return (influence / len(place)).take(place, axis=0)
+        counts = self.block.design.counts
+        sizes = np.bincount(place, counts)
+        influence = ((influence - sizes @ influence / sizes.sum()) / sizes.sum()).take(place, axis=0)
+        return influence if counts is None else influence * counts[:, None]
 
 
 def _normal_density(scores: Array) -> Array:

@@ -48,17 +48,22 @@ def _net_of_cox(counts: Counts, model: NullModel) -> Net:
     risk, block = model.risk, counts.block
     design, means = model.design @ model.score_whitening, model.means @ model.score_whitening
     mass = counts.time_weight * risk.tie_variance
-    slopes = (design.T * risk.exposure(mass)) @ block.weights - (means.T * mass) @ block.means
-    own_scores = Counts(WindowBlock(risk, block.windows, design @ slopes), np.ones(risk.n_events)).row_scores(1.0)
+    slopes = (design.T * risk.exposure(mass / risk.event_weight)) @ block.weights - (means.T * mass) @ block.means
+    own_scores = Counts(
+        WindowBlock(risk, block.windows, design @ slopes, block.design), np.ones(risk.n_events)
+    ).row_scores(1.0)
     scores = counts.row_scores(counts.ratio) - counts.ratio * own_scores
-    return Net(counts.expected, counts.null_variance - (slopes**2).sum(axis=0), scores)
+    null_variance = counts.null_variance - (slopes**2).sum(axis=0)
+    if block.design.robust:
+        null_variance = (block.design.by_unit(counts.row_scores(1.0) - own_scores) ** 2).sum(axis=0)
+    return Net(counts.expected, null_variance, scores)
 
 
 def curvature(blocks: list[Covariates], n_events: int) -> list[Array]:
     """Columns (rows by cosines of the ranks) that let each number's effect bend, as far as the events allow."""
     numbers = [one.variable for block in blocks for one in block.sources.values() if not is_grouping(one.variable)]
     count = min(_MOST_COSINES, n_events // (_EVENTS_A_COSINE * max(len(numbers), 1)))
-    ranked = (Ranks.of(variable.values) for variable in numbers if count)
+    ranked = (Ranks.of(variable.values, blocks[0].counts) for variable in numbers if count)
     return [cosines(ranks.shares[ranks.place], count).T for ranks in ranked]
 
 

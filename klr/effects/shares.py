@@ -77,12 +77,13 @@ def find_shares(
     in_time = time_weights(periods, baseline.risk.n_events)
     columns = np.zeros((6, len(in_time), len(windows)))
     observed, expected, share, null_share, trials, null_trials = columns
+    subjects = 1 if study.design.counts is None else study.design.counts
     scores: list[list[Array]] = [[] for _ in in_time]
     for chosen in slices(len(windows), max(_VALUES_A_BLOCK // study.n, 1)):
-        block = WindowBlock(baseline.risk, windows[chosen], windows[chosen].weights())
+        block = WindowBlock(baseline.risk, windows[chosen], windows[chosen].weights(), study.design)
         for t, time_weight in enumerate(in_time):
             own = tally(block, time_weight)
-            found = spread(own.share, own.null_share, own.null_variance, own.row_scores, baseline)
+            found = spread(own.share, own.null_share, own.null_variance, own.row_scores, baseline, study.design)
             columns[:, t, chosen] = (
                 own.observed,
                 own.expected,
@@ -93,8 +94,9 @@ def find_shares(
             )
             scores[t].append(found.scores)
             if periods is not None:  # a window of time must not carry an estimate to where there is nothing to compare
-                at_risk = rows_at_risk(study.start, study.stop, periods.points[t])
+                at_risk = rows_at_risk(study.start, study.stop, periods.points[t]) * subjects
                 trials[t, chosen] *= fewest(block.weights, at_risk) >= _FEWEST_AT_RISK
     known = trials > 0
+    columns[:2] *= study.design.weight_unit
     rate = error_per_window(np.hstack([part for row in scores for part in row])[:, known.ravel()], error)
     return Shares(observed, expected, np.where(known, share.clip(0, 1), np.nan), null_share, trials, null_trials, rate)

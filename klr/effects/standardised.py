@@ -14,11 +14,12 @@ import numpy as np
 
 from klr.core.risk.covariance import information
 from klr.core.risk.coxfit import DivergenceError, NullModel, fit_null_model
-from klr.core.risk.sets import build_risk_sets
 from klr.core.runtime.jit import Array
 from klr.core.runtime.workers import slices
 from klr.data.covariates import standardised
+from klr.data.designs import RowDesign
 from klr.data.study import Study
+from klr.effects.design_curves import jackknife_variance
 from klr.effects.known_factors import curvature
 
 _MOST_STEPS = 300
@@ -33,15 +34,14 @@ class Steps(NamedTuple):
 
 def standardised_survival(study: Study, group: Array) -> list[Steps] | None:
     """`group` numbers the rows from 0. The study's strata join z as a factor. None if the model cannot be fitted."""
-    curves = curvature([study.adjust], study.risk.n_events) if study.adjust_model == "flexible" else []
+    curves = curvature([study.adjust], study.n_events) if study.adjust_model == "flexible" else []
     design = np.hstack([study.adjust.design(study.adjust.values), *curves])
     if (strata := study.own_stratum) is not None:
         if strata.max() >= _MOST_STRATA:
             return None
         design = np.hstack([design, strata[:, None] == np.unique(strata)])
-    order = np.lexsort((study.event, -study.stop, group))
-    stop, group = study.stop[order], group[order]
-    risk = build_risk_sets(stop, study.event[order], group, None if study.start is None else study.start[order])
+    order, grouped = study.restratified(group)
+    stop, group, risk = grouped.stop, group[order], grouped.risk
     try:
         model = fit_null_model(risk, standardised(design[order]))
     except DivergenceError:
@@ -50,21 +50,33 @@ def standardised_survival(study: Study, group: Array) -> list[Steps] | None:
         return None
     covariance = np.linalg.inv(information(model.risk, model.design))
     event_times, event_group = stop[risk.event_row], group[risk.event_row]
-    return [_steps(model, covariance, event_times, np.flatnonzero(event_group == g)[::-1]) for g in np.unique(group)]
+    events = (np.flatnonzero(event_group == label)[::-1] for label in np.unique(group))
+    return [_steps(model, grouped.design, covariance, event_times, own) for own in events]
 
 
-def _steps(model: NullModel, covariance: Array, event_times: Array, events: Array) -> Steps:
+def _steps(model: NullModel, design: RowDesign, covariance: Array, event_times: Array, events: Array) -> Steps:
     """`events` are the group's, in order of time."""
-    times, jumps, relative = event_times[events], 1 / model.risk.total[events], model.risk.row_weight
+    risk, times = model.risk, event_times[events]
+    jumps, relative = (risk.event_weight / risk.total)[events], risk.row_weight
     assert relative is not None
     ends = np.flatnonzero(np.diff(times, append=np.inf))
     ends = ends[np.unique(np.linspace(0, len(ends) - 1, min(len(ends), _MOST_STEPS)).round().astype(np.int64))]
-    hazard, noise = np.cumsum(jumps)[ends], np.cumsum(jumps**2)[ends]
+    hazard, noise = np.cumsum(jumps)[ends], np.cumsum(jumps / risk.total[events])[ends]
     drift = np.cumsum(jumps[:, None] * model.means[events], axis=0)[ends]
     moments = np.column_stack([np.ones(len(relative)), relative, relative[:, None] * model.design])
+    moments *= risk.case_weight[:, None]
     parts = (np.exp(-np.outer(hazard, relative[rows])) @ moments[rows] for rows in slices(len(relative), 4096))
-    means = sum(parts, np.zeros((len(ends), moments.shape[1]))) / len(relative)
+    means = sum(parts, np.zeros((len(ends), moments.shape[1]))) / risk.size
     survival, by_hazard = means[:, 0].clip(min=1e-100), means[:, 1]
     by_beta = by_hazard[:, None] * drift - hazard[:, None] * means[:, 2:]
     variance = by_hazard**2 * noise + np.einsum("ti,ij,tj->t", by_beta, covariance, by_beta)
+    if design.robust:
+        through_beta = model.row_scores() @ covariance
+
+        def influence(part: slice) -> Array:
+            slopes = np.zeros((risk.n_events, part.stop - part.start))
+            slopes[events] = (np.arange(len(events))[:, None] <= ends[part]) / risk.total[events, None]
+            return through_beta @ by_beta[part].T - by_hazard[part] * risk.residuals(slopes)
+
+        variance = jackknife_variance(risk, design, influence, len(ends))
     return Steps(times[ends], survival, variance / survival**2)

@@ -11,10 +11,9 @@ import numpy as np
 
 from klr.core.risk.covariance import information
 from klr.core.risk.coxfit import DivergenceError, NullModel, fit_null_model
-from klr.core.risk.sets import build_risk_sets
 from klr.core.runtime.jit import Array
 from klr.data.column import Column
-from klr.data.covariates import standardised
+from klr.data.covariates import Covariates, standardised
 from klr.data.study import Study
 from klr.effects.baseline import Baseline
 from klr.effects.counts import Counts, WindowBlock, quotient
@@ -31,15 +30,15 @@ class Treatment:
         self.study, self.name, self.labels = study, arms.name, arms.labels(arms.distinct())
         self.members = arms.values[:, None] == arms.distinct()  # rows by arms
         strata = np.zeros(study.n, np.int64) if study.own_stratum is None else study.own_stratum
-        self._order = order = np.lexsort((study.event, -study.stop, strata))
-        start = None if study.start is None else study.start[order]
-        self._pooled = build_risk_sets(study.stop[order], study.event[order], strata[order], start)
+        # The arms join the covariates, so that each has its own censoring in Fine and Gray's weights.
+        self._order, pooled = replace(study, covariates=_beside(arms, study.covariates)).restratified(strata)
+        self._pooled, self._design = pooled.risk, pooled.design
         self._model, self._contrasts = self._fit()
 
     def _fit(self) -> tuple[NullModel, Array]:
         """Also the matrix that takes the model's coefficients to the log hazard ratios against the control."""
         blocks = [block for block in (self.study.covariates, self.study.adjust) if block.variables]
-        curves = curvature(blocks, self._pooled.n_events)
+        curves = curvature(blocks, self.study.n_events)
         treated = self.members[self._order, 1:].astype(float)
         others = np.hstack([*(block.design(block.values) for block in blocks), *curves])[self._order]
         design = np.hstack([treated, standardised(others)])
@@ -61,6 +60,9 @@ class Treatment:
         model, contrast = self._model, self._contrasts[arm - 1]
         ratio = np.exp(contrast @ model.coefficients)
         variance = contrast @ np.linalg.solve(information(model.risk, model.design), contrast)
+        if self._design.robust:
+            scores = model.row_scores() @ np.linalg.solve(information(model.risk, model.design), contrast[:, None])
+            variance, independent = np.sum(self._design.by_unit(scores) ** 2), variance
         if periods is None:
             return np.array([[ratio]]), np.array([[variance]])
         rows, event_places = self._order[model.risk.event_row], np.empty(self.study.n, np.int64)
@@ -68,9 +70,12 @@ class Treatment:
         in_time = time_weights(periods, len(rows))[:, event_places[rows]]
         pair = self.members[:, [0, arm]].astype(float)
         means = model.risk.mean(pair[self._order[model.risk.row]])
-        observed, expected = in_time @ pair[rows], in_time @ means
+        mass = in_time * model.risk.event_weight
+        observed, expected = mass @ pair[rows], mass @ means
         local = quotient(observed[:, 1:] * expected[:, :1], observed[:, :1] * expected[:, 1:], np.nan)
-        noise = quotient(in_time**2 @ means, expected * np.minimum(expected, observed), np.inf).sum(axis=1)
+        noise = quotient((in_time * mass) @ means, expected * np.minimum(expected, observed), np.inf).sum(axis=1)
+        if self._design.robust:
+            noise *= variance / independent
         return ratio * local, np.maximum(noise, variance)[:, None]
 
 
@@ -103,7 +108,7 @@ def estimate_treatment(
         return Tally(plain, as_control, share, null_share, null_variance, (first - second) * share * (1 - share))
 
     def fewest(weights: Array, at_risk: Array) -> Array:
-        return ((pair & at_risk) @ weights).min(axis=0)
+        return ((pair * at_risk) @ weights).min(axis=0)
 
     shares = find_shares(study, baseline, windows, periods, error, tally, fewest)
     overall, overall_variance = treatment.overall(arm, periods)
@@ -120,6 +125,10 @@ def estimate_treatment(
     arms = Arms(treatment.name, treatment.labels[arm], treatment.labels[0])
     reference = np.broadcast_to(overall, ratio.shape)
     return Effect(*where, shares.observed, expected, ratio, lower, upper, reference, shares.side, arms)
+
+
+def _beside(arms: Column, covariates: Covariates) -> Covariates:
+    return replace(covariates, variables=[arms, *covariates.variables])
 
 
 def _odds(share: Array) -> Array:

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from klr.core.runtime.jit import Array
+from klr.data.designs import RowDesign
 from klr.effects.baseline import Baseline
 from klr.effects.counts import quotient
 
@@ -25,15 +26,18 @@ class Spread(NamedTuple):
     scores: Array  # independent terms by windows, whose correlation is that of the estimates
 
 
-def spread(share: Array, null_share: Array, null_variance: Array, row_scores: Array, baseline: Baseline) -> Spread:
+def spread(
+    share: Array, null_share: Array, null_variance: Array, row_scores: Array, baseline: Baseline, design: RowDesign
+) -> Spread:
     """`null_variance` is the share's, from the risk sets, and `row_scores` (rows by windows) the influence on it."""
-    informative = null_variance > _NEGLIGIBLE * null_share / baseline.risk.n_events
+    row_scores = design.by_unit(row_scores)
+    informative = null_variance > _NEGLIGIBLE * null_share / baseline.risk.event_weight.sum()
     under_null = quotient(null_share * (1 - null_share), null_variance * informative, 0.0).clip(min=0)
     inside = (share > _NEGLIGIBLE) & (share < 1 - _NEGLIGIBLE)
     sandwich = quotient(share * (1 - share), np.einsum("ij,ij->j", row_scores, row_scores) * inside, np.inf)
     trials = np.minimum(under_null, sandwich)
     trusted = baseline.flexible is None and baseline.cox is None  # fitted hazards can be wrong even under the null
-    return Spread(trials, under_null if trusted else trials, _pooled(row_scores))
+    return Spread(trials, under_null if trusted and not design.robust else trials, _pooled(row_scores))
 
 
 def _pooled(scores: Array) -> Array:

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from klr.core.risk.ranks import Ranks
+from klr.core.risk.ranks import Ranks, value_at
 from klr.core.runtime.jit import Array
 from klr.data.column import Column
 
@@ -58,21 +58,22 @@ def group_windows(variable: Column) -> Windows:
     return Windows(codes, codes, codes, codes.searchsorted(variable.values), 0.0)
 
 
-def value_windows(values: Array, also_at: Array | None = None) -> Windows:
+def value_windows(values: Array, also_at: Array | None = None, counts: Array | None = None) -> Windows:
     """At observed values whose normal scores are evenly spaced."""
-    distinct, shares, place = Ranks.of(values)
-    lowest = ndtri(np.clip(_ROWS_BEYOND / len(values), *_SHARES_BEYOND))
-    points = _centres(values, ndtr(np.linspace(lowest, -lowest, _N_VALUES)), also_at)
+    distinct, shares, place = Ranks.of(values, counts)
+    lowest = ndtri(np.clip(_ROWS_BEYOND / (len(values) if counts is None else counts.sum()), *_SHARES_BEYOND))
+    points = _centres(values, ndtr(np.linspace(lowest, -lowest, _N_VALUES)), also_at, counts)
     scores = ndtri(shares)
     return Windows(points, np.interp(points, distinct, scores), scores, place, VALUE_WIDTH)
 
 
-def time_windows(event_times: Array, also_at: Array | None = None) -> Windows:
+def time_windows(event_times: Array, also_at: Array | None = None, counts: Array | None = None) -> Windows:
     """In the middle of each tenth of the events."""
-    distinct, shares, place = Ranks.of(event_times)
-    points = _centres(event_times, (np.arange(_N_TIMES) + 0.5) / _N_TIMES, also_at)
+    distinct, shares, place = Ranks.of(event_times, counts)
+    points = _centres(event_times, (np.arange(_N_TIMES) + 0.5) / _N_TIMES, also_at, counts)
     return Windows(points, np.interp(points, distinct, shares), shares, place, TIME_WIDTH)
 
 
-def _centres(values: Array, shares: Array, also_at: Array | None) -> Array:
-    return np.union1d(np.quantile(values, shares, method="inverted_cdf"), [] if also_at is None else also_at)
+def _centres(values: Array, shares: Array, also_at: Array | None, counts: Array | None) -> Array:
+    places = np.ceil(shares * (len(values) if counts is None else counts.sum())) - 1
+    return np.union1d(value_at(values, places, counts), [] if also_at is None else also_at)

@@ -48,7 +48,7 @@ class NullFit:
             weighted = [WeightedTimeKernel(kernel, self.flexible.event_weights) for kernel in self.time_kernels]
             self.time_grams, self.time_features = [*weighted], [kernel.features for kernel in weighted]
             self.null_scales = np.array([self.flexible.null_scale(kernel.table) for kernel in weighted])
-            _warn_of_few_events(self.linear_model)
+            _warn_of_few_events(study, self.linear_model)
 
     @cached_property
     def time_features(self) -> list[Features]:
@@ -81,8 +81,8 @@ def _linear_model(study: Study, known: list[Covariates]) -> NullModel | None:
     return model
 
 
-def _warn_of_few_events(model: NullModel) -> None:
-    width, n_events = model.design.shape[1], model.risk.n_events
+def _warn_of_few_events(study: Study, model: NullModel) -> None:
+    width, n_events = model.design.shape[1], study.n_events
     if n_events < EVENTS_A_COEFFICIENT * width:
         warn(
             f"The Cox model has {width} coefficients for {n_events} events. With fewer than "
@@ -91,8 +91,9 @@ def _warn_of_few_events(model: NullModel) -> None:
 
 
 def _warn_of_cox_model(study: Study, model: NullModel) -> None:
-    _warn_of_few_events(model)
-    if np.mean((model.risk.tied - 1) / model.risk.at_risk) > COARSE_TIES:
+    _warn_of_few_events(study, model)
+    risk, own = model.risk, model.risk.event_weight if study.design.counts is None else 1
+    if np.average((risk.tied - own) / risk.at_risk, weights=risk.event_weight) > COARSE_TIES:
         warn(
             "The times are so coarse that a Cox model with Breslow ties fits only roughly, and that misfit can "
             "make the p-value too small. If you can, use finer times, or strata() for categorical factors."

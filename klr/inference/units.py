@@ -37,8 +37,7 @@ def event_units(problem: Problem, exact: bool) -> Units:
         scores = unit_scores(risk, pairs, unit, 1 / risk.case_weight, compensated=False)
         if model is not None:
             root = np.sqrt(counts)[:, None]
-            residuals = model.design[risk.event_row] - model.means
-            scores -= residuals @ np.linalg.lstsq(root * residuals, root * scores, rcond=None)[0]
+            scores -= model.residual_basis @ (model.residual_basis.T @ (root * scores)) / root
         members.append(_member(pairs, scores * np.sqrt(risk.tie_variance / counts)[:, None], risk.size))
     return Units(members, counts)
 

@@ -10,7 +10,7 @@ from klr.core.risk.covariance import information
 from klr.core.risk.coxfit import NullModel, varying_basis, whitening
 from klr.core.runtime.jit import Array
 from klr.core.runtime.memory import require_memory
-from klr.core.solvers.distances import median_distance
+from klr.core.solvers.counted_distances import median_between_subjects
 from klr.data.covariates import Covariates, Standardiser
 from klr.data.study import Study
 from klr.kernels.grams import (
@@ -56,7 +56,12 @@ def _bind(kernel: Single, covariates: Covariates, study: Study, model: NullModel
         case Radial(additive=True) if len(covariates.variables) > 1:
             return _additive(replace(kernel, additive=False), covariates, study)
         case Radial(whiten=float() as regulariser) | Linear(whiten=float() as regulariser):
-            return whitened(_bind(replace(kernel, whiten=None), covariates, study, model), regulariser, centred=True)
+            return whitened(
+                _bind(replace(kernel, whiten=None), covariates, study, model),
+                regulariser,
+                covariates.counts,
+                centred=True,
+            )
         case Radial() | Linear() if kernel.ranks and not covariates.only_groups:
             uniform = kernel.ranks == "uniform"
             scores, transform = covariates.shared(("ranked", uniform), lambda: ranked(covariates, uniform))
@@ -103,7 +108,9 @@ def _radial(kernel: Radial, covariates: Covariates) -> RadialKernel:
         return _categorical(covariates, kernel.between_levels)
 
     def encoding() -> tuple[Encoder, Array]:
-        standardise = Standardiser.fit(covariates.values[:, numeric] if levels else covariates.values)
+        standardise = Standardiser.fit(
+            covariates.values[:, numeric] if levels else covariates.values, covariates.counts
+        )
 
         def encode(values: Array) -> Array:
             return np.hstack([standardise(values[:, numeric]), values[:, levels]]) if levels else standardise(values)
@@ -111,7 +118,9 @@ def _radial(kernel: Radial, covariates: Covariates) -> RadialKernel:
         return encode, encode(covariates.values)
 
     encode, points = covariates.shared("radial points", encoding)
-    bandwidth = bandwidth_of(kernel, lambda: covariates.shared("median", lambda: _median(points[:, : len(numeric)])))
+    bandwidth = bandwidth_of(
+        kernel, lambda: covariates.shared("median", lambda: _median(points[:, : len(numeric)], covariates.counts))
+    )
     return RadialKernel(
         describe_radial(kernel, bandwidth) + (" x categorical" if levels else ""),
         points,
@@ -123,10 +132,10 @@ def _radial(kernel: Radial, covariates: Covariates) -> RadialKernel:
     )
 
 
-def _median(standardised: Array) -> float:
-    median = median_distance(standardised)
+def _median(standardised: Array, counts: Array | None) -> float:
+    median = median_between_subjects(standardised, counts)
     # Most values are then equal but for rounding error, as differences of measurements can be.
-    return median if median > 1e-12 else median_distance(standardised.round(11))
+    return median if median > 1e-12 else median_between_subjects(standardised.round(11), counts)
 
 
 def _linear_encoder(covariates: Covariates) -> Encoder:
@@ -137,7 +146,7 @@ def _linear_encoder(covariates: Covariates) -> Encoder:
         kept += [False, True] if only_factors and width == 2 else [True] * width
         standardised += [not only_factors or width == 2] * width
     scaled, as_is = np.flatnonzero(np.logical_and(kept, standardised)), np.flatnonzero(np.logical_not(standardised))
-    standardise = Standardiser.fit(covariates.design(covariates.values)[:, scaled])
+    standardise = Standardiser.fit(covariates.design(covariates.values)[:, scaled], covariates.counts)
 
     def encode(values: Array) -> Array:
         design = covariates.design(values)
@@ -163,7 +172,7 @@ def _many_levels(covariates: Covariates) -> ManyLevelsKernel:
 def _fisher(covariates: Covariates, study: Study, model: NullModel | None) -> InnerProductKernel:
     design = covariates.design(covariates.values)
     require_memory(40.0 * design.shape[1] ** 2, "The Fisher kernel's information matrix", "Use the linear kernel.")
-    standardise = Standardiser.fit(design)
+    standardise = Standardiser.fit(design, covariates.counts)
     x, risk = standardise(design), study.risk if model is None else model.risk
     scaling = varying_basis(risk, x)
     width = scaling.shape[1]
@@ -175,7 +184,7 @@ def _fisher(covariates: Covariates, study: Study, model: NullModel | None) -> In
         explained = joint[:width, width:] @ whitening(joint[width:, width:])
         left, axes = np.linalg.eigh(joint[:width, :width] - explained @ explained.T)
         scaling = scaling @ axes / np.sqrt(np.where(left > 1e-8, left, 1.0))
-    scaling = scaling * np.sqrt(study.n)
+    scaling = scaling * np.sqrt(risk.size)
     return InnerProductKernel("Fisher", x @ scaling, lambda values: standardise(covariates.design(values)) @ scaling)
 
 

@@ -22,7 +22,7 @@ def ranked(covariates: Covariates, uniform: bool) -> tuple[Covariates, Encoder]:
     scales, variables = {}, list(covariates.variables)
     for place, variable in enumerate(variables):
         if variable.name not in covariates.categorical:
-            ranks = Ranks.of(variable.values)
+            ranks = Ranks.of(variable.values, covariates.counts)
             scales[place] = ranks.distinct, (scores := ranks.shares if uniform else ranks.normal_scores())
             variables[place] = replace(variable, values=scores[ranks.place], kind="number", levels=(), basis=None)
 
@@ -42,18 +42,19 @@ def after(transform: Encoder, kernel: BoundKernel, note: str) -> BoundKernel:
     return kernel
 
 
-def whitened(kernel: BoundKernel, regulariser: float, *, centred: bool) -> InnerProductKernel:
+def whitened(kernel: BoundKernel, regulariser: float, counts: Array | None, *, centred: bool) -> InnerProductKernel:
     """The kernel's principal components over its own items, with variance e / (e + regulariser * e_max) for e.
 
-    Every item counts alike, so the outcome has no part in a covariate kernel. Time is not `centred`, because
-    the constant is its most important direction.
+    Every subject counts alike, so the outcome has no part in a covariate kernel. An item stands for `counts` of them.
+    Time is not `centred`, because the constant is its most important direction.
     """
-    features, n_items = _feature_map(kernel), kernel.size
-    parts = slices(n_items, max(_VALUES_AT_ONCE // features(kernel.points[:1]).shape[1], 256))
+    features, n_items = _feature_map(kernel, counts), kernel.size if counts is None else counts.sum()
+    parts = slices(kernel.size, max(_VALUES_AT_ONCE // features(kernel.points[:1]).shape[1], 256))
     total = second = np.zeros(1)
     for part in parts:
         values = features(kernel.points[part])
-        total, second = total + values.sum(axis=0), second + values.T @ values
+        counted = values if counts is None else values * counts[part, None]
+        total, second = total + counted.sum(axis=0), second + values.T @ counted
     mean = total / n_items * centred
     variances, axes = np.linalg.eigh(second / n_items - np.outer(mean, mean))
     damped = np.maximum(variances, 0.0) + regulariser * max(variances[-1], 1e-12 * second.trace() / n_items, 1e-300)
@@ -72,28 +73,31 @@ def whitened(kernel: BoundKernel, regulariser: float, *, centred: bool) -> Inner
     return bound
 
 
-def _feature_map(kernel: BoundKernel) -> Callable[[Array], Array]:
+def _feature_map(kernel: BoundKernel, counts: Array | None) -> Callable[[Array], Array]:
     """Nystrom features K(x, landmarks) K(landmarks, landmarks)^(-1/2). Only their leading directions will count."""
     if kernel.finite_features is not None:
         return np.asarray
-    landmarks = _landmarks(kernel)
+    landmarks = _landmarks(kernel, counts)
     sizes, axes = np.linalg.eigh(kernel.between(landmarks, landmarks))
     kept = sizes > 1e-9 * sizes[-1]
     scaling = axes[:, kept] / np.sqrt(sizes[kept])
     return lambda points: kernel.between(landmarks, points).T @ scaling
 
 
-def _landmarks(kernel: BoundKernel) -> Array:
+def _landmarks(kernel: BoundKernel, counts: Array | None) -> Array:
     points = kernel.points
     on_a_line = points.shape[1] == 1 and kernel.bandwidth is not None
     if distinct := kernel.distinct(_LANDMARKS_ON_A_LINE if on_a_line else _LANDMARKS):
         return np.unique(points[distinct.representatives], axis=0)
     if on_a_line:  # spread both by rows and by value, which serves the bulk and the tails
-        ordered, count = np.sort(points[:, 0]), _LANDMARKS_ON_A_LINE
-        by_rows = ordered[np.linspace(0, len(ordered) - 1, count).astype(np.int64)]
-        return np.union1d(by_rows, np.linspace(ordered[0], ordered[-1], count))[:, None]
-    order = np.lexsort(points.T[:3][::-1])
-    return points[order[np.linspace(0, len(order) - 1, _LANDMARKS).astype(np.int64)]]
+        by_rows = points[_evenly_along(np.argsort(points[:, 0]), counts, _LANDMARKS_ON_A_LINE), 0]
+        return np.union1d(by_rows, np.linspace(by_rows[0], by_rows[-1], _LANDMARKS_ON_A_LINE))[:, None]
+    return points[_evenly_along(np.lexsort(points.T[:3][::-1]), counts, _LANDMARKS)]
+
+
+def _evenly_along(order: Array, counts: Array | None, count: int) -> Array:
+    places = np.linspace(0, (len(order) if counts is None else counts.sum()) - 1, count).astype(np.int64)
+    return order[places if counts is None else counts[order].cumsum().searchsorted(places, side="right")]
 
 
 class _SumKernel(ProductKernel):

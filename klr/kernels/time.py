@@ -6,7 +6,7 @@ from klr.core.risk.hazard import hazard_steps, survival_levels
 from klr.core.risk.ranks import Ranks
 from klr.core.risk.sets import RiskSets
 from klr.core.runtime.jit import Array
-from klr.core.solvers.distances import median_distance
+from klr.core.solvers.counted_distances import median_between_subjects
 from klr.data.study import Study
 from klr.kernels.covariate import bandwidth_of, describe_radial
 from klr.kernels.grams import BoundKernel, FunctionKernel, InnerProductKernel, RadialKernel, check_function_kernel
@@ -24,7 +24,9 @@ def bind_time_kernels(kernels: list[TimeKernel], study: Study) -> list[BoundKern
             if (by_rank := bool(kernel.ranks)) not in scales:
                 scales[by_rank] = _RadialTimes(study, by_rank)
             plain = scales[by_rank].bind(kernel)
-            bound.append(plain if kernel.whiten is None else whitened(plain, kernel.whiten, centred=False))
+            bound.append(
+                plain if kernel.whiten is None else whitened(plain, kernel.whiten, study.event_counts, centred=False)
+            )
         else:
             bound.append(_bind(kernel, study))
     return bound
@@ -45,9 +47,10 @@ class _RadialTimes:
     """What the radial time kernels of one study share."""
 
     def __init__(self, study: Study, by_rank: bool) -> None:
-        self._ranks = Ranks.of(study.event_times) if by_rank else None
+        self._ranks = Ranks.of(study.event_times, study.event_counts) if by_rank else None
         # If every time is the same, any bandwidth gives the same kernel.
-        self._median = _MEDIAN_OF_SHARES if by_rank else median_distance(study.stop[::-1, None]) or 1.0
+        counts = None if study.design.counts is None else study.design.counts[::-1]
+        self._median = _MEDIAN_OF_SHARES if by_rank else median_between_subjects(study.stop[::-1, None], counts) or 1.0
         self._points = self._encode(study.event_times[:, None])
 
     def _encode(self, times: Array) -> Array:
@@ -95,5 +98,5 @@ def _survival_before(risk: RiskSets, times: Array, strata: Array) -> Array:
 
 def _pooled_survival(study: Study, times: Array) -> Array:
     """Kaplan-Meier just before any time, over all strata: a witness has one time axis."""
-    event_times, hazard = hazard_steps(study.start, study.stop, study.event)
+    event_times, hazard = hazard_steps(study.start, study.stop, study.event, study.design.weights)
     return survival_levels(hazard)[event_times.searchsorted(times)]

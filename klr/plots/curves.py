@@ -18,7 +18,7 @@ def draw_curves(grouped: Plain, ax: Any, bands: bool) -> Any:
     title = [textwrap.fill(grouped["title"], 64), "Shaded: pointwise 95% limits. " * bands + "Ticks: censored."]
     own.set_title(literal("\n".join(title).strip()), fontsize="small", loc="left")
     legend(own, lines, [one["label"] for one in curves], grouped["by"])
-    own.set(xlabel=literal(grouped["time_name"]), ylabel=grouped["axis_label"], xticks=ticks)
+    own.set(xlabel=literal(grouped["time_name"]), ylabel=literal(grouped["axis_label"]), xticks=ticks)
     first, last = grouped["time_limits"]
     own.set_xlim(first, last + 0.02 * (last - first or 1.0))
     own.set_ylim(bottom=0)

@@ -1,14 +1,18 @@
 """Survival or cumulative hazard by group, with confidence limits, censoring marks and numbers at risk."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.special import ndtri
 
 from klr._messages import check_choice, whole_number
 from klr.core.risk.hazard import count_at_risk, hazard_steps, survival_levels
+from klr.core.risk.ranks import value_at
 from klr.core.runtime.jit import Array
 from klr.data.column import Column
 from klr.data.study import Study
 from klr.effects.counts import quotient
+from klr.effects.design_curves import observed_hazard
 from klr.effects.standardised import Steps, standardised_survival
 from klr.effects.wording import value_labels
 from klr.results.axes import round_ticks
@@ -23,10 +27,12 @@ _Z = -ndtri(0.025)
 
 
 def group_curves(model: Plain, by: str | None, kind: str, quantiles: int, adjusted: bool = True) -> Plain:
-    check_choice("kind", kind, list(_AXIS_LABELS))
+    check_choice("kind", kind, ["survival", "cumhaz"])
     study = stored_study(model)
-    if not study.design.ordinary or study.design.rival is not None:
-        raise ValueError("Curves are not yet drawn for clusters, weights or competing risks.")
+    if study.design.rival is not None:
+        # With competing events, 1 - Kaplan-Meier would overstate the risk. The curves take their own risk sets.
+        kind = "incidence" if kind == "survival" else kind
+        study = replace(study, design=replace(study.design, incidence=kind == "incidence"))
     names = list(study.covariates.sources)
     if not names:
         raise ValueError("This test has no covariate to group the rows by.")
@@ -35,7 +41,8 @@ def group_curves(model: Plain, by: str | None, kind: str, quantiles: int, adjust
         raise ValueError(f"{by!r} makes {len(labels)} groups, and a plot holds {MAX_CURVES}. Merge some of them.")
     # A check of a Cox model adjusts its covariates for themselves, which leaves nothing to standardise to.
     known = [] if by in study.adjust.sources else list(study.adjust.sources)
-    standardised = standardised_survival(study, group) if known and adjusted else None
+    possible = kind != "incidence" or study.start is None
+    standardised = standardised_survival(study, group) if known and adjusted and possible else None
     stratified = study.own_stratum is not None and bool(study.own_stratum.any())
     first = 0.0 if study.start is None else float(study.start.min())
     ticks = round_ticks(first, float(study.stop.max()))
@@ -45,13 +52,21 @@ def group_curves(model: Plain, by: str | None, kind: str, quantiles: int, adjust
     ]
     return {
         "by": by,
-        "axis_label": (_STANDARDISED_LABELS if standardised else _AXIS_LABELS)[kind],
+        "axis_label": _axis_label(kind, standardised is not None, model.get("cause")),
+        "rising": kind != "survival",
         "title": _title(known + ["the strata"] * stratified, standardised is not None),
         "time_name": model["time_name"],
         "time_limits": np.array([first, study.stop.max()]),
         "ticks": ticks,
         "curves": curves,
     }
+
+
+def _axis_label(kind: str, standardised: bool, cause: str | None) -> str:
+    if cause is None:
+        return (_STANDARDISED_LABELS if standardised else _AXIS_LABELS)[kind]
+    quantity = "incidence" if kind == "incidence" else "hazard"
+    return f"{'standardised ' * standardised}cumulative {quantity} of cause {cause}"
 
 
 def _title(known: list[str], standardised: bool) -> str:
@@ -68,21 +83,24 @@ def _grouping(study: Study, by: str, quantiles: int) -> tuple[str, list[str], Ar
     variable = study.covariates.source_named("by", by).variable
     categorical = variable.name in study.covariates.categorical
     if study.by is None:
-        return variable.name, *_groups(variable, categorical, quantiles)
+        return variable.name, *_groups(variable, categorical, quantiles, study.design.counts)
     arms, arm = _groups(study.by, True, quantiles)
-    labels, group = _groups(variable, categorical, max(quantiles // len(arms), 2))
+    labels, group = _groups(variable, categorical, max(quantiles // len(arms), 2), study.design.counts)
     cells, cell = np.unique(group * len(arms) + arm, return_inverse=True)
     names = [f"{labels[one // len(arms)]}, {arms[one % len(arms)]}" for one in cells]
     return f"{variable.name}, {study.by.name}", names, cell
 
 
-def _groups(variable: Column, categorical: bool, quantiles: int) -> tuple[list[str], Array]:
+def _groups(
+    variable: Column, categorical: bool, quantiles: int, counts: Array | None = None
+) -> tuple[list[str], Array]:
     """The groups' labels, and each row's place among them."""
     values, distinct = variable.values, variable.distinct()
     if categorical or variable.levels or len(distinct) <= quantiles:
         return variable.labels(distinct), distinct.searchsorted(values)
     # A cut at the largest value would leave nothing above it.
-    cuts = np.unique(np.quantile(values, np.arange(1, quantiles) / quantiles).clip(max=distinct[-2]))
+    places = np.arange(1, quantiles) / quantiles * ((len(values) if counts is None else counts.sum()) - 1)
+    cuts = np.unique(value_at(values, places, counts).clip(max=distinct[-2]))
     group = np.unique(cuts.searchsorted(values), return_inverse=True)[1]
     ends = np.concatenate([np.quantile(values[group == place], [0, 1]) for place in range(group.max() + 1)])
     texts = value_labels(variable, ends)
@@ -91,17 +109,21 @@ def _groups(variable: Column, categorical: bool, quantiles: int) -> tuple[list[s
 
 def _curve(study: Study, rows: Array, kind: str, standardised: Steps | None, ticks: Array) -> Plain:
     start, stop, event = None if study.start is None else study.start[rows], study.stop[rows], study.event[rows]
-    times, hazard, variance = (
-        _observed_hazard(start, stop, event, kind)
-        if standardised is None
-        else (standardised.times, -np.log(standardised.survival), standardised.variance)
-    )
+    design = study.design.take(rows)
+    if standardised is not None:
+        times, hazard, variance = standardised.times, -np.log(standardised.survival), standardised.variance
+    elif design.robust or kind == "incidence":
+        times, hazard, variance = observed_hazard(study, rows, kind)
+    else:
+        times, hazard, variance = _observed_hazard(start, stop, event, kind, design.counts)
     # Limits on the log of the cumulative hazard, which for survival is the log-log scale.
     factor = np.where(np.isfinite(hazard), np.exp(quotient(_Z * np.sqrt(variance), hazard, 0.0)), np.nan)
     levels = np.pad([hazard, hazard / factor, hazard * factor], ((0, 0), (1, 0)))
     values, lower, upper = np.exp(-levels[[0, 2, 1]]) if kind == "survival" else levels
+    if kind == "incidence":
+        values, lower, upper = -np.expm1(-levels)
     times = np.concatenate([[0.0 if start is None else start.min()], times])
-    marks = _censoring_marks(start, stop, event)
+    marks = _censoring_marks(start, stop, event if design.rival is None else event | design.rival)
     # Rows that enter at the very first time count at that time.
     counted = ticks if study.start is None else np.maximum(ticks, np.nextafter(study.start.min(), np.inf))
     return {
@@ -109,14 +131,16 @@ def _curve(study: Study, rows: Array, kind: str, standardised: Steps | None, tic
         **{name: np.append(one, one[-1]) for name, one in (("values", values), ("lower", lower), ("upper", upper))},
         "censored_times": marks,
         "censored_values": values[times.searchsorted(marks, side="right") - 1],
-        "at_risk": count_at_risk(start, stop, counted),
+        "at_risk": count_at_risk(start, stop, counted, design.counts).astype(np.int64),
     }
 
 
-def _observed_hazard(start: Array | None, stop: Array, event: Array, kind: str) -> tuple[Array, Array, Array]:
+def _observed_hazard(
+    start: Array | None, stop: Array, event: Array, kind: str, counts: Array | None
+) -> tuple[Array, Array, Array]:
     """Event times, and -log Kaplan-Meier with Greenwood's variance, or Nelson-Aalen with Aalen's."""
-    times, steps = hazard_steps(start, stop, event)
-    at_risk = count_at_risk(start, stop, times)
+    times, steps = hazard_steps(start, stop, event, counts)
+    at_risk = count_at_risk(start, stop, times, counts)
     if kind == "cumhaz":
         return times, np.cumsum(steps), np.cumsum(steps / at_risk)
     with np.errstate(divide="ignore"):

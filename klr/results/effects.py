@@ -34,8 +34,6 @@ class Effects:
         self.time_name: str = model["time_name"]
         self.level: float = float(level)
         self.variables: dict[str, Column] = {name: one.variable for name, one in self.study.covariates.sources.items()}
-        if not self.study.design.ordinary:
-            raise ValueError("Effects are not yet shown for clusters, weights or incidence.")
         if not self.variables:
             raise ValueError("This test has no covariate whose effect could be shown. Name one in the formula.")
         self.baseline: Baseline = baseline_of(self.study)
@@ -83,8 +81,12 @@ class Effects:
         values = _points("values", values, variable)
         times = _points("times", times, Column(self.time_name, np.append(study.stop, first_entry)))
         # Chosen windows join the usual ones, so that the band holds even if they were chosen from the plot.
-        windows = group_windows(variable) if is_grouping(variable) else value_windows(variable.values, values)
-        periods = time_windows(study.event_times, times) if by_time or times is not None else None
+        windows = (
+            group_windows(variable)
+            if is_grouping(variable)
+            else value_windows(variable.values, values, study.design.counts)
+        )
+        periods = time_windows(study.event_times, times, study.event_counts) if by_time or times is not None else None
         if (count := len(windows) * (1 if periods is None else len(periods))) > MOST_WINDOWS:
             raise TooManyWindowsError(
                 f"The effect of {name!r} would have {count:,} rows, and a band takes {MOST_WINDOWS:,}. "

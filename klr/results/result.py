@@ -214,6 +214,7 @@ class KernelLogrankResult:
     ) -> Any:
         """Draw Kaplan-Meier ("survival") or Nelson-Aalen ("cumhaz") curves with numbers at risk.
 
+        With competing risks, the cumulative incidence takes the place of Kaplan-Meier.
         Rows are grouped by the levels of the covariate `by`, or by its quantiles. After an adjusted test
         the curves are standardised to all rows' known factors, unless `adjusted` is false. `bands` are
         pointwise 95% confidence limits. Returns the axes.

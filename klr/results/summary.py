@@ -62,6 +62,11 @@ def _note(effects: Effects) -> str:
     else:
         note = f"Observed over expected events, against all who were at risk at the time{effects.given}. "
         note += "It is not a hazard ratio, and is usually nearer to 1. "
+    design = effects.study.design
+    if design.incidence:
+        note += "Those with a competing event count as still at risk, so this describes the cumulative incidence. "
+    if design.weight_type == "sampling":
+        note += "Events are counted with their weights. "
     if not all(map(is_grouping, effects.variables.values())):
         note += "Around a number, events are counted in a smooth window. "
     note += f"The {100 * effects.level:g}% limits hold for all rows at once."

@@ -54,7 +54,7 @@ class Witness:
 
     @cached_property
     def _norm(self) -> float:
-        return float(np.sqrt(self._statistic * self.study.n)) or 1.0
+        return float(np.sqrt(self._statistic * self._risk.size)) or 1.0
 
     def at(self, times: Array, values: Array) -> Array:
         """Times by lines of `values`, which has a column for each variable."""
@@ -112,6 +112,7 @@ class Witness:
     def _mean(self, values: Array, time: float, rows: Array | slice) -> float:
         study = self.study
         weights = (rows_at_risk(study.start, study.stop, time) if self.varies_with_time else study.risk.expected)[rows]
+        weights = weights * study.risk.case_weight[rows] if self.varies_with_time else weights
         return float(np.average(values, weights=weights)) if weights.any() else np.nan
 
     def evaluate(self, time: Any, data: Any, centred: bool = False) -> Array:

@@ -9,7 +9,7 @@
 #' @param x,result A result of class `"klr"`, other than [cox_test()]'s.
 #' @param covariates The covariates to draw. By default, all.
 #' @param by The covariate whose levels or quantiles group the rows. By default, the first.
-#' @param kind `"survival"` or `"cumhaz"`.
+#' @param kind `"survival"`, which with competing risks shows the cumulative incidence, or `"cumhaz"`.
 #' @param quantiles The number of groups for a numeric covariate.
 #' @param adjusted After an adjusted test, standardise the curves to all rows' known factors?
 #' @param bands Draw pointwise 95% confidence limits?
@@ -101,7 +101,7 @@ plot_curves <- function(result, by = NULL, kind = "survival", quantiles = 4, adj
     draw_steps(curves[[k]], line_colours(count)[[k]], line_types(count)[[k]], bands)
   }
   draw_numbers_at_risk(drawn, labels)
-  draw_legend(if (kind == "survival") "bottomleft" else "topleft", labels, drawn$by)
+  draw_legend(if (drawn$rising) "topleft" else "bottomleft", labels, drawn$by)
   invisible(drawn)
 }
 

@@ -46,10 +46,14 @@ class NullModel:
         """Events by p: the design's weighted mean over each risk set."""
         return self.risk.mean(self.design[self.risk.row])
 
+    def row_scores(self) -> Array:
+        """Rows by p: each row's share of the score, its time at risk included."""
+        return self.design * self.risk.residuals(np.ones((self.risk.n_events, 1))) - self.risk.residuals(self.means)
+
     @cached_property
     def residual_basis(self) -> Array:
-        """An orthonormal basis of the Schoenfeld residuals."""
-        residuals = self.design[self.risk.event_row] - self.means
+        """An orthonormal basis of the Schoenfeld residuals, each times the root of its event's weight."""
+        residuals = (self.design[self.risk.event_row] - self.means) * np.sqrt(self.risk.event_weight)[:, None]
         return residuals @ whitening(residuals.T @ residuals)
 
     @cached_property

@@ -9,16 +9,23 @@ def rows_at_risk(start: Array | None, stop: Array, time: float) -> Array:
     return stop >= time if start is None else (stop >= time) & (start < time)
 
 
-def count_at_risk(start: Array | None, stop: Array, times: Array) -> Array:
+def count_at_risk(start: Array | None, stop: Array, times: Array, weights: Array | None = None) -> Array:
     """Rows that enter at 0 count at 0."""
-    entered = len(stop) if start is None else np.sort(start).searchsorted(np.maximum(times, np.finfo(float).tiny))
-    return entered - np.sort(stop).searchsorted(times)
+
+    def below(values: Array, limits: Array | float) -> Array:
+        order = np.argsort(values)
+        places = values[order].searchsorted(limits)
+        return places if weights is None else np.append(0, weights[order].cumsum())[places]
+
+    entered = below(stop, np.inf) if start is None else below(start, np.maximum(times, np.finfo(float).tiny))
+    return entered - below(stop, times)
 
 
-def hazard_steps(start: Array | None, stop: Array, event: Array) -> tuple[Array, Array]:
+def hazard_steps(start: Array | None, stop: Array, event: Array, weights: Array | None = None) -> tuple[Array, Array]:
     """The distinct event times, and the share of the rows at risk that had an event at each."""
-    times, n_events = np.unique(stop[event], return_counts=True)
-    return times, n_events / count_at_risk(start, stop, times)
+    times, place = np.unique(stop[event], return_inverse=True)
+    n_events = np.bincount(place, None if weights is None else weights[event])
+    return times, n_events / count_at_risk(start, stop, times, weights)
 
 
 def survival_levels(hazard: Array) -> Array:

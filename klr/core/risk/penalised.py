@@ -12,7 +12,7 @@ _LARGEST_EXPONENT = 30.0
 _MAX_ITERATIONS = 200
 
 
-def _minimise(objective: Objective, start: Array, curvature: Array, n_events: int) -> Array:
+def _minimise(objective: Objective, start: Array, curvature: Array, n_events: float) -> Array:
     """L-BFGS in units of standard errors, for which `curvature` is roughly the Hessian's diagonal."""
     from scipy.optimize import minimize
 
@@ -40,12 +40,11 @@ def penalised_cox(risk: RiskSets, offset: Array, basis: Array, penalty: Array, i
 
     def objective(coefficients: Array) -> tuple[float, Array]:
         predictor, weighted = at(coefficients)
-        residuals = -weighted.expected
-        residuals[risk.event_row] += 1
-        likelihood = predictor[risk.event_row].sum() - np.log(np.maximum(weighted.total, 1e-300)).sum()
+        residuals = weighted.residuals(np.ones(risk.n_events))
+        likelihood = risk.event_weight @ (predictor[risk.event_row] - np.log(np.maximum(weighted.total, 1e-300)))
         return penalty @ coefficients**2 / 2 - likelihood, penalty * coefficients - residuals @ basis
 
-    return at(_minimise(objective, np.zeros(len(penalty)), information + penalty, risk.n_events))[1]
+    return at(_minimise(objective, np.zeros(len(penalty)), information + penalty, risk.event_weight.sum()))[1]
 
 
 def balancing_weights(centred: Array, times: Array, penalty: float) -> Array:

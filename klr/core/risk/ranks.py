@@ -26,6 +26,14 @@ class Ranks(NamedTuple):
         return ndtri(self.shares)
 
 
+def value_at(values: Array, places: Array, counts: Array | None = None) -> Array:
+    """The values at these places, from 0, in the sorted list of subjects. A fractional place is interpolated."""
+    distinct, place = np.unique(values, return_inverse=True)
+    through = np.bincount(place, counts).cumsum()
+    low, high = (distinct[through[:-1].searchsorted(one, side="right")] for one in (np.floor(places), np.ceil(places)))
+    return low + (high - low) * (places % 1)
+
+
 def cosines(shares: Array, count: int) -> Array:
     """cos(pi j u) for j = 1 to `count`, as an array of j by u. They are orthogonal where u is uniform on (0, 1)."""
     out = np.empty((count, len(shares)))

@@ -130,6 +130,12 @@ class RiskSets:
         shares = cumulative[self.end] - cumulative[self.first]
         return shares if self.row_weight is None else (shares.T * self.row_weight).T
 
+    def residuals(self, per_event: Array) -> Array:
+        """C' times `per_event`: what each row's own event has of it, less the row's `exposure`."""
+        rows = -self.exposure(per_event)
+        rows[self.event_row] += (per_event.T * self.event_weight).T
+        return rows
+
     def still_to_come(self, per_event: Array) -> Array:
         """For each step, the sum of `per_event` over the events from that step until the next reset."""
         out = np.zeros(len(self.row))

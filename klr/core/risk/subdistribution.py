@@ -31,24 +31,29 @@ def lingering(
     """`risk` has no delayed entry, and `rival` marks the rows with a competing event."""
     event_stratum, event_weight = stratum[risk.event_row], weights[risk.event_row]
     begins = _period_begins(risk, event_stratum, event_weight)
-    rows = np.flatnonzero(rival)
+    ends, rows = np.append(begins[1:], risk.n_events), np.flatnonzero(rival)
     # Events are numbered from the latest, so those after a row's own time end at `until`.
     until = np.sort(risk.event_row).searchsorted(rows)
     first = event_stratum[begins].searchsorted(stratum[rows])
     counts = np.maximum(begins.searchsorted(until) - first, 0)
     row, starts = np.repeat(rows, counts), counts.cumsum() - counts
     period = np.arange(len(row)) + np.repeat(first - starts, counts)
-    low, high = begins[period], np.minimum(np.append(begins, risk.n_events)[period + 1], np.repeat(until, counts))
+    low, high = begins[period], np.minimum(ends[period], np.repeat(until, counts))
 
     level, mass = np.empty(len(row)), np.append(0.0, event_weight.cumsum())
     for label in np.unique(censoring.classes[rows]):
-        uncensored = np.exp(-_before(stop, stratum, censoring.jumps * (censoring.classes == label)))
-        sums, own = (
-            np.append(0.0, (event_weight * uncensored[risk.event_row]).cumsum()),
+        own, hazard = (
             censoring.classes[row] == label,
+            _before(stop, stratum, censoring.jumps * (censoring.classes == label)),
         )
-        level[own] = (sums[high[own]] - sums[low[own]]) / (mass[high[own]] - mass[low[own]]) / uncensored[row[own]]
-    level = level.clip(0, 1) ** censoring.relative[row]
+        # G is taken relative to each period's earliest event, because it can be too small to add up.
+        earliest = hazard[risk.event_row[ends - 1]]
+        sums = np.append(
+            0.0, (event_weight * np.exp(np.repeat(earliest, ends - begins) - hazard[risk.event_row])).cumsum()
+        )
+        mean = (sums[high[own]] - sums[low[own]]) / (mass[high[own]] - mass[low[own]])
+        level[own] = np.log(mean.clip(min=1e-300)) - earliest[period[own]] + hazard[row[own]]
+    level = np.exp(level.clip(max=0) * censoring.relative[row])
 
     added, reached, stays = np.diff(level, prepend=0.0), np.zeros(risk.n_rows), counts > 0
     added[starts[stays]] = level[starts[stays]]

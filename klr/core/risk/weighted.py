@@ -7,6 +7,7 @@ A row's share is in proportion to its weight at that time, times its relative ha
 
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -61,6 +62,13 @@ def with_case_weights(risk: RiskSets, weights: Array) -> WeightedRiskSets:
 def tie_numbers(risk: RiskSets) -> Array:
     """For each event, a rising number that it shares with those tied to it: they add no row to the sweep."""
     return np.cumsum(risk.weight[risk.event_step] != 0) - 1
+
+
+def summing(unit: Array) -> Any:
+    """Units by rows: the sparse matrix that adds up each unit's rows."""
+    from scipy import sparse
+
+    return sparse.csc_array((np.ones(len(unit)), unit, np.arange(len(unit) + 1)))
 
 
 @compiled

@@ -48,17 +48,19 @@ def chance_of_one_event(solver: FeatureForm, member: int, statistic: float) -> f
     risk, (k, t) = solver.form.risk, solver.form.members[member]
     features, exposed = solver.evaluate(solver.features[k], np.arange(risk.n_rows)), risk.expected > 1e-12
     centres = risk.exposure(risk.mean(features[risk.row]))[exposed] / risk.expected[exposed, None]
-    sizes = ((features[exposed] - centres) ** 2).sum(axis=1) * solver.form.time_kernels[t].diagonal.mean()
-    return float(-np.expm1(-risk.expected[exposed] @ (sizes >= MOST_OF_STATISTIC * risk.n_rows * statistic)))
+    sizes = ((features[exposed] - centres) ** 2).sum(axis=1)
+    sizes *= np.average(solver.form.time_kernels[t].diagonal, weights=risk.event_weight)
+    return float(-np.expm1(-risk.expected[exposed] @ (sizes >= MOST_OF_STATISTIC * risk.size * statistic)))
 
 
 def _jumps(solver: FeatureForm, member: int, direction: Array, event_times: Array) -> tuple[Array, Array]:
     """For each row and bin of time: the events expected, and what one would add to the score."""
     risk, model = solver.form.risk, solver.form.model
     k, t = solver.form.members[member]
-    bin_of = time_bins(event_times, COARSE.n_bins)
+    bin_of = time_bins(event_times, COARSE.n_bins, risk.event_weight)
     in_bin = (bin_of[:, None] == np.arange(bin_of.max() + 1)).astype(float)
-    times = in_bin.T @ solver.times(t, risk.whole) / in_bin.sum(axis=0)[:, None]
+    mass = in_bin.T * risk.event_weight
+    times = mass @ solver.times(t, risk.whole) / mass.sum(axis=1, keepdims=True)
     expected = risk.exposure(in_bin)
     at_risk = expected > 1e-12
 

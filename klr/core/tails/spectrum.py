@@ -16,6 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from klr.core.risk.covariance import CovarianceSum
+from klr.core.risk.ranks import value_at
 from klr.core.risk.sets import Span
 from klr.core.runtime.jit import Array, compiled
 from klr.core.runtime.workers import Workers
@@ -77,14 +78,15 @@ def rest_of_spectrum(leading: Array, trace: float, squares: float) -> tuple[floa
     return scale, rest / scale
 
 
-def time_bins(times: Array, n_bins: int) -> Array:
-    """Bins of events that are short both in time and in events. Tied events share one."""
+def time_bins(times: Array, n_bins: int, counts: Array | None = None) -> Array:
+    """Bins of events that are short both in time and in events. Tied events share one. Each stands for `counts`."""
     if n_bins == 1:
         return np.zeros(len(times), np.int64)
     ordered = np.sort(times)
     edges = ordered[1:][ordered[1:] > ordered[:-1]]
     if len(edges) >= n_bins:
-        by_events = ordered[np.arange(1, n_bins // 2) * len(times) // (n_bins // 2)]
+        places = np.arange(1, n_bins // 2) * (len(times) if counts is None else int(counts.sum())) // (n_bins // 2)
+        by_events = value_at(times, places, counts)
         by_time = np.linspace(ordered[0], ordered[-1], n_bins // 2 + 1)[1:-1]
         # An edge that rounding could put on either side of an event would tie the bins to the time unit.
         by_time = ordered[ordered.searchsorted(by_time * (1 - 1e-9))]
@@ -130,7 +132,8 @@ def _binned_limits(
     risk, width = solver.form.risk, _width(solver, k)
     scores = {t: score for t, score in solver.zero_scores(k).items() if t in members.values()}
     constant = all(_is_constant(solver.form.time_kernels[t].finite_features) for t in scores)
-    bin_of = time_bins(event_times, 1 if constant else int(np.clip(_VALUES_IN_BINS // width**2, 4, resolution.n_bins)))
+    n_bins = 1 if constant else int(np.clip(_VALUES_IN_BINS // width**2, 4, resolution.n_bins))
+    bin_of = time_bins(event_times, n_bins, risk.event_weight)
     covariance = CovarianceSum(risk, width, risk.tie_variance, bin_of)
     masses = np.maximum(np.bincount(bin_of, risk.tie_variance), 1e-300)[:, None, None]
     moments = {t: np.zeros((len(masses), score.shape[1] + 1, score.shape[1])) for t, score in scores.items()}
@@ -147,7 +150,7 @@ def _binned_limits(
         by_bin[:, :rank] = columns.transform.T @ by_bin[:, :rank]
         by_bin[:, :, :rank] = by_bin[:, :, :rank] @ columns.transform
     return {
-        member: _limit(scores[t], by_bin, moments[t] / masses, risk.n_rows, resolution) for member, t in members.items()
+        member: _limit(scores[t], by_bin, moments[t] / masses, risk.size, resolution) for member, t in members.items()
     }
 
 
@@ -157,14 +160,14 @@ def _weighted_limit(solver: FeatureForm, k: int, weight: Array, resolution: Reso
     sums = [CovarianceSum(risk, _width(solver, k), risk.tie_variance * weight**power) for power in (2, 1)]
     score = np.sum([weight[span.events] @ centred for span, centred in _stream_into(sums, solver, k)], axis=0)
     by_power = np.concatenate([covariance.by_bin() for covariance in sums])
-    return _limit(score[:, None], by_power, np.eye(2)[:, :, None], risk.n_rows, resolution)
+    return _limit(score[:, None], by_power, np.eye(2)[:, :, None], risk.size, resolution)
 
 
 def _is_constant(features: Array | None) -> bool:
     return features is not None and bool((features == features[0]).all())
 
 
-def _limit(score: Array, by_bin: Array, time_moments: Array, n: int, resolution: Resolution) -> Limit:
+def _limit(score: Array, by_bin: Array, time_moments: Array, n: float, resolution: Resolution) -> Limit:
     """V = sum over bins k of A_k (x) B_k - sum over the null model's p columns c of h_c h_c', never formed whole.
 
     score         r by q                       U
