@@ -6,7 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from benchmarks.reading import reading
-from benchmarks.speed import scaling, solvers, startup, sweep
+from benchmarks.speed import flexible, scaling, solvers, startup, sweep
 from benchmarks.speed.timing import Settings
 
 # A section prints one Markdown table.
@@ -14,6 +14,8 @@ SECTIONS: dict[str, Callable[[Settings], None]] = {
     "exact": solvers.exact_solver,
     "hard": solvers.hard_cases,
     "million": solvers.million_rows,
+    "omnibus": flexible.omnibus,
+    "adjustment": flexible.adjustment,
     "reading": lambda settings: reading(),
     "scaling": scaling.scaling,
     "startup": startup.startup,

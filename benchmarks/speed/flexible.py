@@ -1,0 +1,35 @@
+"""The omnibus test and the flexible adjustment, against the Cox models that they replace."""
+
+from functools import partial
+
+import numpy as np
+
+import klr
+from benchmarks.markdown import print_table
+from benchmarks.speed.cases import OUTCOME, Call, sample
+from benchmarks.speed.timing import Measured, Settings, alone, median_seconds, row
+from benchmarks.speed.yardsticks import coxph_seconds
+
+
+def omnibus(settings: Settings) -> None:
+    rows = []
+    for n, target in {500: "0.1 s", 10_000: "2 s", 10**6: "30 s"}.items():
+        for shape in ("normal", "skewed"):
+            measured = alone(Call("omnibus_logrank", n, shape=shape), settings.patience)
+            ratio = measured.seconds / coxph_seconds(sample(n, 1, shape), pspline=True)
+            rows.append(row(f"n = {n:,}, {shape}", measured, "times coxph with pspline", target, ratio))
+    print_table(rows)
+
+
+def adjustment(settings: Settings) -> None:
+    """The known factors matter, and not linearly, so that the fits have work to do."""
+    data, rows = sample(10**6, 6), []
+    data["time"] *= np.exp(-0.5 * data["x1"] - 0.3 * data["x2"] - 0.2 * data["x3"] ** 2)
+    data["x0"] += data["x1"]
+    cox = coxph_seconds(data)
+    for test in (klr.kernel_logrank, klr.omnibus_logrank):
+        work = partial(test, f"{OUTCOME} ~ x0", adjust="x1 + x2 + x3 + x4 + x5", rng=1)
+        work(data.head(40_000))  # loads compiled code
+        measured = Measured(median_seconds(partial(work, data), 0))
+        rows.append(row(f"`{test.__name__}`", measured, "times coxph", "2", measured.seconds / cox))
+    print_table(rows)
