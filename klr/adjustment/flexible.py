@@ -32,6 +32,7 @@ INTERACTION_RIDGE = 0.5  # of the last two: an interaction is more exposed to mi
 N_TIME_COSINES = 4
 _NEGLIGIBLE = 0.02  # a direction whose variance is this share of the penalty is left out
 _ROWS_AT_ONCE = 1 << 14
+_VERY_MANY_EVENTS = 50_000
 
 
 @dataclass(frozen=True)
@@ -71,6 +72,8 @@ class FlexibleAdjustment:
 
         The variance is |R|^2. A null sees residuals, which their own fit has shrunk, and knows nothing of that fit.
         """
+        if len(times) > _VERY_MANY_EVENTS:  # the two leading features hold nearly all of the variance
+            times = times @ np.linalg.eigh(times.T @ times)[1][:, -2:]
         risk, rows = self.risk, self.row_scores(times)
         assert risk.row_weight is not None
         own_share = risk.mean(risk.row_weight[risk.row, None])[:, 0] / risk.total
@@ -157,7 +160,8 @@ def _event_weights(study: Study, risk: RiskSets, basis: Array, information: Arra
     penalty = _penalty_within(
         np.outer(information, (times**2).mean(axis=0)), BALANCE_PENALTY * _ridge(study), BALANCE_COST * len(times)
     )
-    centred, running = np.empty((risk.n_events, basis.shape[1])), np.zeros(basis.shape[1])
+    precision = np.float32 if risk.n_events > _VERY_MANY_EVENTS else np.float64  # the fit waits for memory
+    centred, running = np.empty((risk.n_events, basis.shape[1]), precision), np.zeros(basis.shape[1])
     for span in risk.spans(_ROWS_AT_ONCE):
         centred[span.events] = risk.centre(basis[risk.row[span.steps]], span, running)
     weights = balancing_weights(centred, times, penalty)

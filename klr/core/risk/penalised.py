@@ -22,8 +22,8 @@ def _minimise(objective: Objective, start: Array, curvature: Array, n_events: fl
         value, gradient = objective(start + unit * point.reshape(unit.shape))
         return value, (unit * gradient).ravel()
 
-    # On large data each step is costly, and a score that is a twentieth of its standard error is as good as zero.
-    settings = {"gtol": min(1e-6 * n_events, 0.05), "ftol": 0.0, "maxiter": _MAX_ITERATIONS}
+    # On large data each step is costly, and a score that is a fifth of its standard error is as good as zero.
+    settings = {"gtol": min(1e-6 * n_events, 0.2), "ftol": 0.0, "maxiter": _MAX_ITERATIONS}
     found = minimize(scaled, np.zeros(unit.size), jac=True, method="L-BFGS-B", options=settings)
     return start + unit * found.x.reshape(unit.shape)
 
@@ -57,12 +57,14 @@ def balancing_weights(centred: Array, times: Array, penalty: float) -> Array:
     """
 
     def weights(coefficients: Array) -> Array:
-        return np.exp(np.minimum(-np.einsum("iq,iq->i", centred @ coefficients, times), _LARGEST_EXPONENT))
+        return np.exp(
+            np.minimum(-np.einsum("iq,iq->i", centred @ coefficients.astype(centred.dtype), times), _LARGEST_EXPONENT)
+        )
 
     def objective(coefficients: Array) -> tuple[float, Array]:
         found = weights(coefficients)
         value = found.sum() + penalty * np.vdot(coefficients, coefficients) / 2
-        return float(value), penalty * coefficients - centred.T @ (found[:, None] * times)
+        return float(value), penalty * coefficients - ((times.T * found).astype(centred.dtype) @ centred).T
 
     curvature = np.outer(np.einsum("ip,ip->p", centred, centred), (times**2).mean(axis=0)) + penalty
     found = weights(_minimise(objective, np.zeros(curvature.shape), curvature, len(times)))
