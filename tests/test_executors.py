@@ -2,6 +2,7 @@ import os
 from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from multiprocessing import get_context
+from types import SimpleNamespace
 
 import pytest
 
@@ -27,3 +28,25 @@ def test_no_more_processes_than_memory_holds(monkeypatch):
     monkeypatch.setattr(_executors, "_WORTH_PROCESSES_SECONDS", -1)
     monkeypatch.setattr(_executors, "memory_budget", lambda: 3e8)
     assert set(_executors.run_tasks(lambda _: os.getpid(), range(6), 6, "screening", None, 2)) == {os.getpid()}
+
+
+def test_pending_tasks_are_bounded_by_their_bytes():
+    held = []
+
+    def submit(function, task):
+        held.append(held[-1] + 1 if held else 1)
+        return SimpleNamespace(result=lambda: held.append(held[-1] - 1) or function(task))
+
+    tasks = [SimpleNamespace(number=number, nbytes=_executors._MAX_PENDING_BYTES / 3.5) for number in range(20)]
+    outputs = _executors.run_tasks(lambda task: task.number, tasks, 20, "", SimpleNamespace(submit=submit), None)
+    assert (outputs, max(held)) == (list(range(20)), 4)
+
+
+def test_a_process_keeps_one_copy_of_what_is_shared(monkeypatch):
+    monkeypatch.setattr(_executors, "_WORTH_PROCESSES_SECONDS", -1)
+
+    def note(shared, task):
+        shared.setdefault(os.getpid(), []).append(task)
+        return len(shared[os.getpid()])
+
+    assert max(_executors.run_tasks(note, range(12), 12, "screening", None, 2, shared={})) >= 5

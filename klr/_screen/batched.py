@@ -9,7 +9,7 @@ from klr._screen.general import sizes
 from klr._screen.plan import Cohort, Plan
 from klr._screen.rows import Rows
 from klr.core.batch.columns import solve_columns
-from klr.core.batch.features import Recipes, gaussian_factor
+from klr.core.batch.features import RANKS, Recipes, gaussian_factor
 from klr.core.batch.outcome import Outcome, Regression, prepare
 from klr.core.runtime.blas import serial_blas
 from klr.core.runtime.jit import Array
@@ -25,11 +25,11 @@ from klr.inference.nulls import SaddlepointNull
 from klr.inference.problem import NEARLY_DETERMINED
 from klr.inference.pvalues import simes
 from klr.kernels.reshaping import FAINTEST
-from klr.kernels.specs import Constant, Gaussian, Linear, TimeKernel
+from klr.kernels.specs import Constant, FlemingHarrington, Gaussian, Linear, TimeKernel
 
 # All that the pass knows of. A field that is not listed must have its default, so a new design is declined unseen.
 _KERNELS = (Gaussian, Linear)
-_TIME_KERNELS = (Gaussian, Constant)
+_TIME_KERNELS = (Gaussian, Constant, FlemingHarrington)
 _KERNEL_FIELDS = {"bandwidth", "scale", "between_levels", "ranks", "whiten", "additive"}
 _OUTCOME_FIELDS = {"stop", "event", "start", "sources", "rival", "cause"}
 _FRAME_FIELDS = {"formula", "outcome", "covariates", "adjust", "strata", "subset", "n_already_dropped", "text"}
@@ -56,9 +56,9 @@ def serves(plan: Plan) -> bool:
 
 
 def _serves_kernels(family: Family) -> bool:
-    return all(
-        type(kernel) in _KERNELS and _sets_only(kernel, _KERNEL_FIELDS) and type(time_kernel) in _TIME_KERNELS
-        for kernel, time_kernel in family.pairs
+    return all(type(kernel) in _TIME_KERNELS for kernel in family.time_kernels) and all(
+        type(kernel) in _KERNELS and _sets_only(kernel, _KERNEL_FIELDS) and getattr(kernel, "ranks", None) in RANKS
+        for kernel in family.kernels
     )
 
 
@@ -150,9 +150,10 @@ def _time_table(fit: NullFit, place: int, kernel: TimeKernel) -> Array:
 
 
 def _recipes(family: Family) -> Recipes:
-    def each(name: str, kind: type) -> Array:
-        return np.array([getattr(kernel, name, None) or 0 for kernel in family.kernels], kind)
-
-    linear = np.array([isinstance(kernel, Linear) for kernel in family.kernels])
-    numbers = (each(name, float) for name in ("bandwidth", "scale", "between_levels", "whiten"))
-    return Recipes(linear, each("ranks", bool), *numbers, faintest=FAINTEST)  # type: ignore[misc]
+    kernels: list[Any] = family.kernels
+    numbers = {
+        name: np.array([getattr(kernel, name, None) or 0.0 for kernel in kernels], float)
+        for name in ("bandwidth", "scale", "between_levels", "whiten")
+    }
+    linear = np.array([isinstance(kernel, Linear) for kernel in kernels])
+    return Recipes(linear, np.array([RANKS.index(kernel.ranks) for kernel in kernels]), **numbers, faintest=FAINTEST)

@@ -29,6 +29,7 @@ _EXAMPLES = {
     "screen": [
         'klr screen expression.csv "Surv(time, status)" --adjust age --out hits.csv',
         'klr screen clinical.txt "Surv(time, status)" --features-file genes.txt --id PATIENT_ID --out hits.xlsx',
+        'klr screen expression.parquet "Surv(time, status)" --sets pathways.gmt',
     ],
     "reproduce": ["klr reproduce table1", "klr reproduce censoring-power --quick"],
 }
@@ -83,6 +84,7 @@ def build_parser() -> argparse.ArgumentParser:
     screen = add_command("screen", "test each of many columns, with q-values")
     _add_analysis(screen, "outcome", '"Surv(time, status)", or "Surv(time, status) ~ strata(centre)"')
     screen.add_argument("--features", nargs="+", metavar="NAME", help="default: every other column")
+    screen.add_argument("--sets", metavar="FILE", help="test sets jointly: a .gmt file, or a table of set and feature")
     screen.add_argument("--out", metavar="FILE", help="write the table here: CSV, .tsv or .xlsx")
     add_joining_options(screen)
 

@@ -65,14 +65,15 @@ def pairwise(arguments: Namespace) -> None:
 
 
 def screen(arguments: Namespace) -> None:
-    check_table_output(arguments.out, arguments.file, arguments.features_file, as_json=arguments.json)
+    check_table_output(arguments.out, arguments.file, arguments.features_file, arguments.sets, as_json=arguments.json)
     options = _shared(arguments)
     data, features = read_data_and_features(arguments)
-    table = klr.screen(arguments.outcome, data, features, **_adjustment(arguments), **options)
+    table = klr.screen(arguments.outcome, data, features, sets=arguments.sets, **_adjustment(arguments), **options)
     table = table.sort_values("pvalue", kind="stable")
     _write_rows("features", table, arguments)
     if n_failed := int(table["pvalue"].isna().sum()):
-        warn(f"{n_failed:,} of {len(table):,} features could not be tested; the column 'note' says why.")
+        tested = "features" if arguments.sets is None else "sets"
+        warn(f"{n_failed:,} of {len(table):,} {tested} could not be tested; the column 'note' says why.")
 
 
 def reproduce(arguments: Namespace) -> None:

@@ -11,6 +11,7 @@ from klr.files.content import Content
 from klr.files.rules import ColumnRules
 from klr.files.table import Conversion, Stored
 from klr.files.typed import clean, reading
+from klr.files.wide_parquet import WideParquet
 
 _UNNAMED_INDEX = "__index_level_"
 
@@ -19,18 +20,27 @@ def open_arrow(content: Content, kind: str) -> Stored:
     arrow = require("pyarrow", "parquet", f"Reading {kind} files")
     library = require(f"pyarrow.{kind.lower()}", "parquet", f"Reading {kind} files")
     with reading(kind):
-        schema, n_rows = _schema(arrow, library, content, kind)
-        indexes = (schema.pandas_metadata or {}).get("index_columns", [])
+        wide = WideParquet.at(arrow, content.path()) if kind == "Parquet" else None
+        if wide is None:
+            schema, n_rows = _schema(arrow, library, content, kind)
+            stored, indexes = schema.names, (schema.pandas_metadata or {}).get("index_columns", [])
+        else:
+            stored, indexes, n_rows = wide.names, wide.indexes, wide.n_rows
     # pandas stores its index after the columns, or only describes it if it is a range.
     ranges = {str(one["name"]): one for one in indexes if isinstance(one, dict) and one["name"] is not None}
     indexes = [one for one in indexes if isinstance(one, str)]
-    fields = [*ranges, *indexes, *(name for name in schema.names if name not in indexes)]
+    # For each field after the ranges, its place in the file.
+    origins = [*map(stored.index, indexes), *(place for place, name in enumerate(stored) if name not in indexes)]
+    fields = [*ranges, *(stored[place] for place in origins)]
 
     def fetch(wanted: dict[int, ColumnRules]) -> dict[int, Conversion]:
         names = list(dict.fromkeys(fields[place] for place in wanted if place >= len(ranges)))
         require_memory(8 * n_rows * len(names), f"Reading {len(names):,} columns", "Use fewer columns.")
+        positions = {place: position for position, place in enumerate(one for one in wanted if one >= len(ranges))}
         with reading(kind):
-            if kind == "Parquet":
+            if wide is not None:
+                table = wide.read([origins[place - len(ranges)] for place in positions]) if positions else None
+            elif kind == "Parquet":
                 with library.ParquetFile(content.path()) as file:
                     table = file.read(names)
             else:
@@ -40,14 +50,14 @@ def open_arrow(content: Content, kind: str) -> Stored:
             name = fields[place]
             if place < len(ranges):
                 return clean(wanted[place], range(*(ranges[name][key] for key in ("start", "stop", "step"))))
-            copies = table.schema.get_all_field_indices(name)
+            copies = table.schema.get_all_field_indices(name) if wide is None else [positions[place]]
             copy = fields[len(ranges) : place].count(name) if len(copies) > 1 else 0
-            return clean(wanted[place], _as_pandas(arrow, table.column(copies[copy])))
+            return _converted(arrow, table.column(copies[copy]), wanted[place])
 
         return {place: partial(column, place) for place in wanted}
 
     names = ["" if name.startswith(_UNNAMED_INDEX) else name for name in fields]
-    return Stored(names, fetch, names.index("") if "" in names else None)
+    return Stored(names, fetch, names.index("") if "" in names else None, n_rows)
 
 
 def _schema(arrow: Any, library: Any, content: Content, kind: str) -> tuple[Any, int]:
@@ -59,6 +69,13 @@ def _schema(arrow: Any, library: Any, content: Content, kind: str) -> tuple[Any,
         return library.read_table(str(content.path())).schema, 0
     with arrow.OSFile(str(content.path())) as file:
         return arrow.ipc.open_file(file).schema, 0
+
+
+def _converted(arrow: Any, column: Any, rules: ColumnRules) -> Any:
+    is_plain = arrow.types.is_floating(column.type) or (arrow.types.is_integer(column.type) and not column.null_count)
+    if is_plain and not rules.codes and not rules.as_text:  # a screen reads thousands, and pandas is slow to wrap each
+        return column.to_numpy()
+    return clean(rules, _as_pandas(arrow, column))
 
 
 def _as_pandas(arrow: Any, column: Any) -> Any:

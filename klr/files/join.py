@@ -43,7 +43,7 @@ def join_features(
             places = _places(keys, column)
             features = [one for one in names if one != name]
             table.load(wanted or features)
-            return Joined(LazyColumns(features, set(), partial(_taken, table, places)), places >= 0)
+            return Joined(at_rows(table, features, places), places >= 0)
     raise ValueError(_why_none_match(patients, [*names, *filter(None, ids)], id_column))
 
 
@@ -62,6 +62,11 @@ def _places(keys: list[str | None], ids: Sequence[str | None]) -> np.ndarray:
     if n_unmatched := int((found < 0).sum()):
         warn(f"The features file lacks the ids of {n_unmatched:,} of {plural(len(keys), 'row')}, which were left out.")
     return found
+
+
+def at_rows(table: FileTable, names: list[str], places: np.ndarray) -> LazyColumns:
+    """These columns at these rows. A place of -1 gives a missing value."""
+    return LazyColumns(names, set(), partial(_taken, table, places))
 
 
 def _taken(table: FileTable, places: np.ndarray, name: str) -> Column:

@@ -63,7 +63,8 @@ class FileTable(LazyColumns):
         self._rules = rules_by_column(list(self._places), settings)
         self._loaded: dict[int, Conversion] = {}
         self._settings, self.by_column = settings, bool(stored.n_rows_by_column)
-        self._keeps_none = False
+        self._deferred: dict[int, ColumnRules] = {}
+        self._latest = -2
         repeated = {name for name, count in Counter(names).items() if name and count > 1}
         super().__init__(list(self._places), repeated, self._convert)
 
@@ -78,20 +79,28 @@ class FileTable(LazyColumns):
     def load(self, names: Iterable[str]) -> None:
         """Read these columns in one pass, and forget all others. Names that the file lacks are passed over.
 
-        If they are many and stored by column, each is instead read when it is asked for, and not kept.
+        If they are many and stored by column, they are instead read a few at a time, as they are asked for.
         """
         wanted = {self._places[name]: self._rules[name] for name in names if name in self._places}
         self._loaded = {}
-        self._keeps_none = len(wanted) * self._stored.n_rows_by_column > _VALUES_HELD
-        self._loaded = self._stored.fetch(wanted) if wanted and not self._keeps_none else {}
+        self._deferred = wanted if len(wanted) * self._stored.n_rows_by_column > _VALUES_HELD else {}
+        self._loaded = self._stored.fetch(wanted) if wanted and not self._deferred else {}
 
     def _convert(self, name: str) -> Any:
         place = self._places[name]
-        if self._keeps_none:
-            return self._stored.fetch({place: self._rules[name]})[place]()
+        if place in self._deferred and place not in self._loaded:
+            self._read_ahead(place)
+        self._latest = place
         if place not in self._loaded:
             self._loaded |= self._stored.fetch({place: self._rules[name]})
         return self._loaded[place]()
+
+    def _read_ahead(self, place: int) -> None:
+        """Forget all columns, and read this one: with those that follow it, if they are asked for in order."""
+        count = max(_VALUES_HELD // 4 // self._stored.n_rows_by_column, 1) if place == self._latest + 1 else 1
+        wanted = {one: self._deferred[one] for one in range(place, place + count) if one in self._deferred}
+        self._loaded = {}
+        self._loaded = self._stored.fetch(wanted)
 
     def identifiers(self, name: str) -> list[str | None]:
         """A column, or the row names, as written: neither numbers nor dates, and with case kept."""

@@ -21,6 +21,7 @@ from klr.results.result import require_known_format
 from klr.results.witness import Witness
 from klr.results.witness_panels import witness_panels
 from klr.rserver import effects
+from klr.rserver.screening import features_from_plain
 from klr.rvalues.htest import as_htest
 from klr.rvalues.messages import in_r_syntax
 from klr.rvalues.wire import Wire, from_wire, to_wire
@@ -89,6 +90,11 @@ def _columns(columns: list[Plain]) -> LazyColumns:
     return LazyColumns(list(counts), set(), read)
 
 
+def _screen(frame: Plain, features: Plain | list[Plain], options: Plain, sets: Plain | str | None = None) -> Any:
+    given = {"features": _columns(features)} if isinstance(features, list) else features_from_plain(features)
+    return klr.screen(_frame(frame), sets=sets, **given, **_options(options))
+
+
 def _model(result: Plain) -> Plain:
     require_known_format(int(result["format_version"]))
     return result["model"]
@@ -106,7 +112,7 @@ _ACTIONS: dict[str, Callable[..., Any]] = {
     "check_cox": _test(klr.check_cox),
     "cox_test": _test(klr.cox_test),
     "pairwise_logrank": lambda frame, options: klr.pairwise_logrank(_frame(frame), **_options(options)),
-    "screen": lambda frame, features, options: klr.screen(_frame(frame), None, _columns(features), **_options(options)),
+    "screen": _screen,
     "by_term": _of_result(tests_by_term),
     "effect": _of_result(effects.effect),
     "effect_panels": _of_result(effects.panels),

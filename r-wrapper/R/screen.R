@@ -6,22 +6,26 @@
 #' @inheritParams check_cox
 #' @inheritParams kernel_logrank
 #' @param outcome `Surv(time, status) ~ 1`, or `Surv(time, status) ~ strata(centre)`.
-#' @param features Names of columns of `data`, or a matrix or data frame with the same rows. By default,
-#'   every column that the outcome, the strata and `adjust` do not use.
+#' @param features Names of columns of `data`; or a matrix, a sparse `Matrix`, a data frame or the name of a
+#'   Parquet file, with the same rows in the same order. By default, every column that the outcome, the strata and
+#'   `adjust` do not use. Sparse matrices and files are tested a block of columns at a time.
+#' @param sets A named list of character vectors, each of which names features to test jointly, such as the genes
+#'   of a pathway. Or the name of a file: in GMT format, or a table of the set and the feature.
 #' @param null `"auto"` is the asymptotic null with a saddle-point correction for skewed and sparse columns,
 #'   whose p-values are fine enough for any number of features. Or as in [kernel_logrank()].
 #' @param n_jobs The most processes to use. All cores by default.
-#' @return A data frame with a line for each feature: `feature`, `n`, `statistic`, `pvalue`, and
-#'   Benjamini-Hochberg's `qvalue`.
+#' @return A data frame with a row for each feature or set: `feature`, `n`, `statistic`, `pvalue`,
+#'   Benjamini-Hochberg's `qvalue`, and the `direction` and `ratio` of the hazard between a feature's thirds.
 #' @examplesIf klr_available() && requireNamespace("survival")
 #' screen(Surv(time, status) ~ 1, survival::veteran)
+#' screen(Surv(time, status) ~ 1, survival::veteran, sets = list(patient = c("age", "karno"), tumour = "celltype"))
 #' @export
 screen <- function(outcome, data = NULL, features = NULL, subset = NULL,
                    na.action = getOption("na.action", "na.omit"), adjust = NULL,
                    kernel = "gaussian", time_kernel = "gaussian", adaptive = FALSE, null = "auto",
                    n_resamples = 9999, rng = NULL, solver = "auto", n_jobs = NULL, adjust_model = "flexible",
                    cluster = NULL, weights = NULL, weight_type = NULL, cause = NULL, censored = NULL,
-                   competing = "hazard") {
+                   competing = "hazard", sets = NULL) {
   frame <- model_columns(outcome, data, substitute(subset), na.action, adjust, design_arguments(environment()))
   if (is_piped(outcome, data)) {
     data <- outcome
@@ -31,35 +35,12 @@ screen <- function(outcome, data = NULL, features = NULL, subset = NULL,
   }
   call_python("screen",
     frame = frame,
-    features = feature_columns(features, data, frame, outcome),
+    features = plain_features(features, data, frame, outcome),
+    sets = plain_sets(sets),
     options = plain_options(
       kernel = kernel, time_kernel = time_kernel, adaptive = adaptive,
       null = null, n_resamples = n_resamples, rng = rng, solver = solver, n_jobs = n_jobs,
       adjust_model = adjust_model
     )
   )
-}
-
-feature_columns <- function(features, data, frame, outcome) {
-  if (is.character(features) && !is.matrix(features)) {
-    for (name in setdiff(features, names(data))) {
-      klr_stop("`features` names '", name, "', which is not a column of `data`.")
-    }
-    features <- data[unique(features)]
-  } else {
-    ours <- if (is.null(data)) outcome_labels(list(outcome), NULL, environment(outcome)) else row_labels(data)
-    for (text in order_note("features", features, ours)) {
-      warning(warningCondition(text, class = "klr_warning"))
-    }
-  }
-  features <- with_true_values(true_values(features))
-  features <- as.data.frame(features, optional = !is.null(colnames(features)))
-  if (ncol(features) > 0 && nrow(features) != frame$n_rows) {
-    klr_stop("`features` has ", nrow(features), " rows, but the outcome has ", frame$n_rows, ". Transpose it?")
-  }
-  read <- function(name, value) {
-    tryCatch(plain_columns(name, value), klr_error = function(e) list(list(name = name, error = conditionMessage(e))))
-  }
-  columns <- Map(read, names(features), features[frame$source, , drop = FALSE])
-  as.list(unlist(unname(columns), recursive = FALSE))
 }

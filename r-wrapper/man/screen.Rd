@@ -25,7 +25,8 @@ screen(
   weight_type = NULL,
   cause = NULL,
   censored = NULL,
-  competing = "hazard"
+  competing = "hazard",
+  sets = NULL
 )
 }
 \arguments{
@@ -33,8 +34,9 @@ screen(
 
 \item{data, subset, na.action}{As in \code{\link[survival:survdiff]{survival::survdiff()}}.}
 
-\item{features}{Names of columns of \code{data}, or a matrix or data frame with the same rows. By default,
-every column that the outcome, the strata and \code{adjust} do not use.}
+\item{features}{Names of columns of \code{data}; or a matrix, a sparse \code{Matrix}, a data frame or the name of a
+Parquet file, with the same rows in the same order. By default, every column that the outcome, the strata and
+\code{adjust} do not use. Sparse matrices and files are tested a block of columns at a time.}
 
 \item{adjust}{Known risk factors, such as \code{~ age + stage}, to ask what the covariates add to them.}
 
@@ -74,10 +76,13 @@ competing events. Censoring is by default 0, a level such as \code{"censored"} o
 
 \item{competing}{\code{"hazard"} tests the cause's hazard among those free of all events, and \code{"incidence"} its
 cumulative incidence.}
+
+\item{sets}{A named list of character vectors, each of which names features to test jointly, such as the genes
+of a pathway. Or the name of a file: in GMT format, or a table of the set and the feature.}
 }
 \value{
-A data frame with a line for each feature: \code{feature}, \code{n}, \code{statistic}, \code{pvalue}, and
-Benjamini-Hochberg's \code{qvalue}.
+A data frame with a row for each feature or set: \code{feature}, \code{n}, \code{statistic}, \code{pvalue},
+Benjamini-Hochberg's \code{qvalue}, and the \code{direction} and \code{ratio} of the hazard between a feature's thirds.
 }
 \description{
 One test for each feature, in place of hunting for a cut-point. Missing values are dropped feature by
@@ -86,5 +91,6 @@ feature, and a feature that cannot be tested has the cause in its \code{note}.
 \examples{
 \dontshow{if (klr_available() && requireNamespace("survival")) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 screen(Surv(time, status) ~ 1, survival::veteran)
+screen(Surv(time, status) ~ 1, survival::veteran, sets = list(patient = c("age", "karno"), tumour = "celltype"))
 \dontshow{\}) # examplesIf}
 }

@@ -11,6 +11,7 @@ from klr.core.solvers.distances import median_gap
 from klr.core.solvers.features import TOLERANCE
 
 MOST_FEATURES = 160
+RANKS = (False, True, "uniform")
 _TOLERANCE_TO_WHITEN = 1e-9  # whitening magnifies the faint directions
 
 
@@ -18,7 +19,7 @@ class Recipes(NamedTuple):
     """The covariate kernels' settings, with one entry for each."""
 
     linear: Array  # or else Gaussian
-    ranks: Array
+    ranks: Array  # a place in RANKS
     bandwidth: Array  # 0 for the median rule
     scale: Array
     between_levels: Array
@@ -44,12 +45,13 @@ def feature_table(recipes: Recipes, kernel: int, distinct: Array, before: Array,
 
     `normal_scores[j]` is the normal quantile of j / 2n.
     """
-    d, whiten = len(distinct), recipes.whiten[kernel]
+    d, ranks, whiten = len(distinct), recipes.ranks[kernel], recipes.whiten[kernel]
     shares, points = np.empty(d), np.empty(d)
     unit = 1 / max(-distinct[0], distinct[-1])  # keeps the squares of very large or small numbers finite
     for j in range(d):
         shares[j] = (before[j + 1] - before[j]) / before[d]
-        points[j] = normal_scores[before[j] + before[j + 1]] if recipes.ranks[kernel] else distinct[j] * unit
+        middle = before[j] + before[j + 1]
+        points[j] = distinct[j] * unit if ranks == 0 else normal_scores[middle] if ranks == 1 else middle
     _standardise(points, shares)
     if recipes.linear[kernel]:
         factor = points.reshape(1, d)

@@ -92,3 +92,36 @@ def test_single_carriers_by_exact_enumeration(every):
 def test_the_outcome_is_not_screened_and_one_column_is(lung):
     assert klr.screen("Surv(time / 365, status == 2)", lung, ["time", "age"])["pvalue"].isna().tolist() == [True, False]
     assert klr.screen(OUTCOME, lung, lung["age"])["feature"].tolist() == ["age"]
+
+
+def test_direction_and_ratio(lung):
+    table = klr.screen(OUTCOME, lung.assign(site=lung["inst"].map({1: "a", 12: "b"}).fillna("c"))).set_index("feature")
+    women, men = klr.kernel_logrank(f"{OUTCOME} ~ sex", lung).effect()["ratio"][::-1]
+    assert table.loc["sex", "ratio"] == pytest.approx(women / men)
+    assert table.loc[["sex", "ph.ecog", "pat.karno"], "direction"].tolist() == ["lower", "higher", "lower"]
+    assert table.loc["site", "direction"].startswith("higher in ")
+
+
+@pytest.mark.parametrize("adjust_model", ["flexible", "cox"])
+def test_direction_is_that_of_the_adjusted_effect(adjust_model):
+    rng = np.random.default_rng(0)
+    illness = rng.normal(size=2000)
+    treated = illness + rng.normal(size=2000) > 0
+    data = pd.DataFrame({"time": rng.exponential(np.exp(0.5 * treated - illness)), "illness": illness, "drug": treated})
+    crude, adjusted = (
+        klr.screen("Surv(time)", data, ["drug"], adjust=adjust, adjust_model=adjust_model).iloc[0]
+        for adjust in (None, "illness")
+    )
+    assert (crude["direction"], adjusted["direction"]) == ("higher", "lower")
+    treated, untreated = klr.kernel_logrank(
+        "Surv(time) ~ drug", data, adjust="illness", adjust_model=adjust_model, null="asymptotic"
+    ).effect()["ratio"][::-1]
+    assert adjusted["ratio"] == pytest.approx(treated / untreated, rel=0.01)
+
+
+def test_a_floor_is_marked(lung):
+    data = lung[["time", "status", "inst"]].assign(leak=lung["time"])
+    with pytest.warns(klr.KlrWarning, match="cannot reach"):
+        resampled = klr.screen(OUTCOME, data, null="wild", n_resamples=29, rng=1)
+    assert resampled["at_floor"].tolist() == [False, True]
+    assert not klr.screen(OUTCOME, data)["at_floor"].any()

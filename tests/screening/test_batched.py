@@ -1,0 +1,147 @@
+"""The compiled pass over blocks of columns, against `analyse` on each column."""
+
+from dataclasses import field, make_dataclass
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import klr
+from klr._screen import batched, tasks
+from klr.core.runtime.exponential import MAX_EXPONENT, expm1
+from klr.data.frame import ModelFrame
+from klr.data.table import Table
+from klr.formula.model import outcome_frame
+from klr.kernels import Constant, FlemingHarrington, Gaussian, Laplacian
+
+pytestmark = pytest.mark.filterwarnings("ignore::klr.KlrWarning")
+OUTCOME = "Surv(time, status)"
+N = 240
+
+
+@pytest.fixture(scope="module")
+def data():
+    rng = np.random.default_rng(0)
+    z, cause = rng.normal(size=N), rng.normal(size=N)
+    survival, censoring = rng.exponential(np.exp(0.5 * z + 0.6 * cause)), rng.exponential(3, N)
+    time = np.minimum(survival, censoring)
+    outcome = {"time": time, "status": survival <= censoring, "z": z, "cause": cause, "coarse": np.ceil(4 * time)}
+    design = {"entry": time * rng.random(N) * (rng.random(N) < 0.6), "site": rng.integers(3, size=N)}
+    return pd.DataFrame(outcome | design | {"pair": rng.permutation(N) // 2, "count": rng.integers(1, 4, N)})
+
+
+@pytest.fixture(scope="module")
+def features(data):
+    """Each shape with and without an effect, so that small p-values are compared too."""
+    rng, columns = np.random.default_rng(1), {}
+    for label, x in {"null": rng.normal(size=N), "real": data["cause"].to_numpy() + rng.normal(size=N) / 2}.items():
+        shapes = {
+            "normal": x,
+            "negated": -x,
+            "skewed": np.exp(1.5 * x),
+            "zeros": np.maximum(x - 1.2, 0),
+            "carriers": x < -1.9,
+            "genotype": np.digitize(x, [0.3, 1.5]),
+            "counts": rng.poisson(np.exp(1 + x)),
+            "offset": 1e6 + x + data["z"].to_numpy(),
+            "huge": x * 1e200,
+            "gaps": np.where(rng.random(N) < 0.2, np.nan, x),
+            "same gaps": np.where(np.arange(N) % 7 == 0, np.nan, x),
+            "same gaps, two values": np.where(np.arange(N) % 7 == 0, np.nan, x > 0),
+        }
+        columns |= {f"{label} {shape}": values for shape, values in shapes.items()}
+    return pd.DataFrame(columns)
+
+
+@pytest.fixture
+def analysed(monkeypatch):
+    """The names of the features that reach the general solver."""
+    names, general = [], tasks.analyse_jointly
+    monkeypatch.setattr(tasks, "analyse_jointly", lambda *given: names.append(given[1]) or general(*given))
+    return names
+
+
+@pytest.mark.parametrize(
+    ("outcome", "options"),
+    [
+        (OUTCOME, {}),
+        (OUTCOME, {"adaptive": "omnibus"}),
+        (OUTCOME, {"adaptive": True}),
+        (OUTCOME, {"kernel": "linear", "time_kernel": "constant"}),
+        (OUTCOME, {"kernel": Gaussian(0.5, between_levels=0.2), "time_kernel": Gaussian(scale=2, ranks=True)}),
+        (f"{OUTCOME} ~ strata(site)", {"time_kernel": FlemingHarrington(1, 1)}),
+        (OUTCOME, {"adjust": "z"}),
+        ("Surv(coarse, status)", {}),
+        (f"{OUTCOME} ~ strata(pair)", {}),
+        ("Surv(entry, time, status)", {}),
+        ("Surv(entry, time, status) ~ strata(site)", {"adjust": "z", "adaptive": "omnibus"}),
+        ("Surv(time, status * count)", {"cause": 2}),
+    ],
+)
+def test_agrees_with_the_general_solver(data, features, analysed, monkeypatch, outcome, options):
+    fast = klr.screen(outcome, data, features, n_jobs=1, **options)
+    assert analysed == []
+    monkeypatch.setattr(batched, "serves", lambda plan: False)
+    slow = klr.screen(outcome, data, features, n_jobs=1, **options)
+    assert analysed == list(features)
+    assert fast["pvalue"].to_numpy() == pytest.approx(slow["pvalue"].to_numpy(), rel=0.04, abs=0)
+    if "adaptive" not in options:
+        assert fast["statistic"].to_numpy() == pytest.approx(slow["statistic"].to_numpy(), rel=2e-5)
+    approximate = ["statistic", "pvalue", "qvalue"]
+    pd.testing.assert_frame_equal(fast.drop(columns=approximate), slow.drop(columns=approximate))
+
+
+def test_a_column_does_not_depend_on_its_neighbours(data, features):
+    together = klr.screen(OUTCOME, data, features, adaptive="omnibus")["pvalue"]
+    alone = [klr.screen(OUTCOME, data, features[name], adaptive="omnibus")["pvalue"][0] for name in features]
+    assert together.tolist() == pytest.approx(alone, rel=1e-9, abs=0)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"kernel": Laplacian()},
+        {"kernel": "fisher"},
+        {"time_kernel": Laplacian()},
+        {"adaptive": [(Gaussian(), Constant()), (Laplacian(), Constant())]},
+        {"null": "asymptotic"},
+        {"null": "wild", "n_resamples": 99},
+        {"solver": "exact"},
+        {"adjust": "z", "adjust_model": "cox"},
+        {"cluster": "pair"},
+        {"weights": "count", "weight_type": "frequency"},
+        {"weights": "count", "weight_type": "sampling"},
+    ],
+)
+def test_what_is_not_listed_goes_to_the_general_solver(data, analysed, options):
+    assert klr.screen(OUTCOME, data, ["cause"], **options)["pvalue"][0] < 0.02
+    assert analysed == ["cause"]
+
+
+@pytest.mark.parametrize(("frailty", "declined"), [(None, []), (np.ones(N), ["x1"])])
+def test_a_design_of_the_future_is_declined(data, analysed, frailty, declined):
+    frame = outcome_frame(OUTCOME, Table(data), None)[0]
+    future = make_dataclass("Future", [("frailty", object, field(default=None))], bases=(ModelFrame,), frozen=True)
+    klr.screen(future(**vars(frame), frailty=frailty), None, data[["cause"]].to_numpy())
+    assert analysed == declined
+
+
+def test_doubtful_columns_get_the_general_solvers_notes(data):
+    noise = np.random.default_rng(2).normal(size=N)
+    columns = {"copy": 2 * data["z"], "near": data["z"] + noise / 6, "by site": data["site"] * 1.5, "fine": noise}
+    table = klr.screen(f"{OUTCOME} ~ strata(site)", data, columns, adjust="z", kernel="linear").set_index("feature")
+    assert table.loc[["copy", "by site"], "pvalue"].tolist() == [1, 1]
+    for name, words in {"copy": "determine", "near": "explain", "by site": "no information"}.items():
+        assert words in table.loc[name, "note"]
+    assert table.loc["fine", "note"] == ""
+
+
+def test_a_narrow_kernel_has_too_many_features_for_the_pass(data, analysed):
+    assert klr.screen(OUTCOME, data, ["cause"], kernel=Gaussian(0.002))["pvalue"].notna().all()
+    assert analysed == ["cause"]
+
+
+def test_expm1():
+    x = np.concatenate([np.linspace(-60, MAX_EXPONENT, 400), np.geomspace(1e-12, 1, 20), -np.geomspace(1e-12, 1, 20)])
+    assert [expm1(one) for one in x] == pytest.approx(np.expm1(x), rel=1e-9, abs=0)
+    assert [expm1(one) for one in x[x < 1]] == pytest.approx(np.expm1(x[x < 1]), rel=1e-14, abs=0)
