@@ -28,6 +28,11 @@ def load_colon(endpoint: str = "death") -> pd.DataFrame:
     return colon[colon["etype"] == endpoints.index(endpoint) + 1].reset_index(drop=True)
 
 
+def load_gbsg() -> pd.DataFrame:
+    """686 patients with breast cancer, followed to recurrence or death (`rfstime`, in days): R's ``survival::gbsg``."""
+    return _read("gbsg")
+
+
 def load_lung() -> pd.DataFrame:
     """228 patients with advanced lung cancer: R's ``survival::lung``, with status 1/2 and missing values."""
     return _read("lung")
