@@ -28,7 +28,7 @@ class Case(NamedTuple):
 def _covariate(rng: Generator, kind: str, n: int) -> Array:
     if kind in ("normal", "skewed"):
         return rng.normal(size=n) if kind == "normal" else rng.lognormal(size=n)
-    return rng.permutation(np.arange(n) < n * {"arms": 0.5, "rare": 0.2}[kind]).astype(float)
+    return rng.permutation(np.arange(n) < n * {"arms": 0.5, "rare": 0.2, "very rare": 0.04}[kind]).astype(float)
 
 
 def _observed(rng: Generator, hazard: Array, horizon: float | Array = 3.0) -> Columns:
@@ -66,6 +66,26 @@ def confounded(rng: Generator, effect: float = 0.0, *, n_clusters: int, size: in
     censoring = rng.uniform(0, 3, len(cluster))
     columns = {"x": x[cluster], "z": z[cluster], "arm": arm[cluster], "id": cluster}
     return columns | {"time": np.minimum(time, censoring), "status": time <= censoring}
+
+
+def recurrent(rng: Generator, effect: float = 0.0, *, n: int, n_exposed: int) -> Columns:
+    """Three events a patient on average, at rates with a gamma frailty of variance 1."""
+    x, until = rng.permutation(np.arange(n) < n_exposed).astype(float), rng.uniform(1, 3, n)
+    counts = rng.poisson(1.5 * until * rng.gamma(1, size=n) * np.exp(effect * x))
+    cluster = np.repeat(np.arange(n), counts + 1)
+    last = np.append(np.diff(cluster) > 0, True)
+    time = until[cluster] * np.where(last, 1.0, rng.random(len(cluster)))
+    time = time[np.lexsort((time, cluster))]
+    start = np.where(np.roll(last, 1), 0.0, np.roll(time, 1))
+    return {"start": start, "time": time, "status": ~last, "x": x[cluster], "id": cluster}
+
+
+def paired(rng: Generator, effect: float = 0.0, *, n_pairs: int, size: int) -> Columns:
+    """Clusters are matched in pairs, and one of each pair is treated."""
+    cluster = np.repeat(np.arange(2 * n_pairs), size)
+    rates = np.repeat(rng.lognormal(size=n_pairs), 2) * rng.gamma(2, 0.5, 2 * n_pairs)
+    x = (cluster % 2).astype(float)
+    return _observed(rng, rates[cluster] * np.exp(effect * x)) | {"x": x, "id": cluster, "pair": cluster // 2}
 
 
 def coin_flips(rng: Generator, *, name: str, kind: str) -> Columns:
@@ -121,7 +141,7 @@ def case_cohort(rng: Generator, effect: float = 0.0, *, n: int, kind: str) -> Co
 
 
 def competing(rng: Generator, effect: float = 0.0, *, n: int, kind: str, censoring: str = "independent") -> Columns:
-    """Fine and Gray's model. `x` changes when the competing cause strikes, but with no `effect` not cause 1's incidence."""
+    """Fine and Gray's model. `x` changes when cause 2 strikes, and cause 1's incidence only by `effect`."""
     x = _covariate(rng, kind, n)
     ranks = pd.Series(x).rank(pct=True).to_numpy() - 0.5 / n
     power, chance = np.exp(effect * x), rng.random(n)
@@ -154,6 +174,22 @@ CASES: dict[str, Case] = {
     "40 unequal clusters, skewed x": _clustered(n_clusters=40, size=6, kind="skewed", unequal=True),
     "100 clusters of 4, normal x": _clustered(n_clusters=100, size=4, kind="normal"),
     "100 pairs, arms vary within": _clustered(n_clusters=100, size=2, kind="arms", within=True),
+    "20 matched pairs of clusters": Case(partial(paired, n_pairs=20, size=6), f"{CLUSTERED} + strata(pair)"),
+    "recurrent events, 8 of 80 exposed": Case(partial(recurrent, n=80, n_exposed=8), RECURRENT),
+    "40 clusters, adjusted for a curved z": Case(
+        partial(confounded, n_clusters=40, size=6), CLUSTERED, {"adjust": "z"}
+    ),
+    "15 clusters, adjusted for a curved z": Case(
+        partial(confounded, n_clusters=15, size=15), CLUSTERED, {"adjust": "z"}
+    ),
+    "15 clusters, adjusted in a right Cox model": Case(
+        partial(confounded, n_clusters=15, size=15, curved=False),
+        CLUSTERED,
+        {"adjust": "z + arm", "adjust_model": "cox"},
+    ),
+    "30 clusters, interaction": Case(
+        partial(confounded, n_clusters=30, size=8), "Surv(time, status) ~ z + cluster(id)", {"by": "arm"}
+    ),
     "cgd, a coin for each patient": Case(partial(coin_flips, name="cgd", kind="arms"), RECURRENT),
     "cgd, a fifth treated": Case(partial(coin_flips, name="cgd", kind="rare"), RECURRENT),
     "cgd, skewed x": Case(partial(coin_flips, name="cgd", kind="skewed"), RECURRENT),
@@ -168,6 +204,12 @@ CASES: dict[str, Case] = {
     ),
     "case-cohort, a fifth exposed": Case(partial(case_cohort, n=2000, kind="rare"), PLAIN, WEIGHTED),
     "case-cohort, skewed x": Case(partial(case_cohort, n=2000, kind="skewed"), PLAIN, WEIGHTED),
+    "weights, 4 % exposed, few events": Case(partial(uneven, n=400, kind="very rare", rate=0.15), PLAIN, WEIGHTED),
+    "oversampled events, adjusted for a curved z": Case(partial(sampled, n=1000), PLAIN, WEIGHTED | {"adjust": "z"}),
+    "oversampled events, interaction": Case(
+        partial(sampled, n=1000), "Surv(time, status) ~ z", WEIGHTED | {"by": "arm"}
+    ),
+    "incidence, 4 % exposed": Case(partial(competing, n=250, kind="very rare"), PLAIN, INCIDENCE),
     "incidence, two arms": Case(partial(competing, n=200, kind="arms"), PLAIN, INCIDENCE),
     "incidence, a fifth of 100 exposed": Case(partial(competing, n=100, kind="rare"), PLAIN, INCIDENCE),
     "incidence, skewed x": Case(partial(competing, n=200, kind="skewed"), PLAIN, INCIDENCE),

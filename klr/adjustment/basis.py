@@ -29,36 +29,36 @@ class Factor(NamedTuple):
     second: Array  # its curvature, likewise
 
 
-def numeric_factor(ranks: Ranks) -> Factor:
+def numeric_factor(ranks: Ranks, counts: Array | None) -> Factor:
     n_distinct = len(ranks.distinct)
     # Mostly-zero columns would leave little of the range to their other values.
     shares = (ranks.shares + (np.arange(n_distinct) + 0.5) / n_distinct) / 2
     waves = cosines(shares, min(N_COSINES, n_distinct - 1))
     scores = ranks.normal_scores()
     smooth = np.vstack([scores, scores**2 / 4, waves / np.arange(1, len(waves) + 1)[:, None]])
-    low_order = standardised(np.vstack([scores.clip(-2.5, 2.5), waves[1]]).take(ranks.place, axis=1).T).T
+    low_order = standardised(np.vstack([scores.clip(-2.5, 2.5), waves[1]]).take(ranks.place, axis=1).T, counts).T
     return Factor(smooth.take(ranks.place, axis=1), low_order[:1], low_order[1:])
 
 
-def _categorical_factor(ranks: Ranks) -> Factor:
+def _categorical_factor(ranks: Ranks, counts: Array | None) -> Factor:
     none, n_levels = np.empty((0, len(ranks.place))), len(ranks.distinct)
     if n_levels > MOST_LEVELS_IN_PRODUCTS:
         return Factor(none, none, none)
     levels = (ranks.place == np.arange(n_levels)[:, None]).astype(float)
-    levels -= levels.mean(axis=1, keepdims=True)
+    levels -= np.average(levels, axis=1, weights=counts)[:, None]
     return Factor(none, 2 * levels[:1] if n_levels == 2 else np.sqrt(2) * levels, none)
 
 
-def factors_of(variables: list[Column]) -> list[Factor]:
+def factors_of(variables: list[Column], counts: Array | None) -> list[Factor]:
     """A variable that orders the rows as an earlier one does, as log(z) beside z, adds nothing."""
     factors: list[Factor] = []
     seen: list[Array] = []
     for variable in variables:
-        ranks = Ranks.of(variable.values)
+        ranks = Ranks.of(variable.values, counts)
         if not any(np.array_equal(ranks.place, other) for other in seen):
             seen.append(ranks.place)
             is_numeric = not variable.levels and len(ranks.distinct) > 2
-            factors.append(numeric_factor(ranks) if is_numeric else _categorical_factor(ranks))
+            factors.append((numeric_factor if is_numeric else _categorical_factor)(ranks, counts))
     return factors
 
 
@@ -110,12 +110,12 @@ def _refined(risk_score: Array, factors: list[Factor], misfit: Misfit) -> Array:
     return risk_score + np.linalg.solve(information, columns @ misfit.residuals) @ columns
 
 
-def smooth_basis(factors: list[Factor], misfit: Misfit) -> Array:
+def smooth_basis(factors: list[Factor], misfit: Misfit, counts: Array | None) -> Array:
     """Functions by rows. A model's misfit often follows its own risk score, which is smoothed like a factor."""
     own, n_rows = [factor.smooth for factor in factors], len(misfit.residuals)
     if len(factors) > 1:
-        ranks = Ranks.of(_refined(misfit.risk_score, factors, misfit).round(9))
-        own += [numeric_factor(ranks).smooth] if len(ranks.distinct) > 2 else []
+        ranks = Ranks.of(_refined(misfit.risk_score, factors, misfit).round(9), counts)
+        own += [numeric_factor(ranks, counts).smooth] if len(ranks.distinct) > 2 else []
     products, n_own = _products(factors, misfit), sum(map(len, own))
     out = np.empty((n_own + len(products), n_rows))
     np.concatenate([np.empty((0, n_rows)), *own], out=out[:n_own])

@@ -19,6 +19,7 @@ from klr.core.risk.coxfit import NullModel, whitening
 from klr.core.risk.penalised import balancing_weights, penalised_cox
 from klr.core.risk.ranks import Ranks, cosines
 from klr.core.risk.sets import RiskSets
+from klr.core.risk.weighted import summing
 from klr.core.runtime.jit import Array
 from klr.core.runtime.workers import slices
 from klr.data.column import Column
@@ -40,10 +41,11 @@ class FlexibleAdjustment:
     risk: RiskSets  # weighted by the fitted hazards
     event_weights: Array  # a, of mean 1
     basis: Array  # rows by functions, centred within strata and orthogonal under `row_weights`
-    row_weights: Array
+    row_weights: Array  # case weights included
     inverse: Array  # for each function, 1 / (its weighted sum of squares + its penalty)
     stratum_sizes: Array
     kept_variance: float  # the share of pure noise's variance that residuals keep
+    subjects: Array  # how many each row stands for
 
     def coefficients(self, values: Array) -> Array:
         """Functions by columns: the regression of `values`, which is rows by columns."""
@@ -55,16 +57,16 @@ class FlexibleAdjustment:
 
     def sum_of_squares(self, values: Array) -> float:
         """Of all columns of `values`, about their means within strata."""
-        sums = np.add.reduceat(values, self.stratum_sizes.cumsum() - self.stratum_sizes)
-        return float(np.vdot(values, values) - (sums**2).sum(axis=1) @ (1 / self.stratum_sizes))
+        begins, counted = self.stratum_sizes.cumsum() - self.stratum_sizes, values * self.subjects[:, None]
+        sums, sizes = np.add.reduceat(counted, begins), np.add.reduceat(self.subjects, begins)
+        return float(np.vdot(values, counted) - (sums**2).sum(axis=1) @ (1 / sizes))
 
     def row_scores(self, times: Array) -> Array:
         """R = (I - H)' C' times, rows by features, so that the score of any covariate features phi is phi' R.
 
         `times` is events by features, event weights included.
         """
-        rows = -self.risk.exposure(times)
-        rows[self.risk.event_row] += times
+        rows = self.risk.residuals(times)
         return rows - self.row_weights[:, None] * (self.basis @ (self.inverse[:, None] * (self.basis.T @ rows)))
 
     def null_scale(self, times: Array) -> float:
@@ -76,39 +78,56 @@ class FlexibleAdjustment:
             times = times @ np.linalg.eigh(times.T @ times)[1][:, -2:]
         risk, rows = self.risk, self.row_scores(times)
         assert risk.row_weight is not None
-        own_share = risk.mean(risk.row_weight[risk.row, None])[:, 0] / risk.total
-        estimated = (risk.tie_variance * (1 - own_share)) @ (times**2).sum(axis=1)
-        return float(np.vdot(rows, rows) / (estimated * self.kept_variance)) if estimated > 0 else 1.0
+        each = risk.case_weight / self.subjects  # one subject's weight
+        own_share = risk.mean((risk.row_weight * each)[risk.row, None])[:, 0] / risk.total
+        estimated = (risk.tie_variance * each[risk.event_row] * (1 - own_share)) @ (times**2).sum(axis=1)
+        variance = np.einsum("jq,jq->j", rows, rows) @ (1 / self.subjects)
+        return float(variance / (estimated * self.kept_variance)) if estimated > 0 else 1.0
 
 
 def fit_flexible(study: Study, known: list[Column], model: NullModel) -> FlexibleAdjustment:
     """`model` is the linear Cox model of the `known` factors. Its columns are never penalised."""
     strata = np.zeros(study.n, np.int64) if study.stratum is None else study.stratum
-    sizes, n_events = np.bincount(strata), study.risk.n_events
+    counts, weights, n = study.design.counts, study.risk.case_weight, study.risk.size
+    sizes, events, n_events = np.bincount(strata), study.event * weights, study.risk.event_weight.sum()
     # A stratum tells as much about the slopes that matter as it has events.
-    row_weights = (np.bincount(strata, study.event) / sizes)[strata] * study.n / n_events
+    rates = np.bincount(strata, events) / np.bincount(strata, weights) * n / n_events
+    row_weights = rates[strata] * weights
     if study.by is not None:  # a copy of the arm among the known factors would put the interaction itself there
         known = [one for one in known if (np.diff(one.values) != 0)[np.diff(strata) == 0].any()]
     elif len(sizes) > 1:
         known = [*known, Column("", strata.astype(float), "factor", tuple(map(str, range(len(sizes)))))]
     risk_score = model.design @ model.coefficients
-    smooth = smooth_basis(factors_of(known), Misfit(risk_score, study.event - model.risk.expected, model.risk.expected))
-    basis, variances, n_linear = _orthogonal(model.design.T, smooth, sizes, row_weights)
+    smooth = smooth_basis(
+        factors_of(known, counts), Misfit(risk_score, events - model.risk.expected, model.risk.expected), counts
+    )
+    basis, variances, n_linear = _orthogonal(model.design.T, smooth, sizes, row_weights, weights)
     del smooth
+    repeats = _design_effects(basis, row_weights, study.design.cluster)
 
     def penalties(information: Array, least: float, cost: float) -> Array:
-        penalty = _penalty_within(information[n_linear:], least, cost)
-        return np.where(np.arange(len(information)) < n_linear, 0.0, penalty)
+        penalty = _penalty_within(information[n_linear:], repeats[n_linear:], least, cost)
+        return np.append(np.zeros(n_linear), penalty)
 
-    information = variances * n_events / study.n
+    information = variances * n_events / n
     hazard_penalty = penalties(information, HAZARD_PENALTY * _ridge(study), HAZARD_COST * n_events)
     risk = penalised_cox(study.risk, risk_score, basis, hazard_penalty, information)
 
-    n_free = study.n - len(sizes)
+    n_free = n - len(sizes)
     inverse = 1 / (variances + penalties(variances, REGRESSION_PENALTY, REGRESSION_COST * n_free))
-    kept = _kept_variance(basis, variances, inverse, row_weights, (sizes - 1) @ row_weights[sizes.cumsum() - 1])
-    return FlexibleAdjustment(
-        risk, _event_weights(study, risk, basis, information), basis, row_weights, inverse, sizes, kept
+    subjects = np.ones(study.n) if counts is None else counts
+    kept = _kept_variance(basis, variances, inverse, row_weights, subjects, row_weights.sum() - rates.sum())
+    event_weights = _event_weights(study, risk, basis, information, repeats)
+    return FlexibleAdjustment(risk, event_weights, basis, row_weights, inverse, sizes, kept, subjects)
+
+
+def _design_effects(basis: Array, row_weights: Array, cluster: Array | None) -> Array:
+    """For each function, how many rows may tell no more than one: a cluster's size, if it is constant there."""
+    if cluster is None:
+        return np.ones(basis.shape[1])
+    weighted = basis * row_weights[:, None]
+    return np.maximum(
+        ((summing(cluster) @ weighted) ** 2).sum(axis=0) / np.maximum((weighted**2).sum(axis=0), 1e-300), 1
     )
 
 
@@ -116,16 +135,18 @@ def _ridge(study: Study) -> float:
     return 1.0 if study.by is None else INTERACTION_RIDGE
 
 
-def _orthogonal(linear: Array, smooth: Array, sizes: Array, row_weights: Array) -> tuple[Array, Array, int]:
+def _orthogonal(
+    linear: Array, smooth: Array, sizes: Array, row_weights: Array, weights: Array
+) -> tuple[Array, Array, int]:
     """From functions by rows: a basis (rows by functions), its sums of squares, and how many functions are linear.
 
     The linear ones come first, with variance 1. The others are the principal axes of what the linear ones leave.
     """
-    begins, n_rows = sizes.cumsum() - sizes, len(row_weights)
-    linear = linear.copy()
+    begins, n_rows = sizes.cumsum() - sizes, weights.sum()
+    linear, totals = linear.copy(), np.add.reduceat(weights, begins)
     for row in (*linear, *smooth):
-        row -= np.repeat(np.add.reduceat(row, begins) / sizes, sizes)
-    parts = slices(n_rows, _ROWS_AT_ONCE)
+        row -= np.repeat(np.add.reduceat(row * weights, begins) / totals, sizes)
+    parts = slices(len(weights), _ROWS_AT_ONCE)
     weighted = (np.vstack([linear[:, part], smooth[:, part]]) * np.sqrt(row_weights[part]) for part in parts)
     gram, width = sum((block @ block.T for block in weighted), start=np.zeros((1, 1))), len(linear)
     unit = whitening(gram[:width, :width])
@@ -140,31 +161,43 @@ def _orthogonal(linear: Array, smooth: Array, sizes: Array, row_weights: Array) 
     return basis, np.append(np.full(n_linear, float(n_rows)), variances[kept]), n_linear
 
 
-def _penalty_within(variances: Array, least: float, budget: float) -> float:
-    """A ridge fit with leverages h = v / (v + penalty) costs about sum(h^2) rows. Keep that within the budget."""
+def _penalty_within(variances: Array, repeats: Array, least: float, budget: float) -> Array:
+    """A ridge fit with leverages h = v / (v + penalty) costs about sum(h^2) rows. Keep that within the budget.
+
+    `variances` has a row for each function, whose penalty and cost both grow with its design effect, `repeats`.
+    """
+    each = np.repeat(repeats, variances.size // max(len(repeats), 1))
+    variances = variances.ravel() / each
     penalties = least * 1.1 ** np.arange(120)
-    costs = ((variances.ravel() / (variances.ravel() + penalties[:, None])) ** 2).sum(axis=1)
-    return float(np.interp(-budget, -costs, penalties)) if costs[0] > budget else least
+    costs = (variances / (variances + penalties[:, None])) ** 2 @ each
+    return repeats * (np.interp(-budget, -costs, penalties) if costs[0] > budget else least)
 
 
-def _kept_variance(basis: Array, variances: Array, inverse: Array, row_weights: Array, whole: float) -> float:
+def _kept_variance(
+    basis: Array, variances: Array, inverse: Array, row_weights: Array, subjects: Array, whole: float
+) -> float:
     """tr((I - H)' W (I - H)) / tr(W) within strata, for H = basis diag(inverse) basis' W."""
-    squares = np.einsum("jp,jp,j->p", basis, basis, row_weights**2) if np.ptp(row_weights) > 1e-9 else variances
+    each = row_weights / subjects
+    squares = np.einsum("jp,jp,j->p", basis, basis, row_weights * each) if np.ptp(each) > 1e-9 else variances
     return max(1 - float(squares @ (2 * inverse - inverse**2 * variances)) / whole, 0.05)
 
 
-def _event_weights(study: Study, risk: RiskSets, basis: Array, information: Array) -> Array:
-    ranks = Ranks.of(study.event_times)
+def _event_weights(study: Study, risk: RiskSets, basis: Array, information: Array, repeats: Array) -> Array:
+    ranks, mass = Ranks.of(study.event_times, study.event_counts), risk.event_weight
     waves = cosines(ranks.shares[ranks.place], N_TIME_COSINES) * np.sqrt(2) / np.arange(1, N_TIME_COSINES + 1)[:, None]
     times = np.column_stack([np.full(risk.n_events, 0.5), waves.T])
     penalty = _penalty_within(
-        np.outer(information, (times**2).mean(axis=0)), BALANCE_PENALTY * _ridge(study), BALANCE_COST * len(times)
+        np.outer(information, mass @ times**2 / mass.sum()),
+        repeats,
+        BALANCE_PENALTY * _ridge(study),
+        BALANCE_COST * mass.sum(),
     )
     precision = np.float32 if risk.n_events > _VERY_MANY_EVENTS else np.float64  # the fit waits for memory
     centred, running = np.empty((risk.n_events, basis.shape[1]), precision), np.zeros(basis.shape[1])
     for span in risk.spans(_ROWS_AT_ONCE):
         centred[span.events] = risk.centre(basis[risk.row[span.steps]], span, running)
-    weights = balancing_weights(centred, times, penalty)
+    centred /= mass[:, None]
+    weights = balancing_weights(centred, times, penalty, mass)
     if study.by is None:
         return weights
-    return weights * steadying_weights(study.event_times, study.by.values[risk.event_row], weights)
+    return weights * steadying_weights(study.event_times, study.by.values[risk.event_row], weights * mass)

@@ -192,8 +192,8 @@ class Standardiser:
         return out
 
 
-def standardised(matrix: Array) -> Array:
-    return Standardiser.fit(matrix)(matrix)
+def standardised(matrix: Array, counts: Array | None = None) -> Array:
+    return Standardiser.fit(matrix, counts)(matrix)
 
 
 def check_covariates(

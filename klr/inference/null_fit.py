@@ -40,14 +40,13 @@ class NullFit:
             self.model, self.risk = self.linear_model, self.linear_model.risk
             _warn_of_cox_model(study, self.model)
         elif self.linear_model is not None:
-            if study.design.weights is not None:
-                raise ValueError('The flexible adjustment does not take weights yet. Use adjust_model="cox".')
             variables = [source.variable for block in known for source in block.sources.values()]
             self.flexible = fit_flexible(study, variables, self.linear_model)
             self.risk = self.flexible.risk
             weighted = [WeightedTimeKernel(kernel, self.flexible.event_weights) for kernel in self.time_kernels]
             self.time_grams, self.time_features = [*weighted], [kernel.features for kernel in weighted]
-            self.null_scales = np.array([self.flexible.null_scale(kernel.table) for kernel in weighted])
+            if not study.design.robust:  # whose null allows for the fit cluster by cluster
+                self.null_scales = np.array([self.flexible.null_scale(kernel.table) for kernel in weighted])
             _warn_of_few_events(study, self.linear_model)
 
     @cached_property

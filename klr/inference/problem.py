@@ -29,7 +29,9 @@ class Problem:
             bind_kernel(kernel, study, fit.linear_model if study.by is None else None) for kernel in family.kernels
         ]
         if study.by is not None:
-            self.kernels = [times_contrasts(kernel, study.by, study.event) for kernel in self.kernels]
+            self.kernels = [
+                times_contrasts(kernel, study.by, study.event * study.risk.case_weight) for kernel in self.kernels
+            ]
         self.residual_kernels = [] if fit.flexible is None else self._residual_kernels(fit.flexible)
         grams = self.residual_kernels or self.kernels
         self.form = QuadraticForm(fit.risk, [*grams], fit.time_grams, family.members, fit.model)

@@ -7,11 +7,11 @@ from klr.data.column import Column
 from klr.kernels.grams import BoundKernel, InnerProductKernel, ProductKernel
 
 
-def times_contrasts(kernel: BoundKernel, by: Column, event: Array) -> BoundKernel:
-    """K(x, x') <e(arm), e(arm')>, where e is an arm's indicator less its share of the events."""
+def times_contrasts(kernel: BoundKernel, by: Column, events: Array) -> BoundKernel:
+    """K(x, x') <e(arm), e(arm')>, where e is an arm's indicator less its share of the rows' `events`."""
     indicators = (by.values[:, None] == by.distinct()).astype(float)
     _, axes = np.linalg.eigh(np.eye(indicators.shape[1]) - 1 / indicators.shape[1])
-    contrasts = (indicators - indicators[event].mean(axis=0)) @ axes[:, 1:]
+    contrasts = (indicators - events @ indicators / events.sum()) @ axes[:, 1:]
 
     def encode(values: Array) -> Array:
         raise ValueError("An interaction test has no witness. Its effect table shows the treatment along the marker.")

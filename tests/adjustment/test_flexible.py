@@ -94,7 +94,7 @@ def test_balancing_weights_undo_a_tilt():
     rng = np.random.default_rng(0)
     times = np.column_stack([np.ones(4000), rng.uniform(-1, 1, 4000)])
     centred = rng.normal(size=(4000, 2)) + np.outer(times[:, 1], [0.8, 0])
-    weights = balancing_weights(centred, times, 1e-6)
+    weights = balancing_weights(centred, times, np.full(centred.shape[1], 1e-6), np.ones(len(times)))
     assert np.abs(centred.T @ (weights[:, None] * times)).max() < 0.5
     assert np.polyfit(centred[:, 0] * times[:, 1], np.log(weights), 1)[0] == pytest.approx(-0.8, abs=0.1)
 

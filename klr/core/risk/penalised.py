@@ -47,12 +47,13 @@ def penalised_cox(risk: RiskSets, offset: Array, basis: Array, penalty: Array, i
     return at(_minimise(objective, np.zeros(len(penalty)), information + penalty, risk.event_weight.sum()))[1]
 
 
-def balancing_weights(centred: Array, times: Array, penalty: float) -> Array:
+def balancing_weights(centred: Array, times: Array, penalty: Array, mass: Array) -> Array:
     """A weight a_i for each event, under which a model fits as though its effects could change over time.
 
     `centred` (events by p) holds functions of the known factors less their risk-set means, and `times` (events
     by q) functions of time. With Z_i their p-by-q product at event i, a_i = exp(-<B, Z_i>) minimises
-    sum(a) + penalty |B|^2 / 2. At the minimum, sum(a_i Z_i) = penalty B: every weighted score is nearly zero.
+    sum(mass a) + penalty |B|^2 / 2, with a penalty for each of the p.
+    At the minimum, sum(mass_i a_i Z_i) = penalty B: every weighted score is nearly zero.
     Where the hazard is the model's times exp(<B, Z>), a undoes that factor exactly, products of effects included.
     """
 
@@ -62,10 +63,13 @@ def balancing_weights(centred: Array, times: Array, penalty: float) -> Array:
         )
 
     def objective(coefficients: Array) -> tuple[float, Array]:
-        found = weights(coefficients)
-        value = found.sum() + penalty * np.vdot(coefficients, coefficients) / 2
-        return float(value), penalty * coefficients - ((times.T * found).astype(centred.dtype) @ centred).T
+        found, shrinkage = mass * weights(coefficients), penalty[:, None] * coefficients
+        return float(found.sum() + np.vdot(shrinkage, coefficients) / 2), shrinkage - (
+            (times.T * found).astype(centred.dtype) @ centred
+        ).T
 
-    curvature = np.outer(np.einsum("ip,ip->p", centred, centred), (times**2).mean(axis=0)) + penalty
-    found = weights(_minimise(objective, np.zeros(curvature.shape), curvature, len(times)))
-    return found / found.mean()
+    curvature = (
+        np.outer(np.einsum("ip,ip,i->p", centred, centred, mass), mass @ times**2 / mass.sum()) + penalty[:, None]
+    )
+    found = weights(_minimise(objective, np.zeros(curvature.shape), curvature, mass.sum()))
+    return found / np.average(found, weights=mass)

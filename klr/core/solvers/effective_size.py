@@ -28,9 +28,9 @@ def neutral_events(risk: RiskSets) -> Array:
     Expected events alone are large when a group happens to live long. Choosing a null by them would
     send each extreme result to the null that is more liberal on its side.
     """
-    share = risk.n_events / risk.n_rows
+    share = risk.event_weight.sum() / risk.size
     events = (1 - share) * risk.expected
-    events[risk.event_row] += share
+    events[risk.event_row] += share * risk.event_weight
     return events
 
 
@@ -42,22 +42,22 @@ def effective_size(
         return _effective_size_of_kinds(risk, kernel, distinct, stratum)
     # The centre is the mean of a few rows a, spread evenly over the events: h_j = K_jj - 2 mean K_aj + mean K_aa'.
     events, diagonal = neutral_events(risk), kernel.diagonal
-    anchors = events.cumsum().searchsorted((np.arange(_ANCHORS) + 0.5) * (risk.n_events / _ANCHORS))
+    anchors = events.cumsum().searchsorted((np.arange(_ANCHORS) + 0.5) * (risk.event_weight.sum() / _ANCHORS))
     anchors = np.minimum(anchors, risk.n_rows - 1)  # extreme hazard ratios can round some expected events away
-    inverse = 1 / np.maximum(diagonal, 1e-300)
+    inverse, counts = 1 / np.maximum(diagonal, 1e-300), risk.case_weight
 
     def summarise(part: slice) -> tuple[Array, float]:
         block = kernel.block(anchors, part)
         means = block.sum(axis=0) / _ANCHORS
         block *= block
         own = np.flatnonzero((anchors >= part.start) & (anchors < part.stop))
-        block[own, anchors[own] - part.start] = 0.0
-        return means, float(inverse[anchors] @ block @ inverse[part])
+        block[own, anchors[own] - part.start] *= 1 - 1 / counts[anchors[own]]
+        return means, float(inverse[anchors] @ block @ (inverse[part] * counts[part]))
 
     means, squares = zip(*workers.map(summarise, slices(risk.n_rows, _VALUES_A_TASK // _ANCHORS)), strict=True)
     to_centre = np.concatenate(means)
     leverage = diagonal - 2 * to_centre + to_centre[anchors].sum() / _ANCHORS
-    return _effective_size(events, events > 0, leverage, sum(squares) / _ANCHORS)
+    return _effective_size(events, counts * (events > 0), leverage, sum(squares) / _ANCHORS)
 
 
 def _effective_size_of_kinds(risk: RiskSets, kernel: Gram, distinct: Distinct, stratum: Array | None) -> EffectiveSize:
@@ -69,7 +69,7 @@ def _effective_size_of_kinds(risk: RiskSets, kernel: Gram, distinct: Distinct, s
     shares = events / np.maximum(events.sum(axis=1, keepdims=True), 1e-300)
     means = shares @ matrix
     leverage = (matrix.diagonal() - 2 * means + (means * shares).sum(axis=1, keepdims=True)).ravel()
-    n_rows = np.bincount(cell, minlength=events.size) * (events.ravel() > 0)
+    n_rows = np.bincount(cell, risk.case_weight, events.size) * (events.ravel() > 0)
     return _effective_size(events.ravel(), n_rows, leverage, np.inf)
 
 

@@ -23,6 +23,19 @@ class MemberScores(NamedTuple):
     scores: Array  # units by coordinates, over sqrt(n)
     left_out: float  # the statistic's part on negligible coordinates, which every resample keeps
 
+    def _gram(self, counts: Array | None) -> Array:
+        scores = self.scores if counts is None else self.scores * np.sqrt(counts)[:, None]
+        return scores.T @ scores if scores.shape[1] <= len(scores) else scores @ scores.T
+
+    def variances(self, counts: Array | None) -> Array:
+        """The limit's eigenvalues."""
+        return np.append(0.0, np.linalg.eigvalsh(self._gram(counts)).clip(min=0))
+
+    def moments(self, counts: Array | None) -> tuple[float, float]:
+        """The eigenvalues' sum, and their root sum of squares."""
+        gram = self._gram(counts)
+        return float(gram.trace()), float(np.linalg.norm(gram))
+
     def narrowed(self) -> Array:
         """Scores with the same inner products, and at most as many columns as units."""
         if self.scores.shape[1] <= len(self.scores):
@@ -35,13 +48,6 @@ class MemberScores(NamedTuple):
 class Units:
     members: list[MemberScores]
     counts: Array | None = None  # c; 1 if not given
-
-    def variances(self, member: int) -> Array:
-        """The limit's eigenvalues."""
-        scores = self.members[member].scores
-        scores = scores if self.counts is None else scores * np.sqrt(self.counts)[:, None]
-        gram = scores.T @ scores if scores.shape[1] <= len(scores) else scores @ scores.T
-        return np.linalg.eigvalsh(gram).clip(min=0) if gram.size else np.zeros(1)
 
     def resampled(self, key: int, n_resamples: int, workers: Workers) -> Resampled:
         tables = [

@@ -1,0 +1,94 @@
+"""The clusters' whole scores, and the two corrections that few or uneven clusters need. A lone row is a cluster."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from klr.core.runtime.jit import Array
+from klr.core.solvers.cluster_scores import Products, model_products, slopes_on_model, unit_scores
+from klr.core.solvers.draws import WORD, sign_block
+from klr.core.solvers.leverage import LARGEST, Exposure, Fit
+from klr.core.solvers.unit_signs import MemberScores, Units
+from klr.core.tails.skewness import skewness_of_clusters, skewness_of_events, skewness_of_sample, widening
+from klr.inference.problem import Problem
+from klr.inference.units import member_products, member_scores
+
+_POOLS = 1 << 15
+_MOST_VALUES = 1 << 25
+_LEADING = 4  # covariate features, along which leverage is measured
+
+
+class RobustScores(NamedTuple):
+    units: Units
+    widenings: Array  # one a member: what its null distribution is multiplied by, for skewness
+    absorbed: float  # the largest share of a member's variance that the null model has absorbed
+    largest_share: float  # of a member's information, in one cluster
+
+
+class RobustUnits:
+    def __init__(self, problem: Problem) -> None:
+        self._problem, self._risk, design = problem, problem.form.risk, problem.study.design
+        ones, self._clustered = np.ones(self._risk.n_rows), design.cluster is not None
+        self._cluster = np.arange(self._risk.n_rows) if design.cluster is None else design.cluster
+        self._exposure = Exposure(self._risk, problem.study.stratum, self._cluster, design.counts)
+        self._own = None if problem.form.model is None else model_products(problem.form.model)
+        # Without clusters, each subject in a row of a frequency table is a unit.
+        self._subjects = ones if design.counts is None or self._clustered else design.counts
+        self._unit, self._factor = self._cluster, 1 / self._subjects
+        self._counts = None if self._clustered else design.counts
+        # In a case-cohort study heavy rows have no events, so no event can weigh more than the heaviest seen.
+        self._jump = (
+            ones if design.counts is not None else self._risk.case_weight.clip(max=self._risk.event_weight.max())
+        )
+
+        solver, n_units = problem.features, int(self._cluster.max()) + 1
+        width = sum(solver.features[k].rank * solver.time_features[t].rank for k, t in problem.form.members)
+        if n_units > _POOLS and n_units * width > _MOST_VALUES:
+            # Sums of clusters with random signs keep the variance, in memory that does not grow with n.
+            signs = sign_block(0, slice(0, -(-n_units // WORD)), slice(0, WORD)).ravel()
+            self._unit, self._counts = self._cluster % _POOLS, None
+            self._factor = signs[self._cluster] / np.sqrt(self._subjects)
+
+    def scores(self, exact: bool, *, corrected: bool) -> RobustScores:
+        risk, own, members, widenings = self._risk, self._own, [], []
+        absorbed = largest = 0.0
+        fit = self._fit()
+        for pairs in member_products(self._problem, int(self._unit.max()) + 1, exact):
+            centred = self._exposure.centred(pairs.values[:, :_LEADING], pairs.means[:, :_LEADING])
+            information = self._exposure.information(centred)
+            shares = information / max(information.sum(), 1e-300)
+            leverage = self._exposure.leverages(centred, fit) / (1 if self._clustered else self._subjects)
+            leverage = leverage.clip(max=LARGEST)
+            absorbed, largest = max(absorbed, float(shares @ leverage)), max(largest, float(shares.max()))
+
+            factor = self._factor / np.sqrt(1 - leverage[self._cluster]) if corrected else self._factor
+            scores = unit_scores(risk, pairs, self._unit, factor)
+            if own is not None:
+                scores -= unit_scores(risk, own, self._unit, factor) @ slopes_on_model(risk, pairs, own)
+            members.append(member_scores(pairs, scores, risk.size))
+            widenings.append(self._widening(pairs, members[-1]) if corrected else 1.0)
+        return RobustScores(Units(members, self._counts), np.array(widenings), absorbed, largest)
+
+    def _fit(self) -> Fit | None:
+        if (flexible := self._problem.fit.flexible) is not None:
+            return Fit(flexible.basis * np.sqrt(flexible.inverse), flexible.row_weights)
+        if self._own is None:
+            return None
+        return Fit(self._exposure.centred(self._own.values, self._own.means), self._exposure.mass)
+
+    def _widening(self, pairs: Products, member: MemberScores) -> float:
+        """By the largest of three estimates of the skewness, along the observed score's leading direction."""
+        counts = np.ones(len(member.scores)) if self._counts is None else self._counts
+        mean, spread = member.moments(self._counts)
+        if (statistic := member.statistic - member.left_out) <= mean:
+            return 1.0
+        covariate, _, time = np.linalg.svd(pairs.score, full_matrices=False)
+        risk, values, times = self._risk, pairs.values @ covariate[:, 0], pairs.times @ time[0]
+        along = member.scores @ np.outer(time[0], covariate[:, 0])[pairs.kept.T] * np.sqrt(risk.size)
+        found = [0.0, skewness_of_sample(along, counts), skewness_of_events(risk, values, times, self._jump)]
+        if self._clustered:
+            centred = self._exposure.centred(values[:, None], pairs.means @ covariate[:, :1])[:, 0]
+            by_row = (centred * self._exposure.mass, self._exposure.mass, risk.residuals(times))
+            sums, masses, residuals = (np.bincount(self._cluster, one) for one in by_row)
+            found.append(skewness_of_clusters(sums / np.maximum(masses, 1e-300), residuals, along @ along))
+        return widening(statistic, mean, spread, -min(found))
