@@ -28,9 +28,15 @@ class Chunk(NamedTuple):
 
 
 class FeatureForm:
-    def __init__(self, form: QuadraticForm, time_features: list[Features], workers: Workers) -> None:
+    def __init__(
+        self,
+        form: QuadraticForm,
+        time_features: list[Features],
+        workers: Workers,
+        features: list[Features] | None = None,
+    ) -> None:
         self.form, self.time_features, self.workers = form, time_features, workers
-        self.features = [build_features(kernel, workers) for kernel in form.kernels]
+        self.features = features or [build_features(kernel, workers) for kernel in form.kernels]
 
     def with_features(self, k: int, features: Features) -> "FeatureForm":
         other = copy(self)

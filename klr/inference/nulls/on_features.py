@@ -2,6 +2,7 @@
 
 from klr.core.solvers.features import complete_features
 from klr.core.solvers.form import QuadraticForm
+from klr.core.solvers.lowrank import FeatureForm
 from klr.inference.nulls.base import FLOP, Null, n_kernel_values
 from klr.inference.problem import Problem
 
@@ -13,9 +14,8 @@ class OnFeatures(Null):
 
     def prepare(self, problem: Problem, exact: bool) -> None:
         if exact:
-            solver = problem.features
-            solver.features = [*map(complete_features, problem.form.kernels)]
-            solver.time_features = [*map(complete_features, problem.form.time_kernels)]
+            rows, times = ([*map(complete_features, one)] for one in (problem.form.kernels, problem.form.time_kernels))
+            problem.features = FeatureForm(problem.cheap_form, times, problem.workers, rows)
 
     def exact_memory(self, form: QuadraticForm) -> float:
         return 8.0 * form.risk.n_rows**2 * (len(form.kernels) + 4)
