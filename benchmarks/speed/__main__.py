@@ -6,7 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from benchmarks.reading import reading
-from benchmarks.speed import flexible, scaling, solvers, startup, sweep
+from benchmarks.speed import flexible, scaling, screening, solvers, startup, sweep
 from benchmarks.speed.timing import Settings
 
 # A section prints one Markdown table.
@@ -18,6 +18,7 @@ SECTIONS: dict[str, Callable[[Settings], None]] = {
     "adjustment": flexible.adjustment,
     "reading": lambda settings: reading(),
     "scaling": scaling.scaling,
+    "screening": screening.screening,
     "startup": startup.startup,
     "sweep": sweep.sweep,
 }

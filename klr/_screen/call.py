@@ -128,7 +128,7 @@ def screen(
         NullFit(study, family.time_kernels)  # what is wrong for every feature is said once, now
 
         frame = replace(frame, vetted=True, missing_settled=source.missing_settled)
-        plan = Plan(frame, family, _for_each_test(options, sets is None), frozenset(taken), source.reader)
+        plan = Plan(frame, family, _for_each_test(options), frozenset(taken), source.reader)
         count, tasks = column_tasks(plan, source, places) if sets is None else set_tasks(plan, source, places, sets)
         outputs = run_tasks(run_task, tasks, count, "screening", executor, n_jobs, shared=plan)
         for message in (message for output in outputs for message in output.warnings):
@@ -139,10 +139,9 @@ def screen(
     return found
 
 
-def _for_each_test(options: Options, single_columns: bool) -> Options:
-    """One column has few features, and they are as good as exact. A set may have too many."""
+def _for_each_test(options: Options) -> Options:
     null = options.null or SaddlepointNull()
-    solver = "lowrank" if options.solver == "auto" and single_columns and not null.resamples else options.solver
+    solver = "lowrank" if options.solver == "auto" and not null.resamples else options.solver
     return replace(options, null=null, solver=solver, n_jobs=1, show_progress=False)
 
 

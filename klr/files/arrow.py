@@ -37,6 +37,7 @@ def open_arrow(content: Content, kind: str) -> Stored:
         names = list(dict.fromkeys(fields[place] for place in wanted if place >= len(ranges)))
         require_memory(8 * n_rows * len(names), f"Reading {len(names):,} columns", "Use fewer columns.")
         positions = {place: position for position, place in enumerate(one for one in wanted if one >= len(ranges))}
+        table: Any
         with reading(kind):
             if wide is not None:
                 table = wide.read([origins[place - len(ranges)] for place in positions]) if positions else None

@@ -13,10 +13,11 @@ SETS = {"scores": ["ph.karno", "pat.karno", "ph.ecog"], "diet": ["meal.cal", "wt
 @pytest.mark.filterwarnings("ignore::klr.KlrWarning")
 @pytest.mark.parametrize("options", [{}, {"adjust": "age"}, {"kernel": "linear"}])
 def test_a_set_is_the_joint_test_on_its_complete_rows(lung, options):
-    table = klr.screen(OUTCOME, lung, sets=SETS, null="asymptotic", **options)
+    options = options | {"null": "asymptotic", "solver": "exact"}
+    table = klr.screen(OUTCOME, lung, sets=SETS, **options)
     assert table["feature"].tolist() == list(SETS)
     for row, members in zip(table.itertuples(), SETS.values(), strict=True):
-        joint = klr.kernel_logrank(f"{OUTCOME} ~ {' + '.join(members)}", lung, null="asymptotic", **options)
+        joint = klr.kernel_logrank(f"{OUTCOME} ~ {' + '.join(members)}", lung, **options)
         assert (row.n, row.n_dropped, row.n_features) == (joint.n, joint.n_dropped, len(members))
         assert (row.statistic, row.pvalue) == pytest.approx((joint.statistic, joint.pvalue), rel=1e-6)
     assert table["direction"].tolist() == ["", "", "lower"]
@@ -30,6 +31,17 @@ def test_a_set_finds_what_no_member_shows(adaptive):
     together = klr.screen(outcome, x, sets={"pair": [0, 1], "others": ["x3", "x4"]}, adaptive=adaptive)["pvalue"]
     assert together[0] < 1e-4 < klr.screen(outcome, x, adaptive=adaptive)["pvalue"].min()
     assert together[1] > 0.01
+
+
+def test_a_set_too_large_for_its_features_keeps_its_power():
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=(400, 40))
+    outcome, sets = klr.Surv(rng.exponential(np.exp(0.1 * x.sum(axis=1)))), {"all": range(40)}
+    options = {"sets": sets, "time_kernel": "constant"}
+    limit = klr.screen(outcome, x, null="asymptotic", solver="exact", **options)["pvalue"][0]
+    assert limit < 1e-6
+    for solver in ("exact", "lowrank"):
+        assert limit / 20 < klr.screen(outcome, x, solver=solver, **options)["pvalue"][0] < limit * 20
 
 
 def test_absent_and_unusable_members(lung):

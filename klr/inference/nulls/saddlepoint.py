@@ -17,5 +17,7 @@ class SaddlepointNull(AsymptoticNull):
         solver, pvalue = problem.features, mixture.tail(statistic)
         if pvalue >= CORRECTED_BELOW or mixture.mean <= noise_floor(problem.form.magnitudes)[member]:
             return pvalue
-        corrected = mixture.tail(shrunk_statistic(solver, member, limit, problem.fit.event_times))
+        # The exact statistic also holds what a capped basis misses, and the mixture allows for that.
+        missed = max(statistic - limit.statistic, 0.0)
+        corrected = mixture.tail(shrunk_statistic(solver, member, limit, problem.fit.event_times) + missed)
         return max(corrected, chance_of_one_event(solver, member, limit.statistic))

@@ -29,7 +29,7 @@ test_that("sets are tested jointly", {
   hits <- screen(Surv(time, status) ~ 1, lung, sets = sets, null = "asymptotic")
   joint <- kernel_logrank(Surv(time, status) ~ ph.karno + pat.karno, lung, null = "asymptotic")
   expect_equal(hits$feature, names(sets))
-  expect_equal(hits$pvalue[1], joint$p.value)
+  expect_equal(hits$pvalue[1], joint$p.value, tolerance = 1e-4)
   expect_equal(hits$n_features, 2:1)
   expect_equal(hits$direction, c("", "lower"))
   expect_identical(hits$at_floor, c(FALSE, FALSE))
