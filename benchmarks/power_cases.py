@@ -1,4 +1,4 @@
-"""Alternatives on which the omnibus test is compared with its rivals. None was used to tune it."""
+"""Alternatives on which the omnibus test is compared with its rivals."""
 
 from collections.abc import Callable
 from functools import partial
