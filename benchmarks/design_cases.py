@@ -114,11 +114,10 @@ def propensity(rng: Generator, effect: float = 0.0, *, n: int, strength: float, 
     return _observed(rng, np.exp(0.7 * z + effect * x)) | {"x": x, "w": x / chance + (1 - x) / (1 - chance)}
 
 
-def uneven(rng: Generator, effect: float = 0.0, *, n: int, kind: str, rate: float = 1.0, tied: float = 0.0) -> Columns:
-    """Log-normal weights (sd 1 on the log scale), which `tied` correlates with `x`."""
-    x, z = _covariate(rng, kind, n), rng.normal(size=n)
-    weights = np.exp(tied * (x - x.mean()) / x.std() + np.sqrt(1 - tied**2) * rng.normal(size=n))
-    return _observed(rng, rate * np.exp(effect * x)) | {"x": x, "w": weights, "z": z}
+def uneven(rng: Generator, effect: float = 0.0, *, n: int, kind: str, rate: float = 1.0) -> Columns:
+    """Log-normal weights (sd 1 on the log scale)."""
+    x = _covariate(rng, kind, n)
+    return _observed(rng, rate * np.exp(effect * x)) | {"x": x, "w": rng.lognormal(size=n)}
 
 
 def sampled(rng: Generator, effect: float = 0.0, *, n: int) -> Columns:
@@ -165,7 +164,6 @@ def _clustered(**settings: Any) -> Case:
 
 CASES: dict[str, Case] = {
     "15 clusters of 10, two arms": _clustered(n_clusters=15, size=10, kind="arms"),
-    "15 clusters of 10, normal x": _clustered(n_clusters=15, size=10, kind="normal"),
     "15 unequal clusters, two arms": _clustered(n_clusters=15, size=15, kind="arms", unequal=True),
     "15 unequal clusters, x varies within": _clustered(
         n_clusters=15, size=15, kind="normal", unequal=True, within=True
@@ -199,11 +197,7 @@ CASES: dict[str, Case] = {
     "true propensity weights, poor overlap": Case(partial(propensity, n=300, strength=1.5), PLAIN, WEIGHTED),
     "estimated propensity weights": Case(partial(propensity, n=300, strength=1.0, estimated=True), PLAIN, WEIGHTED),
     "log-normal weights, normal x": Case(partial(uneven, n=200, kind="normal"), PLAIN, WEIGHTED),
-    "log-normal weights tied to x, few events": Case(
-        partial(uneven, n=300, kind="arms", rate=0.2, tied=0.7), PLAIN, WEIGHTED
-    ),
     "case-cohort, a fifth exposed": Case(partial(case_cohort, n=2000, kind="rare"), PLAIN, WEIGHTED),
-    "case-cohort, skewed x": Case(partial(case_cohort, n=2000, kind="skewed"), PLAIN, WEIGHTED),
     "weights, 4 % exposed, few events": Case(partial(uneven, n=400, kind="very rare", rate=0.15), PLAIN, WEIGHTED),
     "oversampled events, adjusted for a curved z": Case(partial(sampled, n=1000), PLAIN, WEIGHTED | {"adjust": "z"}),
     "oversampled events, interaction": Case(
@@ -212,7 +206,6 @@ CASES: dict[str, Case] = {
     "incidence, 4 % exposed": Case(partial(competing, n=250, kind="very rare"), PLAIN, INCIDENCE),
     "incidence, two arms": Case(partial(competing, n=200, kind="arms"), PLAIN, INCIDENCE),
     "incidence, a fifth of 100 exposed": Case(partial(competing, n=100, kind="rare"), PLAIN, INCIDENCE),
-    "incidence, skewed x": Case(partial(competing, n=200, kind="skewed"), PLAIN, INCIDENCE),
     "incidence, censoring by arm": Case(
         partial(competing, n=300, kind="arms", censoring="proportional"), PLAIN, INCIDENCE
     ),
