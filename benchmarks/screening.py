@@ -1,6 +1,6 @@
 """The level of `screen` on features without any effect: python -m benchmarks.screening [TABLE ...].
 
---n-datasets counts outcomes. Each gets 2,000 features, or 20 sets, so that the shares do not hang on one outcome.
+--n-datasets counts outcomes. Each gets 2,000 features, or 100 sets, so that the shares do not hang on one outcome.
 """
 
 import warnings
@@ -20,7 +20,7 @@ from klr.simulate import scenario
 
 OUTCOME = "Surv(time, status)"
 LEVELS = (0.05, 0.01, 0.001, 0.0001)
-N, FEATURES_AN_OUTCOME, SETS_AN_OUTCOME = 500, 2000, 20
+N, FEATURES_AN_OUTCOME, SETS_AN_OUTCOME, SET_SIZE = 500, 2000, 100, 8
 TESTS: dict[str, dict[str, Any]] = {"default": {}, "omnibus": {"adaptive": "omnibus"}}
 # Each turns standard normal numbers into features.
 SHAPES: dict[str, Callable[[Array], Array]] = {
@@ -28,6 +28,7 @@ SHAPES: dict[str, Callable[[Array], Array]] = {
     "skewed": lambda z: np.exp(1.5 * z),
     "90 % zeros": lambda z: np.expm1(2 * np.maximum(z - ndtri(0.9), 0)),
     "2 % carriers": lambda z: z > ndtri(0.98),
+    "0.4 to 30 % carriers": lambda z: z > -ndtri(np.resize(np.geomspace(0.004, 0.3, SET_SIZE), z.shape[1])),
 }
 
 
@@ -75,7 +76,7 @@ def single_features(run: Run) -> pd.DataFrame:
     for test, options in TESTS.items():
         n_outcomes = run.n_datasets if test == "omnibus" else max(run.n_datasets // 2, 1)
         for name, design in DESIGNS.items():
-            for shape in [shape for shape in SHAPES if (test, shape) != ("omnibus", "normal")]:
+            for shape in ["normal"] * (test == "default") + ["skewed", "90 % zeros", "2 % carriers"]:
                 tables = list(_screens(design, shape, FEATURES_AN_OUTCOME, n_outcomes, run.n_jobs, **options))
                 rows.append(_shares({"test": test, "design": name, "features": shape}, tables))
     return pd.DataFrame(rows + list(_rotterdam(run)))
@@ -95,20 +96,21 @@ def _rotterdam(run: Run) -> Iterator[dict[str, Any]]:
 
 
 def sets_of_features(run: Run) -> pd.DataFrame:
-    rows, size = [], 8
-    sets = {f"set {number}": range(size * number, size * (number + 1)) for number in range(SETS_AN_OUTCOME)}
-    cells = [
-        ("plain", "normal", "gaussian"),
-        ("plain", "2 % carriers", "gaussian"),
-        ("plain", "2 % carriers", "linear"),
-    ]
-    for name, shape, kernel in [*cells, ("adjusted", "2 % carriers", "linear")]:
-        options = {"sets": sets, "kernel": kernel}
-        tables = list(_screens(DESIGNS[name], shape, size * len(sets), run.n_datasets, run.n_jobs, **options))
-        rows.append(_shares({"kernel": kernel, "design": name, "features": f"{size} of {shape}"}, tables))
+    """Sets of numbers have hundreds of kernel features and are slow, so they get fewer outcomes."""
+    sets = {number: range(SET_SIZE * number, SET_SIZE * (number + 1)) for number in range(SETS_AN_OUTCOME)}
+    rows = []
+    for kernel, name, shape, n_outcomes in [
+        ("gaussian", "plain", "normal", max(run.n_datasets // 5, 1)),
+        ("gaussian", "plain", "2 % carriers", run.n_datasets),
+        ("linear", "plain", "0.4 to 30 % carriers", run.n_datasets),
+        ("linear", "adjusted", "0.4 to 30 % carriers", run.n_datasets),
+    ]:
+        width = SET_SIZE * len(sets)
+        tables = list(_screens(DESIGNS[name], shape, width, n_outcomes, run.n_jobs, sets=sets, kernel=kernel))
+        rows.append(_shares({"kernel": kernel, "design": name, "features": shape}, tables))
     return pd.DataFrame(rows)
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", klr.KlrWarning)
-    main(__doc__, {"screening": (single_features, 40), "screening-sets": (sets_of_features, 40)})
+    main(__doc__, {"screening": (single_features, 40), "screening-sets": (sets_of_features, 25)})

@@ -17,6 +17,7 @@ from klr.effects.direction import direction_and_size, direction_of_levels
 from klr.inference.analysis import analyse, require_covariates, study_for
 from klr.inference.family import suited_to
 from klr.inference.null_fit import NullFit
+from klr.inference.nulls.saddlepoint import SaddlepointNull, SetSaddlepointNull
 from klr.inference.options import derived_key
 
 
@@ -46,6 +47,8 @@ def _analyse(plan: Plan, name: str, columns: list[Column]) -> dict[str, Any]:
         require_covariates(frame, study)
         family = suited_to(plan.family, study)
         fit = plan.whole.fit(family.time_kernels)
+    if isinstance(options.null, SaddlepointNull) and len(study.covariates.variables) > 1:
+        options = replace(options, null=SetSaddlepointNull())
     row = analyse(study, family, options, fit).table_row() | sizes(study) | _direction(study, fit)
     return row | {"n_features": len(study.covariates.variables)}
 

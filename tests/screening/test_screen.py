@@ -125,3 +125,10 @@ def test_a_floor_is_marked(lung):
         resampled = klr.screen(OUTCOME, data, null="wild", n_resamples=29, rng=1)
     assert resampled["at_floor"].tolist() == [False, True]
     assert not klr.screen(OUTCOME, data)["at_floor"].any()
+
+
+def test_frequency_weights_equal_the_expanded_data(lung):
+    data = lung[["time", "status", "age", "sex"]].assign(count=np.arange(len(lung)) % 3 + 1)
+    options = {"features": ["age", "sex"], "null": "asymptotic"}
+    weighted = klr.screen(OUTCOME, data, weights="count", weight_type="frequency", **options)
+    pd.testing.assert_frame_equal(weighted, klr.screen(OUTCOME, data.loc[data.index.repeat(data["count"])], **options))

@@ -44,6 +44,23 @@ def test_a_set_too_large_for_its_features_keeps_its_power():
         assert limit / 20 < klr.screen(outcome, x, solver=solver, **options)["pvalue"][0] < limit * 20
 
 
+def test_rare_variants_add_up_but_two_early_events_do_not():
+    rng = np.random.default_rng(0)
+    variants = rng.random((500, 20)) < 0.02
+    time = rng.exponential(np.exp(-0.8 * variants.sum(axis=1)))
+    options = {"kernel": "linear", "time_kernel": "constant"}
+    assert klr.screen(klr.Surv(time), variants, sets={"gene": range(20)}, **options)["pvalue"][0] < 1e-4
+
+    # Two carriers with the 10th and 20th of 25 events, beside a common variant: their own chance is about 1 in 600.
+    pair = np.column_stack([np.isin(np.arange(500), [9, 19]), rng.random(500) < 0.5])
+    outcome = klr.Surv(np.arange(1.0, 501), np.arange(500) < 25)
+    corrected, plain = (
+        klr.screen(outcome, pair, sets={"gene": [0, 1]}, null=null, **options)["pvalue"][0]
+        for null in ("auto", "asymptotic")
+    )
+    assert plain < 1e-6 < 1e-3 < corrected < 0.02
+
+
 def test_absent_and_unusable_members(lung):
     sets = {"some": ["age", "TP53", "flat", "age"], "none": ["KRAS"], "empty": [], "age": "age"}
     with pytest.warns(klr.KlrWarning, match="2 of 4 sets name features that are absent"):

@@ -14,6 +14,7 @@ import numpy as np
 from klr.core.runtime.exponential import MAX_EXPONENT, expm1
 from klr.core.runtime.jit import Array, compiled
 from klr.core.solvers.lowrank import FeatureForm
+from klr.core.tails.chisquare import ChiSquareMixture
 from klr.core.tails.spectrum import COARSE, Limit, time_bins
 
 CORRECTED_BELOW = 0.1  # larger p-values are left as they are
@@ -38,6 +39,25 @@ def shrunk(statistic: float, variance: float, expected: Array, jumps: Array) -> 
     unit = 1 / math.sqrt(squares)
     heavier_side = min(_normal_equivalent(expected, jumps, unit, z), _normal_equivalent(expected, jumps, -unit, z))
     return variance * min(z, heavier_side) ** 2
+
+
+def shrunk_excess(
+    solver: FeatureForm, member: int, mixture: ChiSquareMixture, statistic: float, event_times: Array
+) -> float:
+    """b + v min(z, r*)^2 for many covariates, where b is the sum of all eigenvalues but the largest, v.
+
+    Here z = sqrt((statistic - b) / v), and r* is along the observed score. With many like eigenvalues most of the
+    statistic is their background b, and the leading direction need not be the one with the heavy tail.
+    """
+    risk, (k, t) = solver.form.risk, solver.form.members[member]
+    variance = mixture.weights.max()
+    background = min(mixture.mean - variance, statistic)
+    score = risk.centre(solver.evaluate(solver.features[k], risk.row)).T @ solver.times(t, risk.whole)
+    expected, jumps = _jumps(solver, member, score, event_times)
+    z, spread = np.sqrt((statistic - background) / variance), np.sqrt(expected @ jumps**2)
+    if not spread * z > 0:
+        return statistic
+    return float(background + variance * min(z, _normal_equivalent(expected, jumps, 1 / spread, z)) ** 2)
 
 
 def chance_of_one_event(solver: FeatureForm, member: int, statistic: float) -> float:

@@ -1,7 +1,7 @@
 """The asymptotic null with its tail corrected for skewed and sparse covariates, which screening uses."""
 
 from klr.core.tails.chisquare import ChiSquareMixture
-from klr.core.tails.saddlepoint import CORRECTED_BELOW, chance_of_one_event, shrunk_statistic
+from klr.core.tails.saddlepoint import CORRECTED_BELOW, chance_of_one_event, shrunk_excess, shrunk_statistic
 from klr.core.tails.spectrum import COARSE, Limit
 from klr.inference.nulls.asymptotic import AsymptoticNull
 from klr.inference.problem import Problem
@@ -17,7 +17,17 @@ class SaddlepointNull(AsymptoticNull):
         solver, pvalue = problem.features, mixture.tail(statistic)
         if pvalue >= CORRECTED_BELOW or mixture.mean <= noise_floor(problem.form.magnitudes)[member]:
             return pvalue
+        corrected = mixture.tail(self.shrunk(problem, member, limit, mixture, statistic))
+        return max(corrected, chance_of_one_event(solver, member, limit.statistic))
+
+    def shrunk(self, problem: Problem, member: int, limit: Limit, mixture: ChiSquareMixture, statistic: float) -> float:
         # The exact statistic also holds what a capped basis misses, and the mixture allows for that.
         missed = max(statistic - limit.statistic, 0.0)
-        corrected = mixture.tail(shrunk_statistic(solver, member, limit, problem.fit.event_times) + missed)
-        return max(corrected, chance_of_one_event(solver, member, limit.statistic))
+        return shrunk_statistic(problem.features, member, limit, problem.fit.event_times) + missed
+
+
+class SetSaddlepointNull(SaddlepointNull):
+    """For a screen's sets. Shrinking the whole statistic would leave a set of rare variants hardly any power."""
+
+    def shrunk(self, problem: Problem, member: int, limit: Limit, mixture: ChiSquareMixture, statistic: float) -> float:
+        return shrunk_excess(problem.features, member, mixture, statistic, problem.fit.event_times)
