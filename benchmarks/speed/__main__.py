@@ -6,7 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from benchmarks.reading import reading
-from benchmarks.speed import flexible, scaling, screening, solvers, startup, sweep
+from benchmarks.speed import designs, flexible, scaling, screening, solvers, startup, sweep
 from benchmarks.speed.timing import Settings
 
 # A section prints one Markdown table.
@@ -16,6 +16,7 @@ SECTIONS: dict[str, Callable[[Settings], None]] = {
     "million": solvers.million_rows,
     "omnibus": flexible.omnibus,
     "adjustment": flexible.adjustment,
+    "designs": designs.designs,
     "reading": lambda settings: reading(),
     "scaling": scaling.scaling,
     "screening": screening.screening,

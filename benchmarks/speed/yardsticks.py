@@ -43,8 +43,11 @@ def algorithm_1(data: pd.DataFrame) -> float:
     return float((1 + (draws >= events @ form @ events).sum()) / (1 + RESAMPLES))
 
 
-def coxph_seconds(data: pd.DataFrame, *, pspline: bool = False) -> float:
-    """R's fit of all covariates, or of a spline of the first, without the time that it takes to hand them over."""
+def coxph_seconds(data: pd.DataFrame, *, pspline: bool = False, clustered: bool = False) -> float:
+    """R's fit of all covariates, or of a spline of the first, without the time that it takes to hand them over.
+
+    If `clustered`, the fourth column holds the clusters.
+    """
     if shutil.which("Rscript") is None:
         return np.nan
     script = """
@@ -53,9 +56,10 @@ def coxph_seconds(data: pd.DataFrame, *, pspline: bool = False) -> float:
         values <- readBin(given[1], "double", file.size(given[1]) / 8)
         d <- as.data.frame(matrix(values, ncol = as.integer(given[2]), byrow = TRUE))
         model <- if (as.logical(given[3])) Surv(V1, V2) ~ pspline(V3) else Surv(V1, V2) ~ .
+        model <- if (as.logical(given[4])) Surv(V1, V2) ~ V3 + cluster(V4) else model
         once <- function() system.time(suppressWarnings(coxph(model, d)))[["elapsed"]]
         cat(median(replicate(if (nrow(d) > 20000) 1 else 5, once())))"""
     with tempfile.TemporaryDirectory() as folder:
         data.to_numpy(float).tofile(file := Path(folder) / "data")
-        command = ["Rscript", "-e", script, str(file), str(data.shape[1]), str(pspline)]
+        command = ["Rscript", "-e", script, str(file), str(data.shape[1]), str(pspline), str(clustered)]
         return float(subprocess.run(command, capture_output=True, check=True).stdout)

@@ -9,6 +9,7 @@ from concurrent.futures import BrokenExecutor
 from klr._startup import hand_over, print_warning
 from klr._warnings import collect_all_warnings
 from klr.cli.arguments import build_parser
+from klr.cli.designs import with_flags
 
 _POINTER = re.compile(r"\n    (.*)\n    ( *)\^ \((character \d+)\)$")
 
@@ -46,4 +47,4 @@ def _explanation(error: Exception) -> str:
 
 def _one_line(message: str) -> str:
     message = _POINTER.sub(lambda match: f" (at {match[3]}: {match[1][len(match[2]) :][:20]!r})", message)
-    return " ".join(message.split())
+    return " ".join(with_flags(message).split())

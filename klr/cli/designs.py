@@ -1,10 +1,14 @@
 """The command line's options for clusters, weights and competing risks."""
 
+import re
 from argparse import ArgumentParser, Namespace
 from dataclasses import fields
 from typing import Any
 
 from klr.data.designs import COMPETING, WEIGHT_TYPES, DesignRequest
+
+_NAMES = "|".join(field.name for field in fields(DesignRequest))
+_MENTION = re.compile(rf"""`({_NAMES})`|\b({_NAMES})=(?:"(\w+)"|(?=[0']))""")
 
 
 def add_design_options(command: ArgumentParser) -> None:
@@ -19,9 +23,14 @@ def add_design_options(command: ArgumentParser) -> None:
     )
 
 
+def with_flags(message: str) -> str:
+    """The library's messages name its arguments."""
+
+    def flag(found: re.Match[str]) -> str:
+        return "--" + (found[1] or f"{found[2]} ").replace("_", "-") + (found[3] or "")
+
+    return _MENTION.sub(flag, message)
+
+
 def design_options(arguments: Namespace) -> dict[str, Any]:
-    return {
-        field.name: getattr(arguments, field.name)
-        for field in fields(DesignRequest)
-        if getattr(arguments, field.name) != field.default
-    }
+    return {field.name: getattr(arguments, field.name) for field in fields(DesignRequest)}

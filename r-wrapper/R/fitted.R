@@ -1,6 +1,10 @@
 # The columns of a fitted coxph model, found again as its model.frame() method finds them.
 
-columns_of_fit <- function(fit, data, caller, weight_type) {
+columns_of_fit <- function(fit, data, caller, design) {
+  given <- c(design$columns, design$options[c("cause", "censored")])
+  for (name in names(Filter(Negate(is.null), given))) {
+    klr_stop("check_cox() takes `", name, "` from the model. Refit it, or give its formula and data.")
+  }
   if (!is.null(fit$call$tt)) {
     klr_stop("check_cox() cannot check a model that was fitted with `tt`. Refit it without.")
   }
@@ -13,10 +17,7 @@ columns_of_fit <- function(fit, data, caller, weight_type) {
   }
   # coxph() clusters by `id` where it has found a need for the robust variance.
   cluster <- if (is.null(fit$call$cluster) && !is.null(fit$naive.var)) fit$call$id else fit$call$cluster
-  design <- list(
-    columns = Filter(Negate(is.null), list(cluster = cluster, weights = fit$call$weights)),
-    options = list(weight_type = weight_type)
-  )
+  design$columns <- Filter(Negate(is.null), list(cluster = cluster, weights = fit$call$weights))
   frame <- model_columns(formula, data, fit$call$subset, "na.omit", NULL, design)
   require_same_rows(fit, frame)
   frame

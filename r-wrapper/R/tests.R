@@ -111,7 +111,8 @@ omnibus_logrank <- function(formula, data = NULL, subset = NULL, na.action = get
 #' an extension of the paper, supported by simulation.
 #'
 #' @inheritParams kernel_logrank
-#' @param formula A formula as in [kernel_logrank()], or a model fitted by [survival::coxph()].
+#' @param formula A formula as in [kernel_logrank()], or a model fitted by [survival::coxph()], whose clusters and
+#'   weights are kept. Weights need their `weight_type`.
 #' @param adaptive `"omnibus"` for the test of [omnibus_logrank()]; `TRUE`, or a family, for that of
 #'   [adaptive_logrank()].
 #' @inherit kernel_logrank return
@@ -124,7 +125,7 @@ check_cox <- function(formula, data = NULL, subset = NULL, na.action = getOption
                       cluster = NULL, weights = NULL, weight_type = NULL, cause = NULL, censored = NULL,
                       competing = "hazard") {
   frame <- if (inherits(formula, "coxph")) {
-    columns_of_fit(formula, data, parent.frame(), weight_type)
+    columns_of_fit(formula, data, parent.frame(), design_arguments(environment()))
   } else {
     model_columns(formula, data, substitute(subset), na.action, NULL, design_arguments(environment()))
   }

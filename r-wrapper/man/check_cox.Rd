@@ -26,7 +26,8 @@ check_cox(
 )
 }
 \arguments{
-\item{formula}{A formula as in \code{\link[=kernel_logrank]{kernel_logrank()}}, or a model fitted by \code{\link[survival:coxph]{survival::coxph()}}.}
+\item{formula}{A formula as in \code{\link[=kernel_logrank]{kernel_logrank()}}, or a model fitted by \code{\link[survival:coxph]{survival::coxph()}}, whose clusters and
+weights are kept. Weights need their \code{weight_type}.}
 
 \item{data, subset, na.action}{As in \code{\link[survival:survdiff]{survival::survdiff()}}.}
 

@@ -53,8 +53,8 @@ it comes from the median distance between rows.}
 
 \item{between_levels}{The kernel's value for two different levels of a factor.}
 
-\item{ranks}{Whether to replace numeric covariates by their normal scores, and time by the share of events
-before it.}
+\item{ranks}{Whether to replace numeric covariates by their normal scores (\code{"uniform"}: by the ranks
+themselves), and time by the share of events before it.}
 
 \item{whiten}{Replaces each eigenvalue \code{e} of the kernel by \code{e / (e + whiten * max(e))}, so that shapes with
 little variance count nearly as much as the main trend.}

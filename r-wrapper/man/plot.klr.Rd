@@ -31,7 +31,7 @@ plot_curves(
 
 \item{by}{The covariate whose levels or quantiles group the rows. By default, the first.}
 
-\item{kind}{\code{"survival"} or \code{"cumhaz"}.}
+\item{kind}{\code{"survival"}, which with competing risks shows the cumulative incidence, or \code{"cumhaz"}.}
 
 \item{quantiles}{The number of groups for a numeric covariate.}
 

@@ -1,6 +1,7 @@
 """Clusters and sampling weights, against dense matrices and against R's coxph."""
 
 import pickle
+from contextlib import nullcontext
 
 import numpy as np
 import pandas as pd
@@ -64,7 +65,7 @@ def test_the_robust_score_test_of_coxph(rscript, design):
         d=data,
     )
     both = {"cluster": "id"} | SAMPLING
-    with_warnings = pytest.warns(klr.KlrWarning, match="coarse") if "tied" in design else np.errstate()
+    with_warnings = pytest.warns(klr.KlrWarning, match="coarse") if "tied" in design else nullcontext()
     with with_warnings:
         designs = [{"cluster": "id"}, SAMPLING, both, both | {"adjust": "z", "adjust_model": "cox"}]
         found = [klr.kernel_logrank(formula, data, **SCORE_TEST, **one).pvalue for one in designs]

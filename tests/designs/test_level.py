@@ -1,0 +1,52 @@
+"""Quick checks that the robust null holds where the plain robust score test fails."""
+
+import numpy as np
+import pytest
+
+import klr
+from benchmarks.design_cases import CASES
+from benchmarks.designs import cells_of
+from klr.core.tails.skewness import widening
+from klr.inference import robust_units
+
+pytestmark = pytest.mark.filterwarnings("ignore::klr.KlrWarning")
+
+
+@pytest.mark.parametrize("case", ["20 matched pairs of clusters", "weights, 4 % exposed, few events"])
+def test_the_corrections_mend_the_level(case):
+    corrected, plain = (cell["at 0.05"] for cell in cells_of(case, ["score", "coxph's score"], 300, 1, 0.0))
+    assert corrected < 0.05 + 2.5 * np.sqrt(0.05 * 0.95 / 300) < plain
+
+
+def test_the_skewness_correction_is_a_poisson_counts_likelihood_ratio():
+    observed, expected = 4, 12
+    square = (expected - observed) ** 2 / observed
+    deviance = 2 * (observed * np.log(observed / expected) + expected - observed)
+    assert square / widening(square, 1.0, 1.0, expected**-0.5) == pytest.approx(deviance)
+    assert widening(square, 1.0, 1.0, -0.3) == 1
+
+
+def test_pooling_very_many_clusters_keeps_the_variance(monkeypatch):
+    case = CASES["100 clusters of 4, normal x"]
+    data = case.draw(np.random.default_rng(0), n_clusters=12_000, size=2)
+
+    def mean_of_null():
+        return klr.kernel_logrank(case.formula, data, null="asymptotic")._model["mixture"]["weights"].sum()
+
+    whole = mean_of_null()
+    monkeypatch.setattr(robust_units, "_POOLS", 4096)
+    monkeypatch.setattr(robust_units, "_MOST_VALUES", 0)
+    assert 0 < abs(mean_of_null() / whole - 1) < 0.06
+
+
+def test_few_clusters_a_dominant_one_and_a_heavy_row_are_warned_of():
+    data = CASES["100 clusters of 4, normal x"].draw(np.random.default_rng(0))
+
+    def warnings(**options):
+        return " ".join(klr.kernel_logrank("Surv(time, status) ~ x", data, n_resamples=9, **options).warnings)
+
+    assert warnings(cluster=data["id"]) == ""
+    assert "only 10 clusters" in warnings(cluster=data["id"] // 10)
+    assert "One cluster holds" in warnings(cluster=data["id"].clip(max=30))
+    assert "One row has 33% of all the weight" in warnings(weights=[200] + [1] * 399, weight_type="sampling")
+    assert "too small here" in warnings(cluster=data["id"] // 25, null="asymptotic")
