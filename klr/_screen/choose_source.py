@@ -26,9 +26,7 @@ def data_table(data: Any, *, is_formula: bool) -> tuple[Table, Source]:
         source = TableSource(Table({}) if data is None else as_table(data))
     else:
         source = _of_values(data)
-    if isinstance(source, TableSource):
-        return source.table, source
-    return Table({}), source
+    return source.table, source
 
 
 def choose_source(own: Source, features: Any, names: Sequence[str] | None, taken: set[str]) -> tuple[Source, Array]:

@@ -9,6 +9,7 @@ import pandas as pd
 from klr.core.runtime.jit import Array
 from klr.data.column import Column
 from klr.data.table import Table, require_same_length
+from klr.files.table import LazyColumns
 
 _AS_NUMBERS = ("number", "date", "logical")
 
@@ -42,6 +43,7 @@ class Reader(ABC):
 
 class Source(Reader):
     names: list[str]
+    table: Table  # the columns by name
     missing_settled = False
     reader: Reader | None = None  # without one, blocks are read here and sent
 
@@ -84,6 +86,10 @@ class MatrixSource(Source):
 
     def __init__(self, matrix: Any, names: list[str], reader: Reader | None = None) -> None:
         self._matrix, self.names, self.reader = matrix, names, reader
+        self.table = Table(LazyColumns(names, set(), self._column))
+
+    def _column(self, name: str) -> Array:
+        return Block(self._matrix[:, [self.table.names.index(name)]].T, {}).dense().numbers[0]
 
     def outline(self) -> Any:
         return self._matrix

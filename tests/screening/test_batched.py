@@ -145,3 +145,24 @@ def test_expm1():
     x = np.concatenate([np.linspace(-60, MAX_EXPONENT, 400), np.geomspace(1e-12, 1, 20), -np.geomspace(1e-12, 1, 20)])
     assert [expm1(one) for one in x] == pytest.approx(np.expm1(x), rel=1e-9, abs=0)
     assert [expm1(one) for one in x[x < 1]] == pytest.approx(np.expm1(x[x < 1]), rel=1e-14, abs=0)
+
+
+@pytest.mark.parametrize("seed", range(16))
+def test_tiny_and_degenerate_studies(seed, monkeypatch):
+    rng = np.random.default_rng(seed)
+    n = int(rng.choice([2, 3, 5, 8, 15, 40]))
+    time = rng.integers(1, rng.choice([2, 4, 100]), n) * 1.0
+    status = (rng.random(n) < rng.choice([0.1, 0.6, 1])) | (np.arange(n) == 0)
+    data = {"entry": time - rng.integers(1, 60, n), "time": time, "status": status, "site": rng.integers(3, size=n)}
+    outcome = rng.choice([OUTCOME, f"{OUTCOME} ~ strata(site)", "Surv(entry, time, status) ~ strata(site)"])
+    x = rng.normal(size=n)
+    odd = [x > 1, x.round(), np.exp(6 * x), 1e-300 * x, x.round() + 1e-15 * x, np.where(x > 0, np.nan, x), 0 * x]
+    features = np.column_stack([x, *odd, np.where(x > 1, np.inf, x), np.nan * x, data["site"]])
+    options = {"adaptive": [False, "omnibus"][seed % 2], "adjust": rng.normal(size=n) if n == 40 and seed % 3 else None}
+    data, tables = pd.DataFrame(data), []
+    for serves in batched.serves, lambda plan: False:
+        monkeypatch.setattr(batched, "serves", serves)
+        tables.append(klr.screen(str(outcome), data, features, **options))
+    fast, slow = tables
+    assert fast["note"].tolist() == slow["note"].tolist()
+    assert fast["pvalue"].to_numpy() == pytest.approx(slow["pvalue"].to_numpy(), rel=0.04, nan_ok=True)

@@ -57,8 +57,10 @@ def test_matrices(same_table, matrix, form):
 
 
 def test_a_matrix_beside_an_outcome_of_arrays(patients, matrix):
-    table = klr.screen(klr.Surv(patients["time"], patients["status"]), sparse.csr_array(matrix), ["x9", "x2"])
-    assert table["pvalue"].tolist() == klr.screen(OUTCOME, patients, matrix)["pvalue"][[8, 1]].tolist()
+    outcome = klr.Surv(patients["time"], patients["status"])
+    expected = klr.screen(outcome, pd.DataFrame(matrix, columns=NAMES), ["x9", "x2"], adjust="x1")
+    for values in matrix, sparse.csr_array(matrix):
+        pd.testing.assert_frame_equal(klr.screen(outcome, values, ["x9", "x2"], adjust="x1"), expected)
 
 
 @pytest.mark.parametrize("order", ["C", "F"])

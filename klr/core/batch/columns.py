@@ -5,10 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from klr.core.batch.far_tail import chance_of_one_event, jumps_along, squared_distances_from_peers
-from klr.core.batch.features import Recipes, feature_table, find_distinct
+from klr.core.batch.features import Recipes, feature_table, find_distinct, inner
 from klr.core.batch.limit import (
     binned_covariances,
-    inner,
     leading_spectrum,
     limit_tail,
     sweep_features,

@@ -65,14 +65,15 @@ def feature_table(recipes: Recipes, kernel: int, distinct: Array, before: Array,
         factor = gaussian_factor(points, shares, 0.5 / width**2, _TOLERANCE_TO_WHITEN if whiten else TOLERANCE / 2)
     table = np.empty((d, len(factor)))
     for a in range(len(factor)):
-        mean = _weighted_sum(factor[a], shares)
+        mean = inner(factor[a], shares)
         for j in range(d):
             table[j, a] = factor[a, j] - mean
     return _whitened(table, shares, whiten, recipes.faintest) if whiten and len(factor) else table
 
 
 @compiled
-def _weighted_sum(values: Array, weights: Array) -> float:
+def inner(values: Array, weights: Array) -> float:
+    """For short vectors, a call of BLAS would cost more than the sum."""
     total = 0.0
     for j in range(len(values)):
         total += values[j] * weights[j]
@@ -81,7 +82,7 @@ def _weighted_sum(values: Array, weights: Array) -> float:
 
 @compiled
 def _standardise(points: Array, shares: Array) -> None:
-    mean, variance = _weighted_sum(points, shares), 0.0
+    mean, variance = inner(points, shares), 0.0
     for j in range(len(points)):
         points[j] -= mean
         variance += shares[j] * points[j] ** 2

@@ -7,6 +7,7 @@ import math
 
 import numpy as np
 
+from klr.core.batch.features import inner
 from klr.core.batch.outcome import Sweep
 from klr.core.runtime.jit import Array, compiled
 from klr.core.tails.chisquare import mixture_tail
@@ -115,14 +116,6 @@ def leading_spectrum(covariances: Array, moments: Array, n_steps: int) -> tuple[
         return small[0, :1].copy(), vectors[0].reshape(width, rank)
     variances, axes = np.linalg.eigh(small[:done, :done].copy())
     return variances, np.dot(axes[:, done - 1].copy(), vectors[:done]).reshape(width, rank)
-
-
-@compiled
-def inner(left: Array, right: Array) -> float:
-    total = 0.0
-    for j in range(len(left)):
-        total += left[j] * right[j]
-    return total
 
 
 @compiled

@@ -111,9 +111,7 @@ def _times(risk: RiskSets, gains: Array, bin_of: Array, features: list[Array], n
         traces[place], products[place] = whole.trace(axis1=1, axis2=2), whole.reshape(k, -1) @ whole.reshape(k, -1).T
         if table.shape[1] == 1:
             step_weights[place] = gains * risk.still_to_come(risk.tie_variance * table[:, 0] ** 2 / risk.total)
-    together = np.hstack(by_axis)
-    row_scores = -risk.exposure(together)
-    row_scores[risk.event_row] += together
+    row_scores = risk.residuals(np.hstack(by_axis))
     edges = np.cumsum([0, *(table.shape[1] for table in features)])
     sizes = np.array([np.vdot(table, table) / len(table) for table in features])
     rough = moments[:, : max(rough_widths), : max(rough_widths)].copy()
