@@ -22,7 +22,8 @@ N, WIDTH, A_TASK = 1000, 96, 4
 
 @pytest.fixture(scope="module")
 def client():
-    local = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": None, "silence_logs": 50}
+    local = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
+    local["scheduler_kwargs"] = {"dashboard": False}
     with (
         distributed.LocalCluster(2, threads_per_worker=1, processes=True, **local) as cluster,
         distributed.Client(cluster, set_as_default=False) as client,
