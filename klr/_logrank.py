@@ -185,8 +185,8 @@ def omnibus_logrank(
     """The test to use when you do not know the effect's shape. There is no kernel to choose.
 
     It combines kernels for trends and for curves, constant or changing over time, as `adaptive_logrank`
-    does. They see covariates and times only through their ranks, so no transformation changes the
-    p-value. Where no resample reaches the statistic, the p-value comes from a saddle-point tail, and can
+    does. They see covariates and times only through their ranks, so their scale does not
+    matter. Where no resample reaches the statistic, the p-value comes from a saddle-point tail, and can
     be far below ``1 / n_resamples``. This is an extension of the paper, supported by simulation. The
     arguments are those of `kernel_logrank`.
 

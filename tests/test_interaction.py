@@ -75,3 +75,45 @@ def test_steadying_weights_even_out_the_arms():
     weights = steadying_weights(times, arm, np.ones(20_000))
     for half in (times < 0.5, times >= 0.5):
         assert np.average(arm[half], weights=weights[half]) == pytest.approx(0.5, abs=0.02)
+
+
+def slopes_by_site(n, rng):
+    x, site = rng.normal(size=n), rng.integers(2, size=n)
+    return {
+        "time": rng.exponential(size=n) / np.exp(x * (site - 0.5)),
+        "x": x,
+        "site": site,
+        "arm": rng.random(n) < 0.25 + site / 2,
+    }
+
+
+def modified_by_z(n, rng):
+    z, arm = rng.normal(size=n), rng.integers(2, size=n)
+    return {
+        "time": rng.exponential(size=n) / np.exp(0.8 * z * (arm - 0.5)),
+        "x": z + rng.normal(size=n),
+        "z": z,
+        "arm": arm,
+    }
+
+
+@pytest.mark.parametrize(
+    ("source", "terms", "adjust"), [(slopes_by_site, "x + strata(site)", None), (modified_by_z, "x", "z")]
+)
+def test_what_strata_and_known_factors_explain_is_no_interaction(source, terms, adjust):
+    def test(formula, data, seed):
+        return klr.interaction_logrank(
+            f"Surv(time) ~ {terms}", data, by="arm", adjust=adjust, n_resamples=99, rng=seed, n_jobs=1
+        )
+
+    assert rejection_rate(source, 500, [test], n_datasets=40, rng=1, n_jobs=1)["rate"].item() < 0.16
+
+
+def test_coarse_times_warn_and_matched_pairs_are_refused():
+    data = trial(300, np.random.default_rng(3))
+    with pytest.warns(klr.KlrWarning, match="so coarse"):
+        assert by_arm(FORMULA, data | {"time": np.ceil(data["time"])}, 1).n_strata == 1
+    with pytest.raises(ValueError, match=r"cluster\(\) in place of strata"):
+        klr.interaction_logrank(
+            FORMULA + " + strata(pair)", data | {"pair": np.arange(300) // 2, "arm": np.arange(300) % 2}, by="arm"
+        )

@@ -13,6 +13,7 @@ from klr.data.covariates import standardised
 N_COSINES = 6
 MOST_PRODUCTS = 160
 MOST_LEVELS_IN_PRODUCTS = 6
+FEWEST_ROWS_FOR_SLOPE = 8
 PRODUCTS_VARIANCE = 2.0  # shared by all pairs of factors
 SECOND_ORDER = 0.4
 CHANCE = 4.0  # a product's squared score statistic, up to which it gets no more than its share
@@ -27,6 +28,7 @@ class Factor(NamedTuple):
     smooth: Array  # its own effect, beyond the columns of the Cox model
     first: Array  # its trend or its levels, for products with other factors
     second: Array  # its curvature, likewise
+    levels: Array | None = None  # each row's, where they are too many for `first`
 
 
 def numeric_factor(ranks: Ranks, counts: Array | None) -> Factor:
@@ -43,7 +45,7 @@ def numeric_factor(ranks: Ranks, counts: Array | None) -> Factor:
 def _categorical_factor(ranks: Ranks, counts: Array | None) -> Factor:
     none, n_levels = np.empty((0, len(ranks.place))), len(ranks.distinct)
     if n_levels > MOST_LEVELS_IN_PRODUCTS:
-        return Factor(none, none, none)
+        return Factor(none, none, none, ranks.place)
     levels = (ranks.place == np.arange(n_levels)[:, None]).astype(float)
     levels -= np.average(levels, axis=1, weights=counts)[:, None]
     return Factor(none, 2 * levels[:1] if n_levels == 2 else np.sqrt(2) * levels, none)
@@ -102,6 +104,35 @@ def _products(factors: list[Factor], misfit: Misfit) -> list[Product]:
     return products
 
 
+def _slopes_by_level(factors: list[Factor], misfit: Misfit) -> list[Product]:
+    """For a factor of many levels, such as the centre: other factors' trends within the levels that need them."""
+    products: list[Product] = []
+    trends = [row for factor in factors for row in factor.first]
+    for levels in (factor.levels for factor in factors if factor.levels is not None and trends):
+        scores = np.array([np.bincount(levels, trend * misfit.residuals) for trend in trends])
+        variances = np.array([np.bincount(levels, trend**2 * misfit.expected) for trend in trends])
+        squares = np.where(np.bincount(levels) >= FEWEST_ROWS_FOR_SLOPE, scores**2 / np.maximum(variances, 1.0), -1.0)
+        best = np.argsort(-squares, axis=None, kind="stable")[: min(np.count_nonzero(squares >= 0), MOST_PRODUCTS)]
+        size = np.sqrt(1 / len(trends))
+        products += [
+            (size, trends[row], levels == level) for row, level in zip(*np.divmod(best, squares.shape[1]), strict=True)
+        ]
+    return products
+
+
+def in_products_only(values: Array, counts: Array | None) -> Factor:
+    (factor,) = factors_of([Column("", values)], counts)
+    return factor._replace(smooth=factor.smooth[:0])
+
+
+def by_arm(factors: list[Factor], arms: Column, counts: Array | None) -> list[Product]:
+    """What lets a treatment's effect vary with these factors."""
+    indicators = (arms.values == arms.distinct()[1:, None]).astype(float)
+    indicators -= np.average(indicators, axis=1, weights=counts)[:, None]
+    functions = [row for one in factors for row in (one.smooth if len(one.smooth) else one.first)]
+    return [(2.0, arm, function - np.average(function, weights=counts)) for arm in indicators for function in functions]
+
+
 def _refined(risk_score: Array, factors: list[Factor], misfit: Misfit) -> Array:
     """One ridge step of Newton's method towards a model of ranks and curves, so that skewed factors count rightly."""
     columns = np.vstack([risk_score, *(rows for one in factors if len(one.second) for rows in (one.first, one.second))])
@@ -110,13 +141,14 @@ def _refined(risk_score: Array, factors: list[Factor], misfit: Misfit) -> Array:
     return risk_score + np.linalg.solve(information, columns @ misfit.residuals) @ columns
 
 
-def smooth_basis(factors: list[Factor], misfit: Misfit, counts: Array | None) -> Array:
+def smooth_basis(factors: list[Factor], more: list[Product], misfit: Misfit, counts: Array | None) -> Array:
     """Functions by rows. A model's misfit often follows its own risk score, which is smoothed like a factor."""
     own, n_rows = [factor.smooth for factor in factors], len(misfit.residuals)
     if len(factors) > 1:
         ranks = Ranks.of(_refined(misfit.risk_score, factors, misfit).round(9), counts)
         own += [numeric_factor(ranks, counts).smooth] if len(ranks.distinct) > 2 else []
-    products, n_own = _products(factors, misfit), sum(map(len, own))
+    products = _products(factors, misfit) + _slopes_by_level(factors, misfit) + more
+    n_own = sum(map(len, own))
     out = np.empty((n_own + len(products), n_rows))
     np.concatenate([np.empty((0, n_rows)), *own], out=out[:n_own])
     for target, (weight, one, other) in zip(out[n_own:], products, strict=True):

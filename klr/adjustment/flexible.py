@@ -10,11 +10,13 @@ regression or the weighted model is right. It is the unadjusted score of other k
 """
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from klr.adjustment.arms import steadying_weights
-from klr.adjustment.basis import Misfit, factors_of, smooth_basis
+from klr.adjustment.basis import Misfit, smooth_basis
+from klr.adjustment.known import known_factors, likely_subjects
 from klr.core.risk.coxfit import NullModel, whitening
 from klr.core.risk.penalised import balancing_weights, penalised_cox
 from klr.core.risk.ranks import Ranks, cosines
@@ -22,7 +24,6 @@ from klr.core.risk.sets import RiskSets
 from klr.core.risk.weighted import summing
 from klr.core.runtime.jit import Array
 from klr.core.runtime.workers import slices
-from klr.data.column import Column
 from klr.data.study import Study
 
 # Each ridge has a least penalty, which grows until the fit costs at most this share of the information.
@@ -46,6 +47,7 @@ class FlexibleAdjustment:
     stratum_sizes: Array
     kept_variance: float  # the share of pure noise's variance that residuals keep
     subjects: Array  # how many each row stands for
+    split: tuple[Array, float] | None  # if subjects have several rows: each row's, and `kept_variance` for their noise
 
     def coefficients(self, values: Array) -> Array:
         """Functions by columns: the regression of `values`, which is rows by columns."""
@@ -82,43 +84,44 @@ class FlexibleAdjustment:
         own_share = risk.mean((risk.row_weight * each)[risk.row, None])[:, 0] / risk.total
         estimated = (risk.tie_variance * each[risk.event_row] * (1 - own_share)) @ (times**2).sum(axis=1)
         variance = np.einsum("jq,jq->j", rows, rows) @ (1 / self.subjects)
-        return float(variance / (estimated * self.kept_variance)) if estimated > 0 else 1.0
+        variance /= self.kept_variance
+        if self.split is not None:  # the covariate may be a baseline value, and not new in each row
+            subject, kept = self.split
+            variance = max(variance, np.sum((summing(subject) @ rows) ** 2) / kept)
+        return float(variance / estimated) if estimated > 0 else 1.0
 
 
-def fit_flexible(study: Study, known: list[Column], model: NullModel) -> FlexibleAdjustment:
-    """`model` is the linear Cox model of the `known` factors. Its columns are never penalised."""
+def fit_flexible(study: Study, model: NullModel) -> FlexibleAdjustment:
+    """`model` is the linear Cox model of the known factors. Its columns are never penalised."""
     strata = np.zeros(study.n, np.int64) if study.stratum is None else study.stratum
     counts, weights, n = study.design.counts, study.risk.case_weight, study.risk.size
     sizes, events, n_events = np.bincount(strata), study.event * weights, study.risk.event_weight.sum()
     # A stratum tells as much about the slopes that matter as it has events.
     rates = np.bincount(strata, events) / np.bincount(strata, weights) * n / n_events
     row_weights = rates[strata] * weights
-    if study.by is not None:  # a copy of the arm among the known factors would put the interaction itself there
-        known = [one for one in known if (np.diff(one.values) != 0)[np.diff(strata) == 0].any()]
-    elif len(sizes) > 1:
-        known = [*known, Column("", strata.astype(float), "factor", tuple(map(str, range(len(sizes)))))]
-    risk_score = model.design @ model.coefficients
-    smooth = smooth_basis(
-        factors_of(known, counts), Misfit(risk_score, events - model.risk.expected, model.risk.expected), counts
-    )
+    risk_score, subject = model.design @ model.coefficients, likely_subjects(study)
+    misfit = Misfit(risk_score, events - model.risk.expected, model.risk.expected)
+    smooth = smooth_basis(*known_factors(study, updated=subject is not None), misfit, counts)
     basis, variances, n_linear = _orthogonal(model.design.T, smooth, sizes, row_weights, weights)
     del smooth
-    repeats = _design_effects(basis, row_weights, study.design.cluster)
 
-    def penalties(information: Array, least: float, cost: float) -> Array:
+    def penalties(information: Array, repeats: Array, least: float, cost: float) -> Array:
         penalty = _penalty_within(information[n_linear:], repeats[n_linear:], least, cost)
         return np.append(np.zeros(n_linear), penalty)
 
-    information = variances * n_events / n
-    hazard_penalty = penalties(information, HAZARD_PENALTY * _ridge(study), HAZARD_COST * n_events)
+    information, repeats = variances * n_events / n, _design_effects(basis, row_weights, study.design.cluster)
+    hazard_penalty = penalties(information, repeats, HAZARD_PENALTY * _ridge(study), HAZARD_COST * n_events)
     risk = penalised_cox(study.risk, risk_score, basis, hazard_penalty, information)
-
-    n_free = n - len(sizes)
-    inverse = 1 / (variances + penalties(variances, REGRESSION_PENALTY, REGRESSION_COST * n_free))
-    subjects = np.ones(study.n) if counts is None else counts
-    kept = _kept_variance(basis, variances, inverse, row_weights, subjects, row_weights.sum() - rates.sum())
     event_weights = _event_weights(study, risk, basis, information, repeats)
-    return FlexibleAdjustment(risk, event_weights, basis, row_weights, inverse, sizes, kept, subjects)
+
+    # Splitting follow-up into rows adds no events, but it does repeat the covariates that the regression sees.
+    subject = subject if study.design.ordinary else None
+    repeats = repeats if subject is None else _design_effects(basis, row_weights, subject)
+    inverse = 1 / (variances + penalties(variances, repeats, REGRESSION_PENALTY, REGRESSION_COST * (n - len(sizes))))
+    subjects = np.ones(study.n) if counts is None else counts
+    kept = partial(_kept_variance, basis, variances, inverse, row_weights, subjects, row_weights.sum() - rates.sum())
+    split = None if subject is None else (subject, kept(repeats))
+    return FlexibleAdjustment(risk, event_weights, basis, row_weights, inverse, sizes, kept(), subjects, split)
 
 
 def _design_effects(basis: Array, row_weights: Array, cluster: Array | None) -> Array:
@@ -174,12 +177,18 @@ def _penalty_within(variances: Array, repeats: Array, least: float, budget: floa
 
 
 def _kept_variance(
-    basis: Array, variances: Array, inverse: Array, row_weights: Array, subjects: Array, whole: float
+    basis: Array,
+    variances: Array,
+    inverse: Array,
+    row_weights: Array,
+    subjects: Array,
+    whole: float,
+    repeats: Array | float = 1.0,
 ) -> float:
-    """tr((I - H)' W (I - H)) / tr(W) within strata, for H = basis diag(inverse) basis' W."""
+    """tr((I - H)' W (I - H)) / tr(W) within strata, for H = basis diag(inverse) basis' W. Shared noise `repeats`."""
     each = row_weights / subjects
     squares = np.einsum("jp,jp,j->p", basis, basis, row_weights * each) if np.ptp(each) > 1e-9 else variances
-    return max(1 - float(squares @ (2 * inverse - inverse**2 * variances)) / whole, 0.05)
+    return max(1 - float(squares * repeats @ (2 * inverse - inverse**2 * variances)) / whole, 0.05)
 
 
 def _event_weights(study: Study, risk: RiskSets, basis: Array, information: Array, repeats: Array) -> Array:

@@ -40,6 +40,8 @@ def files_to_write(arguments: Namespace) -> list[str]:
         if Path(path).suffix.lower() not in _PLOT_SUFFIXES:
             raise ValueError(f"--{name.replace('_', '-')} needs a file name that ends in {', '.join(_PLOT_SUFFIXES)}.")
         require("matplotlib", "plot", "Plotting").use("agg")
+    if "plot" in plots and hasattr(arguments, "by"):
+        raise ValueError("An interaction test has no witness for --plot to draw. Use --plot-effect.")
     if arguments.by_time and arguments.effect is None and arguments.plot_effect is None:
         raise ValueError("--by-time changes --effect and --plot-effect. Give one of them too.")
     if arguments.variable and arguments.effect is None and not plots:

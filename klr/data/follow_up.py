@@ -6,7 +6,13 @@ from klr.core.runtime.jit import Array
 
 
 def joined(keys: list[Array], start: Array, stop: Array, ended: Array) -> tuple[Array, Array]:
-    """The last row of each chain, and the chain's start.
+    """The last row of each chain, and the chain's start."""
+    first, last = chains(keys, start, stop, ended)
+    return last, start[first[last]]
+
+
+def chains(keys: list[Array], start: Array, stop: Array, ended: Array) -> tuple[Array, Array]:
+    """For each row, the first of its chain; and the last row of each chain.
 
     A row continues one that has the same `keys`, stops at its start, and has not `ended` in an event. Where several
     could, as with two eyes, any pairing gives the same risk sets.
@@ -30,5 +36,4 @@ def joined(keys: list[Array], start: Array, stop: Array, ended: Array) -> tuple[
     first[opening[place[found]]] = closing[found]
     while (first[first] != first).any():
         first = first[first]
-    last = np.delete(np.arange(len(start)), closing[found])
-    return last, start[first[last]]
+    return first, np.delete(np.arange(len(start)), closing[found])

@@ -46,7 +46,7 @@ class Study:
     own_stratum: Array | None = None  # `stratum` without the arms
     design: RowDesign = field(default_factory=RowDesign)
     design_text: str = ""
-    joined_rows: Array | None = None  # the places in the data of rows that a later one of their cluster continues
+    joined_rows: Array | None = None  # the places in the data of rows that a later one continues
 
     @property
     def n(self) -> int:
@@ -68,7 +68,9 @@ class Study:
 
     @property
     def n_strata(self) -> int:
-        return 1 if self.stratum is None else int(self.stratum[-1]) + 1
+        """The user's own, without an interaction test's arms."""
+        stratum = self.stratum if self.by is None else self.own_stratum
+        return 1 if stratum is None else int(stratum.max()) + 1
 
     @cached_property
     def risk(self) -> RiskSets:
@@ -148,7 +150,7 @@ def build_study(
     if not frame.vetted:
         _voice_doubts(frame, rows, counted, n_dropped)
     given_start, joined_rows = None if outcome.start is None else used(outcome.start), None
-    if given_start is not None and frame.design.cluster is not None and last_key is None:
+    if given_start is not None and _counts_subjects(frame) and last_key is None:
         last, given_start = _whole_follow_up(frame, rows, given_start)
         rows, event, joined_rows, whole = rows[last], event[last], np.delete(rows, last), False
     order, stop, start = _sort_by_time(outcome, rows, used(outcome.stop), given_start)
@@ -209,8 +211,14 @@ def _require_sound_design(frame: ModelFrame) -> None:
         )
 
 
+def _counts_subjects(frame: ModelFrame) -> bool:
+    """Clusters and the flexible adjustment do. A screen's frame has no covariate yet by which to tell rows apart."""
+    flexible = frame.adjust_model == "flexible" and bool(frame.adjust.variables or frame.by)
+    return frame.design.cluster is not None or (flexible and bool(frame.covariates.variables))
+
+
 def _whole_follow_up(frame: ModelFrame, rows: Array, start: Array) -> tuple[Array, Array]:
-    """The kernels' scales count rows, so they must not depend on where a cluster's follow-up was split."""
+    """The kernels' scales count rows, so they must not depend on where follow-up was split."""
     outcome, design = frame.outcome, frame.design
     alike = frame.covariates.variables + frame.adjust.variables + [one.as_factor() for one in frame.all_strata]
     keys = [column.values[rows] for column in alike] + [design.weights_of(rows), design.clusters_of(rows)]

@@ -1,5 +1,6 @@
 """The treatment of an interaction test."""
 
+import re
 from dataclasses import replace
 from typing import Any
 
@@ -13,6 +14,7 @@ from klr.formula.expressions import evaluate
 from klr.formula.parser import parse
 
 MAX_ARMS = 10
+_WRAPPED = re.compile(r"^(?:factor|as\.factor|C)\((.*)\)$")
 
 
 def with_arms(frame: ModelFrame, by: Any, formula: Any, data: Any) -> ModelFrame:
@@ -38,7 +40,7 @@ def _column(frame: ModelFrame, by: Any, formula: Any, data: Any) -> tuple[Column
     if not isinstance(by, str):
         return as_column(str(getattr(by, "name", None) or "by"), by), set()
     if isinstance(formula, ModelFrame):  # R has evaluated it among the strata
-        return next(column for column in frame.strata if column.name == by), {by}
+        return next(column for column in frame.strata if column.name == by), {by, _WRAPPED.sub(r"\1", by)}
     table = table_of_arrays(data, "x")
     if by in table:
         return table[by], {by}

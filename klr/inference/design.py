@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from klr.core.solvers.effective_size import effective_size
 from klr.inference.problem import Problem
 
@@ -30,8 +32,12 @@ class Design:
     def of(cls, problem: Problem) -> "Design":
         study, form = problem.study, problem.cheap_form
         only_groups = study.covariates.only_groups
-        sizes = [effective_size(form.risk, one, study.stratum, only_groups, problem.workers) for one in form.kernels]
-        events, rows, neighbours = map(min, zip(*sizes, strict=True))
+        # A kernel that the known factors determine is zero, and says nothing about the design.
+        seeing = [kernel for kernel in form.kernels if kernel.diagonal.any()]
+        sizes = [effective_size(form.risk, one, study.stratum, only_groups, problem.workers) for one in seeing]
+        events, rows, neighbours = (
+            map(min, zip(*sizes, strict=True)) if sizes else (form.risk.n_events, study.n, np.inf)
+        )
         adjusted = form.model is not None
         return cls(
             events,

@@ -40,14 +40,18 @@ class NullFit:
             self.model, self.risk = self.linear_model, self.linear_model.risk
             _warn_of_cox_model(study, self.model)
         elif self.linear_model is not None:
-            variables = [source.variable for block in known for source in block.sources.values()]
-            self.flexible = fit_flexible(study, variables, self.linear_model)
+            self.flexible = fit_flexible(study, self.linear_model)
             self.risk = self.flexible.risk
             weighted = [WeightedTimeKernel(kernel, self.flexible.event_weights) for kernel in self.time_kernels]
             self.time_grams, self.time_features = [*weighted], [kernel.features for kernel in weighted]
             if not study.design.robust:  # whose null allows for the fit cluster by cluster
                 self.null_scales = np.array([self.flexible.null_scale(kernel.table) for kernel in weighted])
             _warn_of_few_events(study, self.linear_model)
+            if study.by is not None and _has_coarse_times(study, study.risk):
+                warn(
+                    "The times are so coarse that a constant hazard ratio looks smaller in patients at high risk, "
+                    "which this test can take for an interaction. Use finer times if you can."
+                )
 
     @cached_property
     def time_features(self) -> list[Features]:
@@ -69,11 +73,17 @@ def _linear_model(study: Study, known: list[Covariates]) -> NullModel | None:
         terms = dict.fromkeys(
             np.concatenate([block.design_labels() for block in known])[sizes > 0.3 * sizes.max()].tolist()
         )
+        to_strata = "" if set(terms) & set(study.covariates.sources) else "move the factor to strata(), "
         raise ValueError(
             f"The Cox model does not converge: the coefficient of {listing(terms)} grows without limit. Either a "
             "level has no events, or these terms predict the order of the events perfectly. Merge rare levels, "
-            "move the factor to strata(), or use fewer terms."
+            f"{to_strata}or use fewer terms."
         ) from None
+    if model is None and study.by is not None:
+        raise ValueError(
+            f"The marker does not vary among the rows of one arm of {study.by.name!r} within a stratum. For matched "
+            "sets, write cluster() in place of strata()."
+        )
     if model is None:
         warn("The adjustment covariates do not vary within any risk set, so adjusting for them changes nothing.")
         return None
@@ -89,10 +99,14 @@ def _warn_of_few_events(study: Study, model: NullModel) -> None:
         )
 
 
+def _has_coarse_times(study: Study, risk: RiskSets) -> bool:
+    own = risk.event_weight if study.design.counts is None else 1
+    return bool(np.average((risk.tied - own) / risk.at_risk, weights=risk.event_weight) > COARSE_TIES)
+
+
 def _warn_of_cox_model(study: Study, model: NullModel) -> None:
     _warn_of_few_events(study, model)
-    risk, own = model.risk, model.risk.event_weight if study.design.counts is None else 1
-    if np.average((risk.tied - own) / risk.at_risk, weights=risk.event_weight) > COARSE_TIES:
+    if _has_coarse_times(study, model.risk):
         warn(
             "The times are so coarse that a Cox model with Breslow ties fits only roughly, and that misfit can "
             "make the p-value too small. If you can, use finer times, or strata() for categorical factors."

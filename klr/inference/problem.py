@@ -6,6 +6,7 @@ from functools import cached_property
 from klr._warnings import warn
 from klr.adjustment.flexible import FlexibleAdjustment
 from klr.adjustment.kernels import OnFeatures, ResidualKernel
+from klr.adjustment.known import is_function_of
 from klr.core.runtime.workers import Workers
 from klr.core.solvers.form import QuadraticForm
 from klr.core.solvers.lowrank import FeatureForm
@@ -14,7 +15,7 @@ from klr.inference.family import Family
 from klr.inference.null_fit import NullFit
 from klr.kernels.covariate import bind_kernel
 from klr.kernels.interaction import times_contrasts
-from klr.kernels.specs import Fisher
+from klr.kernels.specs import Fisher, Precomputed
 
 NEARLY_DETERMINED = 0.05  # the share of a kernel's variance that the known factors leave
 
@@ -30,7 +31,8 @@ class Problem:
         ]
         if study.by is not None:
             self.kernels = [
-                times_contrasts(kernel, study.by, study.event * study.risk.case_weight) for kernel in self.kernels
+                times_contrasts(kernel, study.by, study.event * study.risk.case_weight, study.own_stratum)
+                for kernel in self.kernels
             ]
         self.residual_kernels = [] if fit.flexible is None else self._residual_kernels(fit.flexible)
         grams = self.residual_kernels or self.kernels
@@ -38,9 +40,18 @@ class Problem:
         # What each member's null distribution is multiplied by.
         self.null_scales = fit.null_scales[[t for _, t in family.members]]
 
+    def _is_determined(self) -> bool:
+        """Whether each tested variable is a plain function of one known factor, which a smooth fit might miss."""
+        if self.study.by is not None or any(isinstance(part, Precomputed) for part in self.family.parts):
+            return False
+        tested, known = (
+            [one.variable.values for one in block.sources.values()]
+            for block in (self.study.covariates, self.study.adjust)
+        )
+        return all(any(is_function_of(values, factor) for factor in known) for values in tested)
+
     def _residual_kernels(self, adjustment: FlexibleAdjustment) -> list[ResidualKernel]:
-        tested, known = self.study.covariates.sources, self.study.adjust.sources
-        determined = self.study.by is None and bool(tested) and set(tested) <= set(known)
+        determined = self._is_determined()
         kernels = [ResidualKernel(one, adjustment, self.workers, determined=determined) for one in self.kernels]
         shares = [kernel.share_left for kernel in kernels if not kernel.determined]
         if not shares and self.study.by is None:

@@ -19,7 +19,7 @@ columns_of_fit <- function(fit, data, caller, design) {
   cluster <- if (is.null(fit$call$cluster) && !is.null(fit$naive.var)) fit$call$id else fit$call$cluster
   design$columns <- Filter(Negate(is.null), list(cluster = cluster, weights = fit$call$weights))
   frame <- model_columns(formula, data, fit$call$subset, "na.omit", NULL, design)
-  require_same_rows(fit, frame)
+  require_same_rows(fit, frame, data)
   frame
 }
 
@@ -33,14 +33,23 @@ data_of_fit <- function(fit, home, caller) {
 }
 
 # A check of other rows than the model's would be a check of another model.
-require_same_rows <- function(fit, frame) {
+require_same_rows <- function(fit, frame, data) {
   columns <- c(frame[c("start", "stop", "status")], frame$covariates$variables, frame$strata)
   columns <- c(columns, frame$design[c("cluster", "weights")])
   gaps <- lapply(Filter(Negate(is.null), columns), function(column) is.na(column$values))
   used <- frame$subset & !Reduce(`|`, gaps)
-  times <- if (!is.null(fit$y)) sort(unclass(fit$y)[, ncol(fit$y) - 1])
-  same_times <- is.null(times) || isTRUE(all.equal(unname(times), sort(frame$stop$values[used]), tolerance = 1e-6))
-  if (sum(used) != fit$n || !same_times) {
+  if (sum(used) != fit$n || !same_values(fit, frame, data, used)) {
     klr_stop("The data have changed since the model was fitted on ", fit$n, " rows. Refit it, or pass its `data`.")
   }
+}
+
+# Each row's time, status and linear predictor, whatever the rows' order.
+same_values <- function(fit, frame, data, used) {
+  rows <- frame$source[used]
+  predictor <- if (is.data.frame(data)) stats::predict(fit, data[rows, , drop = FALSE], reference = "sample")
+  status <- if (is.null(frame$status)) 1 else frame$status$values[used]
+  now <- cbind(frame$stop$values[used], status - (max(status) > 1), predictor)
+  outcome <- if (is.null(fit$y)) now[, 1:2] else unclass(fit$y)[, ncol(fit$y) - 1:0]
+  moments <- function(values) unname(crossprod(cbind(1, scale(values, FALSE, colMeans(abs(now)) + 1e-9))))
+  isTRUE(all.equal(moments(now), moments(cbind(outcome, if (!is.null(predictor)) fit$linear.predictors)), 1e-7))
 }

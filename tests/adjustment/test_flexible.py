@@ -1,4 +1,5 @@
 import pickle
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -182,3 +183,41 @@ def test_cox_test_adjusts_as_anova_does(rscript, lung):
     assert klr.cox_test("Surv(time, status) ~ wt.loss", lung, adjust="age + factor(sex)").pvalue == pytest.approx(
         expected, 1e-4
     )
+
+
+def test_splitting_follow_up_changes_nothing():
+    whole = pd.DataFrame(misfit(150, np.random.default_rng(2))).assign(start=0.0)
+    cuts = np.append(np.linspace(0, 1, 12), np.inf)
+    split = pd.concat(
+        whole.assign(start=a, status=whole["status"] & (whole["time"] <= b), time=whole["time"].clip(upper=b)).loc[
+            whole["time"] > a
+        ]
+        for a, b in pairwise(cuts)
+    )
+    first, second = (
+        klr.kernel_logrank("Surv(start, time, status) ~ x", data, adjust="z", rng=1) for data in (whole, split)
+    )
+    assert (second.pvalue, second.n) == (first.pvalue, len(split))
+
+
+@pytest.mark.parametrize(("terms", "adjust"), [("x + strata(site)", "z"), ("x", "z + factor(site)")])
+def test_a_slope_may_differ_between_many_centres(terms, adjust):
+    def centres(n, rng):
+        z, site = rng.normal(size=n), rng.integers(12, size=n)
+        effect = np.linspace(-0.7, 0.7, 12)[site] * z
+        return {
+            "time": rng.exponential(size=n) / np.exp(effect),
+            "z": z,
+            "site": site,
+            "x": effect + rng.normal(size=n),
+        }
+
+    source = Scenario("centres", centres, f"Surv(time) ~ {terms}", adjust)
+    assert rejection_rate(source, 600, n_datasets=40, n_resamples=99, rng=1, n_jobs=1)["rate"].item() < 0.16
+
+
+@pytest.mark.parametrize("tested", ["I(age > 60)", "I((age - 60)^2)", "log(age)"])
+def test_steps_and_curves_of_a_known_factor_add_nothing(lung, tested):
+    with pytest.warns(klr.KlrWarning) as caught:
+        assert klr.kernel_logrank(f"Surv(time, status) ~ {tested}", lung, adjust="age + sex", rng=1).pvalue == 1
+    assert not any("narrow" in str(one.message) for one in caught)

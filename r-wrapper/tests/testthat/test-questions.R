@@ -5,7 +5,9 @@ test_that("a fitted coxph model is checked on its own rows", {
   expected <- check_cox(Surv(time, status) ~ karno + age, veteran, subset = trt == 1, rng = 1)
   expect_identical(check_cox(fit, rng = 1)$p.value, expected$p.value)
   expect_identical(by_term(check_cox(fit, rng = 1))$part, rep(c("non-linear", "time-varying"), 2))
-  veteran <- veteran[-1, ]
+  veteran$karno <- rev(veteran$karno)
+  expect_error(check_cox(fit), "have changed")
+  veteran <- survival::veteran[-1, ]
   expect_error(check_cox(fit), "have changed")
 })
 
