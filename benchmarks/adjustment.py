@@ -47,11 +47,19 @@ def _interaction(formula: str, data: Any, seed: int, **options: Any) -> Any:
 
 INTERACTION = {"default": _interaction, "omnibus": partial(_interaction, adaptive="omnibus")}
 
+
+def interaction_level(run: Run) -> pd.DataFrame:
+    chosen, omnibus = cases.interaction_null_cases(), {"omnibus": INTERACTION["omnibus"]}
+    default = _with_rivals(chosen, {"default": _interaction}, INTERACTION_COX, run)
+    table = pd.concat([default, _with_rivals(chosen, omnibus, [], run._replace(n_datasets=run.n_datasets // 4))])
+    return table.sort_values(["scenario", "n"], kind="stable")
+
+
 TABLES: Tables = {
     "adjustment-level": (level, 2000),
-    "adjustment-level-others": (level_of_others, 2000),
+    "adjustment-level-others": (level_of_others, 1000),
     "adjustment-power": (power, 1000),
-    "interaction-level": (partial(_with_rivals, cases.interaction_null_cases(), INTERACTION, INTERACTION_COX), 2000),
+    "interaction-level": (interaction_level, 2000),
     "interaction-power": (partial(_with_rivals, cases.interaction_power_cases(), INTERACTION, INTERACTION_COX), 400),
 }
 
