@@ -79,4 +79,4 @@ def _turns(values: Array, known: Array) -> float:
     changes = np.diff(values[order])
     if changes[np.diff(known[order]) == 0].any():
         return np.inf
-    return np.count_nonzero(np.diff(np.sign(changes[changes != 0])))
+    return int(np.count_nonzero(np.diff(np.sign(changes[changes != 0]))))

@@ -31,6 +31,7 @@ from klr.kernels.specs import (
     Fisher,
     Gaussian,
     Kernel,
+    Laplacian,
     Linear,
     OneVariable,
     Precomputed,
@@ -235,7 +236,7 @@ def _alone(covariates: Covariates, name: str) -> Covariates:
     return covariates.shared(("alone", name), lambda: covariates.only([name]))
 
 
-def _additive(kernel: Radial, covariates: Covariates, study: Study) -> BoundKernel:
+def _additive(kernel: Gaussian | Laplacian, covariates: Covariates, study: Study) -> BoundKernel:
     parts = [_bind(kernel, _alone(covariates, variable.name), study, None) for variable in covariates.variables]
 
     def encode(values: Array) -> Array:
