@@ -39,7 +39,7 @@ COMPARED = (
 
 
 def pvalue(case: Case, data: Columns, test: str, seed: int) -> float:
-    options = case.options | TESTS[test] | {"n_resamples": N_RESAMPLES, "rng": seed, "n_jobs": 1}
+    options: dict[str, Any] = case.options | TESTS[test] | {"n_resamples": N_RESAMPLES, "rng": seed, "n_jobs": 1}
     if "by" in options:
         result = klr.interaction_logrank(
             case.formula, data, adaptive="omnibus" if test == "omnibus" else False, **options

@@ -24,7 +24,7 @@ _LARGEST_JUMP = 30.0
 def fit_censoring(
     stop: Array, censored: Array, stratum: Array, weights: Array, tested: Covariates, known: Covariates
 ) -> Censoring:
-    n, n_censored = len(stop), weights @ censored
+    n, n_censored = len(stop), float(weights @ censored)
     classes, relative, jumps = np.zeros(n, np.int64), np.ones(n), np.zeros(n)
     if n_censored == 0:
         return Censoring(classes, relative, jumps)

@@ -43,9 +43,8 @@ def _frame(plain: Plain) -> ModelFrame:
     start, stop, status = (plain[name] and column_from_plain(plain[name]) for name in ("start", "stop", "status"))
     sources, text = ([*map(column_from_plain, plain.get(name) or [])] for name in ("status_sources", "text"))
     given = {name: value for name, value in (plain.get("design") or {}).items() if value is not None}
-    request = DesignRequest(
-        **given | {name: column_from_plain(given[name]) for name in {"cluster", "weights"} & {*given}}
-    )
+    given |= {name: column_from_plain(given[name]) for name in ("cluster", "weights") if name in given}
+    request = DesignRequest(**given)
     codes = {"cause": request.cause, "censored": request.censored}
     return ModelFrame(
         plain["formula"],

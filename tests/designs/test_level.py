@@ -12,10 +12,19 @@ from klr.inference import robust_units
 pytestmark = pytest.mark.filterwarnings("ignore::klr.KlrWarning")
 
 
-@pytest.mark.parametrize("case", ["20 matched pairs of clusters", "weights, 4 % exposed, few events"])
-def test_the_corrections_mend_the_level(case):
-    corrected, plain = (cell["at 0.05"] for cell in cells_of(case, ["score", "coxph's score"], 300, 1, 0.0))
+def test_leverage_mends_the_level_in_matched_pairs():
+    cells = cells_of("20 matched pairs of clusters", ["score", "coxph's score"], 300, 1, 0.0)
+    corrected, plain = (cell["at 0.05"] for cell in cells)
     assert corrected < 0.05 + 2.5 * np.sqrt(0.05 * 0.95 / 300) < plain
+
+
+def test_a_rare_group_without_events_is_no_finding():
+    """It expects 2 events, so that none has a chance of exp(-2) = 0.14. Its rows' scores all have one sign."""
+    rows = np.arange(1000)
+    data = {"time": np.where(rows >= 950, rows / 1000, 2.0), "status": rows >= 950, "x": rows < 40, "id": rows}
+    options = {"kernel": "linear", "time_kernel": "constant", "cluster": "id", "rng": 1}
+    assert klr.kernel_logrank("Surv(time, status) ~ x", data, null="asymptotic", **options).pvalue < 1e-4
+    assert 0.05 < klr.kernel_logrank("Surv(time, status) ~ x", data, **options).pvalue < 0.3
 
 
 def test_the_skewness_correction_is_a_poisson_counts_likelihood_ratio():
@@ -49,4 +58,4 @@ def test_few_clusters_a_dominant_one_and_a_heavy_row_are_warned_of():
     assert "only 10 clusters" in warnings(cluster=data["id"] // 10)
     assert "One cluster holds" in warnings(cluster=data["id"].clip(max=30))
     assert "One row has 33% of all the weight" in warnings(weights=[200] + [1] * 399, weight_type="sampling")
-    assert "too small here" in warnings(cluster=data["id"] // 25, null="asymptotic")
+    assert "too small here" in warnings(cluster="id", adjust="strata(id %/% 2)", null="asymptotic")

@@ -55,6 +55,6 @@ class Exposure:
         shares = along / np.maximum(self.information(centred), 1e-300)
         if fit is not None:
             add, weighted = summing(self.unit), centred * fit.mass[:, None]
-            along = sum(((add @ (fit.basis * column[:, None])) ** 2).sum(axis=1) for column in weighted.T)
-            shares += along / np.maximum(add @ (centred * weighted).sum(axis=1), 1e-300)
+            fitted = [((add @ (fit.basis * column[:, None])) ** 2).sum(axis=1) for column in weighted.T]
+            shares += np.sum(fitted, axis=0) / np.maximum(add @ (centred * weighted).sum(axis=1), 1e-300)
         return shares
