@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.special import ndtr, ndtri
 
 from klr.core.risk.ranks import Ranks, value_at
 from klr.core.runtime.jit import Array
@@ -60,6 +59,8 @@ def group_windows(variable: Column) -> Windows:
 
 def value_windows(values: Array, also_at: Array | None = None, counts: Array | None = None) -> Windows:
     """At observed values whose normal scores are evenly spaced."""
+    from scipy.special import ndtr, ndtri  # slow to import, and `import klr` needs this module
+
     distinct, shares, place = Ranks.of(values, counts)
     lowest = ndtri(np.clip(_ROWS_BEYOND / (len(values) if counts is None else counts.sum()), *_SHARES_BEYOND))
     points = _centres(values, ndtr(np.linspace(lowest, -lowest, _N_VALUES)), also_at, counts)
