@@ -9,6 +9,7 @@ import numpy as np
 from klr.core.risk.hazard import rows_at_risk
 from klr.core.runtime.jit import Array
 from klr.core.runtime.workers import slices
+from klr.core.solvers.leverage import LARGEST, Exposure
 from klr.data.study import Study
 from klr.effects.band import error_per_window, share_limits
 from klr.effects.baseline import Baseline
@@ -61,6 +62,17 @@ def time_weights(periods: Windows | None, n_events: int) -> Array:
     return np.ones((1, n_events)) if periods is None else periods.weights().T
 
 
+def _absorbed(study: Study, block: WindowBlock) -> float:
+    """The share of the clusters' variance that the baseline hazards have absorbed, over the block's windows."""
+    design = study.design
+    unit = np.arange(study.n) if design.cluster is None else design.cluster
+    exposure = Exposure(block.risk, study.stratum, unit, design.counts)
+    centred = exposure.centred(block.weights, block.means)
+    subjects = design.counts if design.cluster is None and design.counts is not None else 1.0
+    leverage, information = exposure.leverages(centred, None) / subjects, exposure.information(centred)
+    return float(information @ leverage.clip(max=LARGEST) / max(information.sum(), 1e-300))
+
+
 def find_shares(
     study: Study,
     baseline: Baseline,
@@ -81,6 +93,7 @@ def find_shares(
     scores: list[list[Array]] = [[] for _ in in_time]
     for chosen in slices(len(windows), max(_VALUES_A_BLOCK // study.n, 1)):
         block = WindowBlock(baseline.risk, windows[chosen], windows[chosen].weights(), study.design)
+        kept = 1 - _absorbed(study, block) if study.design.robust else 1.0
         for t, time_weight in enumerate(in_time):
             own = tally(block, time_weight)
             found = spread(own.share, own.null_share, own.null_variance, own.row_scores, baseline, study.design)
@@ -89,8 +102,8 @@ def find_shares(
                 own.expected,
                 own.share,
                 own.null_share,
-                found.trials,
-                found.null_trials,
+                found.trials * kept,
+                found.null_trials * kept,
             )
             scores[t].append(found.scores)
             if periods is not None:  # a window of time must not carry an estimate to where there is nothing to compare
