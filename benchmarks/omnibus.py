@@ -75,4 +75,4 @@ def tail(run: Run) -> pd.DataFrame:
 
 
 if __name__ == "__main__":
-    main(__doc__, {"omnibus-power": (power, 1000), "omnibus-level": (level, 2000), "omnibus-tail": (tail, 10_000)})
+    main(__doc__, {"omnibus-power": (power, 800), "omnibus-level": (level, 2000), "omnibus-tail": (tail, 10_000)})
