@@ -113,4 +113,4 @@ def sets_of_features(run: Run) -> pd.DataFrame:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", klr.KlrWarning)
-    main(__doc__, {"screening": (single_features, 40), "screening-sets": (sets_of_features, 25)})
+    main(__doc__, {"screening": (single_features, 40), "screening-sets": (sets_of_features, 10)})
