@@ -55,8 +55,8 @@ def study_for(frame: ModelFrame, family: Family) -> Study:
     def last_key(rows: Array, outcome_ranks: Array) -> Array:
         return reduce(np.add, (fingerprints(matrix, rows, outcome_ranks) for matrix in matrices))
 
-    _warn_of_ignored_products(frame, family)
     study = build_study(frame, free_text=free_text, last_key=last_key if matrices else None)
+    _warn_of_ignored_products(frame, study, family)
     if not all(isinstance(kernel, Precomputed) for kernel in family.kernels):
         require_covariates(frame, study)
     elif frame.covariates.variables:
@@ -64,8 +64,8 @@ def study_for(frame: ModelFrame, family: Family) -> Study:
     return study
 
 
-def _warn_of_ignored_products(frame: ModelFrame, family: Family) -> None:
-    products = [":".join(term) for term in frame.covariates.terms if len(term) > 1]
+def _warn_of_ignored_products(frame: ModelFrame, study: Study, family: Family) -> None:
+    products = [":".join(term) for term in study.covariates.terms if len(term) > 1]
     is_check = frame.adjust is frame.covariates  # whose Cox model does use the products
     if products and not is_check and not all(isinstance(part, Linear | Fisher) for part in family.parts):
         warn(

@@ -44,7 +44,8 @@ def test_patsy_c_is_factor(lung):
 
 def test_interactions_matter_to_linear_kernels_only(lung):
     plain, crossed = "Surv(time, status) ~ age + sex", "Surv(time, status) ~ age * sex"
-    assert statistic(crossed, lung) == statistic(plain, lung) == statistic("Surv(time, status) ~ age:sex", lung)
+    with pytest.warns(klr.KlrWarning, match="no test of the interaction"):
+        assert statistic(crossed, lung) == statistic(plain, lung) == statistic("Surv(time, status) ~ age:sex", lung)
     by_hand = statistic(f"{plain} + I(age * sex)", lung, kernel="linear")
     assert statistic(crossed, lung, kernel="linear") == pytest.approx(by_hand)
 

@@ -99,7 +99,8 @@ def test_arguments_have_the_same_names_and_defaults(rscript, r_environment):
         shared = {key: value for key, value in dict(in_r[name]).items() if key not in ("subset", "na.action")}
         positional = [key for key, one in parameters.items() if one.kind is not one.KEYWORD_ONLY]
         assert list(shared)[: len(positional)] == positional, name
-        assert set(shared) == set(parameters) - {"executor"}, name  # R's new arguments go last; keywords have no order
+        # R's new arguments go last, and keywords have no order. Its matrices have names of their own.
+        assert set(shared) == set(parameters) - {"executor", "feature_names"}, name
         assert all(value is None or value == parameters[key].default for key, value in shared.items())
 
 

@@ -13,7 +13,7 @@ from tests import oracle
     "options",
     [
         {},
-        {"adjust": "z"},
+        {"adjust": "z", "adjust_model": "cox"},
         {"kernel": "fisher", "time_kernel": "constant"},
         {"kernel": {"x": "linear"}, "solver": "lowrank"},
     ],
