@@ -101,7 +101,7 @@ def print_summary(cells: pd.DataFrame) -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--n-datasets", type=int, default=1600)
+    parser.add_argument("--n-datasets", type=int, default=600)
     wanted = parser.parse_args().n_datasets
     table = pd.DataFrame([row for name in CASES for row in measure(name, wanted, SEED)])
     write_cells("effects", table)
