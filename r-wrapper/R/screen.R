@@ -18,7 +18,8 @@
 #'   Benjamini-Hochberg's `qvalue`, and the `direction` and `ratio` of the hazard between a feature's thirds.
 #' @examplesIf klr_available() && requireNamespace("survival")
 #' screen(Surv(time, status) ~ 1, survival::veteran)
-#' screen(Surv(time, status) ~ 1, survival::veteran, sets = list(patient = c("age", "karno"), tumour = "celltype"))
+#' sets <- list(patient = c("age", "karno"), tumour = "celltype")
+#' screen(Surv(time, status) ~ 1, survival::veteran, sets = sets)
 #' @export
 screen <- function(outcome, data = NULL, features = NULL, subset = NULL,
                    na.action = getOption("na.action", "na.omit"), adjust = NULL,

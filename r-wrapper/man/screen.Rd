@@ -91,6 +91,7 @@ feature, and a feature that cannot be tested has the cause in its \code{note}.
 \examples{
 \dontshow{if (klr_available() && requireNamespace("survival")) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 screen(Surv(time, status) ~ 1, survival::veteran)
-screen(Surv(time, status) ~ 1, survival::veteran, sets = list(patient = c("age", "karno"), tumour = "celltype"))
+sets <- list(patient = c("age", "karno"), tumour = "celltype")
+screen(Surv(time, status) ~ 1, survival::veteran, sets = sets)
 \dontshow{\}) # examplesIf}
 }
