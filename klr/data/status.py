@@ -9,7 +9,7 @@ from klr._messages import format_value, listing, plural
 from klr._warnings import warn
 from klr.core.runtime.jit import Array
 from klr.data.column import Column, logical
-from klr.data.vocabulary import flags_censoring, is_cdisc_flag, is_unknown_code, meaning_of
+from klr.data.vocabulary import answer_of, are_reversed, flags_censoring, is_cdisc_flag, is_unknown_code, meaning_of
 
 _MOST_VALUES = 20
 
@@ -106,7 +106,7 @@ def decode_status(status: Column, whole: Array | None) -> Column:
 
 def _require_labels_to_agree(status: Column, event: Array) -> None:
     events, censored = (status.labels(np.unique(status.values[event == side])) for side in (1, 0))
-    if {*map(meaning_of, events)} == {"censored"} or {*map(meaning_of, censored)} == {"event"}:
+    if are_reversed(status.name, events, censored):
         held = status.distinct()
         raise ValueError(
             f"Status {status.name!r} holds {', '.join(_shown(status, value) for value in held)}, so its codes "
@@ -115,7 +115,7 @@ def _require_labels_to_agree(status: Column, event: Array) -> None:
 
 
 def _in_formula(name: str) -> str:
-    return name if re.fullmatch(r"(?:[^\W\d]|\.)[\w.$]*", name) else "status" if "(" in name else f"`{name}`"
+    return name if re.fullmatch(r"(?:[^\W\d]|\.)[\w.$]*(?:\[.*\])?", name) else "status" if "(" in name else f"`{name}`"
 
 
 def _hint(status: Column, held: Array) -> str:
@@ -155,20 +155,44 @@ def warn_of_doubtful_status(tally: Tally, as_it_is: bool) -> None:
     column = tally.column
     if not tally.is_code:
         return
-    if column.kind not in ("number", "logical"):
-        _warn_of_doubtful_levels(tally)
+    if column.kind in ("number", "logical"):
+        _warn_of_a_flag(tally, as_it_is)
+        held = [*{*tally.events, *tally.censored}]
+        _warn_of_unknowns(tally, [value for value in held if is_unknown_code(value, held)])
         return
-    name = _in_formula(column.name)
-    if flags_censoring(name) and (as_it_is or (is_cdisc_flag(name) and 0 in tally.censored and 0 not in tally.events)):
-        event, other = max(tally.events), min(tally.censored, default=0.0)
+    _warn_of_doubtful_levels(tally)
+    if column.codes and not _labels_confirm(tally):
+        by_code = (
+            {column.codes[int(place)]: count for place, count in side.items() if place == place}
+            for side in (tally.events, tally.censored)
+        )
+        _warn_of_a_flag(Tally(Column(column.name, column.values), *by_code), as_it_is)
+
+
+def _labels_confirm(tally: Tally) -> bool:
+    """Whether the labels of a flag for censoring show that it was read the right way round."""
+    events, censored = tally.labels(tally.events), tally.labels(tally.censored)
+    return (
+        {*map(answer_of, events)} == {False}
+        or "event" in map(meaning_of, events)
+        or ({*map(meaning_of, censored)} == {"censored"})
+    )
+
+
+def _warn_of_a_flag(tally: Tally, as_it_is: bool) -> None:
+    column, name = tally.column, _in_formula(tally.column.name)
+    if not (tally.events and flags_censoring(name)):
+        return
+    counts, event = tally.events | tally.censored, max(tally.events)
+    breaks_cdisc = is_cdisc_flag(name) and 0 in counts and event > 0 and event not in tally.censored
+    if as_it_is or breaks_cdisc:
+        other = 0.0 if breaks_cdisc else min(tally.censored, default=0.0)
         warn(
             f"{column.name!r} is named like a flag for censoring, but {_shown(column, event)} counted as the event. "
             f"If it means censored, as in CDISC data, write {name} == {_shown(column, other)} "
-            f"({plural(tally.censored.get(other, 0), 'event')})."
+            f"({plural(counts.get(other, 0), 'event')})."
             + ("" if is_cdisc_flag(name) else f" If not, write {name} == {_shown(column, event)}.")
         )
-    held = [*{*tally.events, *tally.censored}]
-    _warn_of_unknowns(tally, [value for value in held if is_unknown_code(value, held)])
 
 
 def _warn_of_doubtful_levels(tally: Tally) -> None:
@@ -177,8 +201,17 @@ def _warn_of_doubtful_levels(tally: Tally) -> None:
     _warn_of_unknowns(tally, [value for value in held if meaning_of(column.levels[int(value)]) == "unknown"])
     events, censored = tally.labels(tally.events), tally.labels(tally.censored)
     said_of_events, said_of_censored = ({*map(meaning_of, side)} - {"unknown"} for side in (events, censored))
-    if said_of_events == {"censored"} and "censored" not in said_of_censored:
+    if (said_of_events == {"censored"} and "censored" not in said_of_censored) or (
+        said_of_censored == {"event"} and events and "event" not in said_of_events
+    ):
         warn(f"{listing(events)} in {column.name!r} counted as the event. The status may be the wrong way round.")
+    # R's grepl() is FALSE for NA. Where censoring has a level of its own, a gap does not stand for it.
+    gaps = {value: count for value, count in tally.censored.items() if value != value}
+    if gaps and "censored" in said_of_censored and not {*events} & {*censored}:
+        warn(
+            f"{column.name!r} is missing in {plural(sum(gaps.values()), 'row')}, which counted as censored. To drop "
+            "them, write the status with == or %in%."
+        )
     folded = {label.strip().casefold() for label in events}
     if twins := [label for label in censored if label not in events and label.strip().casefold() in folded]:
         warn(

@@ -12,14 +12,18 @@ _EVENT = (
     r"|tot|verstorben|d[ée]c[ée]d[ée]e?|mort[eo]?|muert[oa]|fallecid[oa]|overleden)\b"
 )
 _ALIVE = r"\b(alive|living|surviv(ed|ing|or)|lebend|lebt|vivante?|viv[oa]|levend)\b"
-_CENSORED = r"(?<!un)(?<!not )(?<!non )(?<!non)(censor|cens\b|cnsr)"
+_CENSORED = r"(?<!un)(?<!not )(?<!non )(?<!non)(cens[ou]r|cens(fl)?\b|cnsr|zensi)"
 _NEGATION = r"\b(no|not|non|never|free|without|nicht)\b"
 _UNKNOWN = (
     r"\b(unknown|unk|missing|undetermined|indeterminate|unspecified|unavailable|unclear|uncertain|unsure|refused"
-    r"|pending|unbekannt|inconnue?|desconocid[oa]|no (data|info|information|answer)|(don t|do not) know"
+    r"|pending|tbd|undefined|unbekannt|inconnue?|desconocid[oa]|no (data|info|information|answer)|(don t|do not) know"
     r"|not (known|available|applicable|reported|recorded|stated|specified|evaluated|assessed|documented))\b"
     r"|^(u|nk|n k|nd|n d|dk|na|n a|)$"
 )
+_ANSWERS = {
+    **dict.fromkeys(("yes", "y", "true", "ja", "oui", "si", "sí", "sì", "sim"), True),
+    **dict.fromkeys(("no", "n", "false", "nein", "nee", "non", "não"), False),
+}
 
 
 def _words(text: str) -> str:
@@ -48,7 +52,21 @@ def meaning_of(label: str) -> Meaning:
 def flags_censoring(name: str) -> bool:
     """Whether 1 in a column of this name is likely to mean that there was no event."""
     words = _words(name)
-    return bool(re.search(_CENSORED, words) or (re.search(_ALIVE, words) and not re.search(_EVENT, words)))
+    is_alive = re.search(_ALIVE, words) and not re.search(_EVENT, words)
+    return bool(re.search(_CENSORED, words) or is_alive or words.endswith(" free"))
+
+
+def answer_of(label: str) -> bool | None:
+    """True for "Yes", False for "No", and None for any other label."""
+    return _ANSWERS.get(_words(label))
+
+
+def are_reversed(name: str, events: list[str], censored: list[str]) -> bool:
+    """Whether the labels of the column `name` say that these two sides have changed places."""
+    if {*map(meaning_of, events)} == {"censored"} or {*map(meaning_of, censored)} == {"event"}:
+        return True
+    # Questionnaires code Yes as 1 and No as 2.
+    return not flags_censoring(name) and ({*map(answer_of, events)} == {False} or {*map(answer_of, censored)} == {True})
 
 
 def is_cdisc_flag(name: str) -> bool:

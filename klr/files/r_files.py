@@ -6,6 +6,7 @@ from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from klr._extras import require
 from klr._messages import format_value
@@ -14,7 +15,7 @@ from klr.files.content import Content
 from klr.files.rules import ColumnRules
 from klr.files.settings import Settings, chosen_table
 from klr.files.table import Conversion, Stored
-from klr.files.typed import clean, reading
+from klr.files.typed import clean, reading, reverses_status
 
 _TYPES = {"LGL": "logical", "INT": "integer", "REAL": "double", "STR": "character", "VEC": "list"}
 _LATIN1 = 1 << 2  # among the flags of one of R's strings
@@ -163,4 +164,16 @@ def _flattened(name: str | None, column: _Object) -> list[tuple[str, Any]]:
 def _column(column: _Object, rules: ColumnRules) -> Any:
     if column.type not in ("logical", "integer", "double", "character"):
         raise ValueError(f"Column {rules.name!r} holds R's lists or other objects. Make it a plain vector in R.")
-    return clean(rules, decoded(column, declared_missing=rules.default_na))
+    values, labels = decoded(column, declared_missing=rules.default_na), _value_labels(column)
+    is_needed = labels and reverses_status(rules.name, sorted(pd.Series(values).dropna().unique().tolist()), labels)
+    return clean(rules, values, labels if is_needed else None)
+
+
+def _value_labels(column: _Object) -> dict[float, str]:
+    """Those of haven, or of foreign."""
+    labels = column.attributes.get("labels") or column.attributes.get("value.labels")
+    if labels is None or not {labels.type, column.type} <= {"integer", "double"}:
+        return {}
+    return {
+        code: label for code, label in zip(labels.values().tolist(), labels.attribute("names"), strict=False) if label
+    }

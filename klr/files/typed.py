@@ -10,6 +10,7 @@ import pandas as pd
 from klr._messages import format_value
 from klr._warnings import warn
 from klr.data.column import LONG, Column, labelled
+from klr.data.vocabulary import are_reversed
 from klr.files.cells import DistinctCells, tidy
 from klr.files.rules import ColumnRules
 
@@ -67,6 +68,11 @@ def _text(rules: ColumnRules, column: pd.Series) -> Any:
     return cells.text() if dates is None else dates
 
 
+def reverses_status(name: str, codes: list[float], labels: Mapping[Any, str]) -> bool:
+    """Such labels must be kept: without them, 1 'Dead' and 2 'Alive' would be a status with 2 for the event."""
+    return codes in ([0, 1], [1, 2]) and are_reversed(name, [labels.get(codes[1], "")], [labels.get(codes[0], "")])
+
+
 def _labelled(rules: ColumnRules, column: pd.Series, labels: dict[Any, str]) -> Any:
     """A factor if every value has a label. Else the labels mark special values of a measurement."""
     absent = [code for code, label in labels.items() if label and rules.is_missing(label)]
@@ -77,7 +83,7 @@ def _labelled(rules: ColumnRules, column: pd.Series, labels: dict[Any, str]) -> 
     numbers = column.to_numpy(float, na_value=np.nan)
     present = np.unique(numbers[~np.isnan(numbers)]).tolist()
     used = {code: labels[code] for code in present if code in labels}
-    if rules.as_text or len(used) == len(present):
+    if rules.as_text or len(used) == len(present) or reverses_status(rules.name, present, used):
         return labelled(rules.name, numbers, used)
     code = max(labels)
     warn(

@@ -84,7 +84,12 @@ without_declared_missing <- function(value) {
   )
 }
 
-# A status keeps haven's labels beside its codes, for the report and its checks.
+# Those of haven, or of foreign.
+value_labels <- function(value) {
+  c(attr(value, "labels", exact = TRUE), attr(value, "value.labels"))
+}
+
+# A status keeps its labels beside its codes, for the report and its checks.
 plain_status <- function(name, value, labels) {
   if (!is.numeric(labels) || !is.numeric(value) || anyDuplicated(names(labels))) {
     return(plain_column(name, value))

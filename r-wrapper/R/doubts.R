@@ -18,7 +18,7 @@ status_sources <- function(outcome, data, environment, rows) {
   # In `status == 1 & time <= 365`, the times are no codes to be listed.
   is_time <- names(values) %in% columns_read(outcome[["stop"]]) & vapply(values, is.numeric, logical(1))
   values <- if (all(is_time)) values else values[!is_time]
-  plain <- function(name, value) plain_status(name, value[rows$source], attr(value, "labels"))
+  plain <- function(name, value) plain_status(name, value[rows$source], value_labels(value))
   unname(Map(plain, names(values), values))
 }
 

@@ -29,7 +29,7 @@ model_columns <- function(formula, data, subset, na.action, adjust = NULL, desig
   rows <- chosen_rows(whole, data, subset, na.action, environment(formula))
   column <- function(role) {
     name <- label_of(if (role %in% names(outcome)) outcome[[role]] else as.name(role))
-    labels <- if (role == "status") attr(whole[[role]], "labels")
+    labels <- if (role == "status") value_labels(whole[[role]])
     if (role %in% names(whole)) plain_status(name, rows$take(role), labels)
   }
   list(

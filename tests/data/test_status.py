@@ -167,3 +167,37 @@ def test_a_structured_array_with_a_numeric_event():
         assert klr.kernel_logrank(outcome, data["x"], n_resamples=9).statistic == run("s", data).statistic
     with pytest.raises(ValueError, match="which is which"):
         klr.kernel_logrank(pd.DataFrame({"a": [0, 1], "b": [1, 1]}).to_records(index=False), [1, 2])
+
+
+def test_yes_coded_1_and_no_coded_2():
+    codes, answers = np.array([1.0, 2, 1] * 8), {1: "Yes", 2: "No"}
+    data = table(died=labelled("died", codes, answers), alive=labelled("alive", codes, answers))
+    with pytest.raises(ValueError, match="would make 'No' the event"):
+        run("died", data)
+    assert (run("died == 1", data).n_events, run("alive", data).n_events) == (16, 8)
+
+
+def test_a_labelled_flag_for_censoring_warns_unless_its_labels_agree():
+    codes = np.array([0.0, 0, 1] * 8)
+    with pytest.warns(klr.KlrWarning, match=r"write censored == 0 \(16 events\)"):
+        run("censored", table(censored=labelled("censored", codes, {0: "No", 1: "Yes"})))
+    assert run("cens", table(cens=labelled("cens", codes, {0: "Censored", 1: "Dead"}))).n_events == 8
+
+
+def test_further_flags_for_censoring():
+    assert all(map(flags_censoring, ["censure", "censurado", "zensiert", "CENSFL", "event_free"]))
+    assert not any(map(flags_censoring, ["disease_free_status", "unzensiert"]))
+    with pytest.warns(klr.KlrWarning, match=r"2 counted as the event.*CNSR == 0 \(12 events\)"):
+        run("CNSR != 1", table(CNSR=[0, 0, 1, 2]))
+
+
+@pytest.mark.parametrize("other", ["Did not die", "Lost to follow-up", "Relapse-free survival"])
+def test_a_status_that_censors_only_the_dead_warns(other):
+    with pytest.warns(klr.KlrWarning, match="wrong way round"):
+        run("s != 'Died'", table(s=["Died", other]))
+
+
+def test_a_missing_status_that_was_censored_warns():
+    with pytest.warns(klr.KlrWarning, match="missing in 8 rows, which counted as censored"):
+        run("!is.na(s) & s == 'Dead'", table(s=["Dead", "Alive", None]))
+    assert run("!is.na(s) & s == 'cancer'", table(s=["cancer", "stroke", None])).n_events == 8

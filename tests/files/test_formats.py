@@ -6,6 +6,7 @@ import sys
 import tarfile
 import zipfile
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet
@@ -186,6 +187,8 @@ def r_files(rscript, tmp_path_factory):
         d$age <- haven::labelled_spss(c(50, 999), c(refused = 999), na_values = 999)
         d$dead <- haven::labelled_spss(c(1, -9), c(no = 0, yes = 1), na_range = c(-9, -1))
         saveRDS(d, "gzip.rds"); saveRDS(d, "xz.rds", compress = "xz"); saveRDS(d, "old.rds", version = 2)
+        s <- haven::labelled(rep(c(1, 2, 1), 4), c(Dead = 1, Alive = 2))
+        saveRDS(data.frame(time = 1:12, x = 0:11 %% 5, s = s), "reversed.rds")
         fit <- lm(time ~ age, veteran)
         save(d, fit, file = "one.RData"); save(d, veteran, file = "two.RData"); saveRDS(fit$qr$rank, "number.rds")
         saveRDS(matrix(1:4, 2, dimnames = list(c("TP53", "MYC"), c("P1", "P2"))), "matrix.rds")
@@ -219,3 +222,19 @@ def test_r_reads_rds_where_rdata_is_missing(r_files, rpy2, monkeypatch):
     assert read((r_files / "gzip.rds").read_bytes()) == expected
     with pytest.raises(ImportError, match=r"\[rds\]"):
         klr.read_table(r_files / "one.RData")
+
+
+def test_labels_that_would_reverse_a_status_are_kept(tmp_path):
+    frame = pd.DataFrame({"time": np.arange(1.0, 13), "x": np.arange(12.0) % 5, "s": [1.0, 2, 1] * 4})
+    pyreadstat.write_sav(frame, tmp_path / "x.sav", variable_value_labels={"s": {1: "Dead"}})
+    _only_works_by_its_code(klr.read_table(tmp_path / "x.sav"))
+
+
+def test_so_are_those_in_rs_files(r_files):
+    _only_works_by_its_code(klr.read_table(r_files / "reversed.rds"))
+
+
+def _only_works_by_its_code(data):
+    with pytest.raises(ValueError, match=r"Surv\(time, s == 1\)"):
+        klr.cox_test("Surv(time, s) ~ x", data)
+    assert klr.cox_test("Surv(time, s == 1) ~ x", data).n_events == 8

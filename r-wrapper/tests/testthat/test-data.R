@@ -92,3 +92,11 @@ test_that("entry can be negative, or a date", {
   day <- as.Date("2020-01-01")
   expect_equal(fisher_statistic(Surv(day + tstart, day + time, status) ~ age, split), expected)
 })
+
+test_that("a status that would be reversed, or censored where it is missing, is named", {
+  needs_python()
+  lung$died <- structure(3 - lung$status, value.labels = c(No = 2, Yes = 1))
+  expect_error(quick(Surv(time, died) ~ age, lung), "would make 'No' the event")
+  lung$vital <- replace(c("LIVING", "DECEASED")[lung$status], 1:5, NA)
+  expect_warning(quick(Surv(time, grepl("DEC", vital)) ~ age, lung), "missing in 5 rows, which counted as censored")
+})
