@@ -134,6 +134,21 @@ class RowDesign:
             return summing(self.cluster) @ scores
         return scores if self.counts is None else scores / np.sqrt(self.counts)[:, None]
 
+    def subjects(self, start: Array | None, stop: Array) -> Array | None:
+        """The clusters, if each is one subject's follow-up: no two of its rows are at risk at once."""
+        if self.cluster is None or start is None:
+            return None
+        order = np.lexsort((start, self.cluster))
+        overlaps = (np.diff(self.cluster[order]) == 0) & (start[order[1:]] < stop[order[:-1]])
+        return None if overlaps.any() else self.cluster
+
+    def recurs(self, start: Array | None, stop: Array, event: Array) -> bool:
+        """Whether a subject is known to be at risk again after an event."""
+        if (subject := self.subjects(start, stop)) is None:
+            return False
+        order = np.lexsort((stop, subject))
+        return bool((event[order[:-1]] & (np.diff(subject[order]) == 0)).any())
+
     @property
     def robust(self) -> bool:
         """Whether the score's variance must be taken from the rows' own scores, and not from the risk sets."""

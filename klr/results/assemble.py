@@ -115,4 +115,6 @@ def _question(study: Study, cause: str | None, checks_cox: bool) -> str:
         ratio = f"{'subdistribution ' * study.design.incidence}hazard ratio{of_cause}"
         return f"the {ratio} between the arms of {study.by.name} varies with {subject}{jointly}{beyond}"
     outcome = f"the {'cumulative incidence' if study.design.incidence else 'hazard'}{of_cause}" if cause else "survival"
+    if not cause and study.design.recurs(study.start, study.stop, study.event):
+        outcome = "the rate of events"
     return f"{outcome} depends on {subject}{jointly}{', within strata' if study.n_strata > 1 else ''}{beyond}"

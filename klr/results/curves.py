@@ -28,7 +28,11 @@ _Z = -ndtri(0.025)
 
 def group_curves(model: Plain, by: str | None, kind: str, quantiles: int, adjusted: bool = True) -> Plain:
     check_choice("kind", kind, ["survival", "cumhaz"])
+    if not isinstance(adjusted, bool | np.bool_):
+        raise ValueError(f"adjusted must be true or false, not {adjusted!r}.")
     study = stored_study(model)
+    recurs = study.design.recurs(study.start, study.stop, study.event)
+    kind = "cumhaz" if recurs else kind  # a product-limit curve of repeated events is nobody's survival
     if study.design.rival is not None:
         # With competing events, 1 - Kaplan-Meier would overstate the risk. The curves take their own risk sets.
         kind = "incidence" if kind == "survival" else kind
@@ -42,7 +46,7 @@ def group_curves(model: Plain, by: str | None, kind: str, quantiles: int, adjust
     # A check of a Cox model adjusts its covariates for themselves, which leaves nothing to standardise to.
     known = [] if by in study.adjust.sources else list(study.adjust.sources)
     possible = kind != "incidence" or study.start is None
-    standardised = standardised_survival(study, group) if known and adjusted and possible else None
+    standardised = standardised_survival(study, group, recurs) if known and adjusted and possible else None
     stratified = study.own_stratum is not None and bool(study.own_stratum.any())
     first = 0.0 if study.start is None else float(study.start.min())
     ticks = round_ticks(first, float(study.stop.max()))
@@ -50,11 +54,13 @@ def group_curves(model: Plain, by: str | None, kind: str, quantiles: int, adjust
         {"label": label} | _curve(study, group == place, kind, standardised[place] if standardised else None, ticks)
         for place, label in enumerate(labels)
     ]
+    title = _title(known + ["the strata"] * stratified, standardised is not None)
+    weighted = "The curves are weighted; the numbers at risk are not." * (study.design.weight_type == "sampling")
     return {
         "by": by,
-        "axis_label": _axis_label(kind, standardised is not None, model.get("cause")),
+        "axis_label": _axis_label(kind, standardised is not None, model.get("cause"), recurs),
         "rising": kind != "survival",
-        "title": _title(known + ["the strata"] * stratified, standardised is not None),
+        "title": f"{title} {weighted}".strip(),
         "time_name": model["time_name"],
         "time_limits": np.array([first, study.stop.max()]),
         "ticks": ticks,
@@ -62,7 +68,9 @@ def group_curves(model: Plain, by: str | None, kind: str, quantiles: int, adjust
     }
 
 
-def _axis_label(kind: str, standardised: bool, cause: str | None) -> str:
+def _axis_label(kind: str, standardised: bool, cause: str | None, recurs: bool) -> str:
+    if cause is None and recurs:
+        return f"{'standardised ' * standardised}mean number of events"
     if cause is None:
         return (_STANDARDISED_LABELS if standardised else _AXIS_LABELS)[kind]
     quantity = "incidence" if kind == "incidence" else "hazard"
@@ -111,7 +119,7 @@ def _curve(study: Study, rows: Array, kind: str, standardised: Steps | None, tic
     start, stop, event = None if study.start is None else study.start[rows], study.stop[rows], study.event[rows]
     design = study.design.take(rows)
     if standardised is not None:
-        times, hazard, variance = standardised.times, -np.log(standardised.survival), standardised.variance
+        times, hazard, variance = standardised
     elif design.robust or kind == "incidence":
         times, hazard, variance = observed_hazard(study, rows, kind)
     else:

@@ -214,9 +214,10 @@ class KernelLogrankResult:
     ) -> Any:
         """Draw Kaplan-Meier ("survival") or Nelson-Aalen ("cumhaz") curves with numbers at risk.
 
-        With competing risks, the cumulative incidence takes the place of Kaplan-Meier.
+        With competing risks, the cumulative incidence takes the place of Kaplan-Meier, and
+        with events that recur within `cluster()`, their mean number does.
         Rows are grouped by the levels of the covariate `by`, or by its quantiles. After an adjusted test
-        the curves are standardised to all rows' known factors, unless `adjusted` is false. `bands` are
+        the curves are standardised to all subjects' known factors, unless `adjusted` is false. `bands` are
         pointwise 95% confidence limits. Returns the axes.
         """
         from klr.plots.curves import draw_curves

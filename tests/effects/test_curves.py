@@ -59,9 +59,50 @@ def test_labels_the_axis_and_censoring_marks(lung):
 
 
 def test_split_follow_up_is_not_marked_as_censored(lung):
-    long = lung[lung["time"] > 100.5]
-    early = lung.assign(
-        start=0, status=np.where(lung["time"] > 100.5, 1, lung["status"]), time=lung["time"].clip(0, 100.5)
-    )
-    drawn = curves("Surv(start, time, status) ~ sex", pd.concat([early, long.assign(start=100.5)]))
+    drawn = curves("Surv(start, time, status) ~ sex", split_at(lung, 100.5))
     assert 100.5 not in drawn["curves"][0]["censored_times"]
+
+
+def split_at(data, cut):
+    early = data.assign(start=0, status=np.where(data["time"] > cut, 1, data["status"]), time=data["time"].clip(0, cut))
+    return pd.concat([early, data[data["time"] > cut].assign(start=cut)])
+
+
+@pytest.mark.filterwarnings("ignore:The Cox model of the known factors does not fit")
+def test_splitting_follow_up_leaves_the_standard_population_alone(lung):
+    lung = lung.assign(z=np.random.default_rng(0).normal(size=len(lung)) - lung["time"] / 200)
+    options = {"adjust": "z", "adjust_model": "cox"}
+    whole = curves("Surv(time, status) ~ sex", lung, **options)["curves"][0]
+    split = curves("Surv(start, time, status) ~ sex", split_at(lung, 300.5), **options)["curves"][0]
+    for name in ("values", "lower", "upper"):
+        assert split[name] == pytest.approx(whole[name])
+
+
+def test_recurrent_events_are_counted_and_not_shown_as_survival(rscript):
+    cgd, formula = klr.datasets.load_cgd(), "Surv(tstart, tstop, status) ~ treat + cluster(id)"
+    drawn = curves(formula, cgd)
+    assert drawn["axis_label"] == "mean number of events"
+    code = 'summary(survfit(Surv(tstart, tstop, status) ~ 1, d, subset = treat == "placebo", id = id))$cumhaz'
+    assert drawn["curves"][0]["values"][1:-1] == pytest.approx(rscript(code, d=cgd))
+    assert klr.kernel_logrank(formula, cgd, n_resamples=9).question == "the rate of events depends on treat"
+
+    code = """
+        fit <- coxph(Surv(tstart, tstop, status) ~ age + strata(treat), d, ties = "breslow")
+        rowMeans(summary(survfit(fit, d[d$tstart == 0, "age", drop = FALSE])[1, ])$cumhaz)
+    """
+    drawn = curves(formula, cgd, adjust="age", adjust_model="cox")
+    assert drawn["axis_label"] == "standardised mean number of events"
+    assert drawn["curves"][0]["values"][1:-1] == pytest.approx(rscript(code, d=cgd))
+
+
+@pytest.mark.parametrize("cluster", ["patient", "inst"])
+def test_clusters_without_recurrence_keep_their_survival(lung, cluster):
+    data = split_at(lung.assign(patient=np.arange(len(lung))), 100.5).assign(late=lambda rows: rows["start"] > 0)
+    drawn = curves("Surv(start, time, status) ~ sex + late", data, cluster=cluster)
+    assert drawn["axis_label"] == "survival (Kaplan-Meier)"
+
+
+def test_weighted_curves_say_so_and_adjusted_is_checked(lung):
+    assert "are weighted" in curves("Surv(time, status) ~ sex", lung, weights="age", weight_type="sampling")["title"]
+    with pytest.raises(ValueError, match="adjusted must be true or false"):
+        curves("Surv(time, status) ~ sex", lung, adjusted="no")
