@@ -7,6 +7,9 @@ from contextlib import suppress
 from dataclasses import fields
 from typing import Any
 
+import numpy as np
+
+from klr._messages import listing
 from klr._warnings import warn
 from klr.data.table import Table
 from klr.files.join import join_features
@@ -19,6 +22,7 @@ from klr.formula.parser import parse
 FILE_HELP = "CSV, TSV, text, Excel, Parquet, Feather, Stata, SPSS, SAS, RDS or RData; - for standard input"
 # The arguments that are written as formulas. A column that another one names costs a further pass over the file.
 _FORMULAS = ("formula", "outcome", "adjust", "subset", "by", "treatment", "cluster", "weights")
+_ENDPOINT = "PARAMCD"  # CDISC's ADTTE has a row for each patient and endpoint
 
 
 def add_reading_options(command: ArgumentParser) -> None:
@@ -50,7 +54,7 @@ def add_joining_options(command: ArgumentParser) -> None:
 
 
 def read_data(arguments: Namespace) -> Table:
-    return _with_subset(_open(arguments, set()), arguments.subset)
+    return _with_subset(_open(arguments, set()), arguments)
 
 
 def read_data_and_features(arguments: Namespace) -> tuple[Table, Any]:
@@ -58,11 +62,11 @@ def read_data_and_features(arguments: Namespace) -> tuple[Table, Any]:
     if arguments.features_file is None:
         if arguments.id is not None or arguments.id_suffix:
             raise ValueError("--id and --id-suffix join a second file. Name it with --features-file.")
-        return _with_subset(_open(arguments, set(arguments.features or ".")), arguments.subset), arguments.features
+        return _with_subset(_open(arguments, set(arguments.features or ".")), arguments), arguments.features
     if arguments.id is None:
         raise ValueError(f"--features-file is joined by id. Name the ids' column in {arguments.file!r} with --id.")
     clinical = _open(arguments, set())
-    data, patients = _with_subset(clinical, arguments.subset), clinical.identifiers(arguments.id)
+    data, patients = _with_subset(clinical, arguments), clinical.identifiers(arguments.id)
     codes = [code for code in arguments.na_values if code.partition("=")[0] not in clinical]
     shared = {name: getattr(arguments, name) for name in ("decimal", "date_order", "case", "duplicates")}
     try:
@@ -81,16 +85,22 @@ def _source(path: str) -> Any:
 
 def _open(arguments: Namespace, used: set[str]) -> FileTable:
     settings = Settings(**{field.name: getattr(arguments, field.name) for field in fields(Settings)})
-    for text in (getattr(arguments, name, None) for name in _FORMULAS):
-        if isinstance(text, str):
-            with suppress(ValueError):  # the analysis says what is wrong
-                used |= parse(text).names()
+    used |= _names_used(arguments)
     table = open_table(_source(arguments.file), settings)
     if absent := sorted(name for name in used - {".", "T", "F", "NA"} if name not in table):
         _match_case(table, absent, used)
         _refuse_transposed(table, [name for name in absent if name not in table])
-    table.load(table if "." in used else used)
+    table.load(table if "." in used else {*used, _ENDPOINT})
     return table
+
+
+def _names_used(arguments: Namespace) -> set[str]:
+    used: set[str] = set()
+    for text in (getattr(arguments, name, None) for name in _FORMULAS):
+        if isinstance(text, str):
+            with suppress(ValueError):  # the analysis says what is wrong
+                used |= parse(text).names()
+    return used
 
 
 def _match_case(table: FileTable, absent: list[str], used: set[str]) -> None:
@@ -113,12 +123,27 @@ def _refuse_transposed(table: FileTable, absent: list[str]) -> None:
         )
 
 
-def _with_subset(columns: FileTable, subset: str | None) -> Table:
-    if subset is None:
-        return Table(columns)
+def _with_subset(columns: FileTable, arguments: Namespace) -> Table:
+    table = Table(columns, subset=None if arguments.subset is None else _chosen_rows(columns, arguments.subset))
+    if _ENDPOINT in table and _ENDPOINT not in _names_used(arguments):
+        with suppress(ValueError):  # a fault in a column that nobody asked for
+            _warn_of_pooled_endpoints(table)
+    return table
+
+
+def _warn_of_pooled_endpoints(table: Table) -> None:
+    column = table[_ENDPOINT] if table.subset is None else table[_ENDPOINT].take(table.subset)
+    if len(endpoints := column.labels(column.distinct())) > 1:
+        warn(
+            f"The rows of the endpoints {listing(endpoints)} were pooled, so each patient may count several times. "
+            f'Choose one, as in --subset "{_ENDPOINT} == {endpoints[0]!r}".'
+        )
+
+
+def _chosen_rows(columns: FileTable, subset: str) -> np.ndarray:
     chosen = evaluate(parse(subset), Table(columns))
     if chosen.kind != "logical":
         raise ValueError(f'--subset must be a condition such as "{subset} == 1".')
     if n_unknown := int((chosen.values != chosen.values).sum()):
         warn(f"--subset is missing in {n_unknown:,} rows, which were left out.")
-    return Table(columns, subset=chosen.values == 1)
+    return chosen.values == 1

@@ -13,6 +13,7 @@ from klr._warnings import warn
 from klr.core.runtime.jit import Array
 from klr.core.runtime.memory import require_memory
 from klr.data.column import Column
+from klr.data.dates import are_dates
 from klr.data.describe import describe_rows, is_number
 from klr.data.frame import Terms
 
@@ -249,7 +250,13 @@ def _require_real_factor(variable: Column, n: int) -> None:
                 f"Column {variable.name!r} looks like a measurement stored as text: it holds "
                 f"{listing(numbers, 3)}{cause}. Convert it to numbers, or wrap it in factor() if these are codes."
             )
-    if n >= _ID_MIN_ROWS and len(labels) > _ID_SHARE * n:
+    is_like_id = n >= _ID_MIN_ROWS and len(labels) > _ID_SHARE * n
+    if variable.kind == "text" and len(labels) > 2 and are_dates(labels):
+        problem = f"Column {variable.name!r} holds dates stored as text ({listing(labels, 3)})"
+        if is_like_id:
+            raise ValueError(f"{problem}. Convert them to dates, or leave the column out.")
+        warn(f"{problem}, so they are groups without an order. Convert them to dates, or wrap them in factor().")
+    if is_like_id:
         raise ValueError(
             f"Column {variable.name!r} has {len(labels):,} different values in {n:,} rows, like an id "
             f"({listing(labels, 3)}). Leave it out of the formula, as in `~ . - {variable.name}`."

@@ -5,6 +5,7 @@ import numpy as np
 from klr._messages import listing
 from klr.core.runtime.jit import Array
 from klr.data.column import Column
+from klr.data.dates import are_dates
 
 
 def describe_rows(rows: Array) -> str:
@@ -19,6 +20,8 @@ def describe_text(column: Column) -> str:
     strays = {code: label for code, label in zip(held.tolist(), labels, strict=True) if not is_number(label)}
     if not strays:
         return f"numbers stored as text ({listing(labels, 3)})"
+    if are_dates(labels):
+        return f"dates stored as text ({listing(labels, 3)})"
     if len(strays) == len(labels):
         return listing(labels)
     rows = np.flatnonzero(np.isin(column.values, list(strays)))

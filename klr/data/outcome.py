@@ -10,6 +10,7 @@ from klr.core.runtime.jit import Array
 from klr.data.alignment import Labels, row_labels, warn_of_other_order
 from klr.data.causes import decode_causes
 from klr.data.column import Column, as_column, logical
+from klr.data.dates import warn_of_subtracted_digits
 from klr.data.describe import describe_text
 from klr.data.status import decode_status
 from klr.data.table import require_same_length
@@ -134,6 +135,7 @@ def make_outcome(
         if not on_calendar:
             _require_durations(time)
         require_same_length(stop, time)
+    warn_of_subtracted_digits(stop)
     if status is None and cause is not None:
         raise ValueError("`cause` picks one of a status's codes, but there is no status. Write Surv(time, status).")
     if status is None:
@@ -147,6 +149,9 @@ def make_outcome(
 
 
 def _require_durations(time: Column) -> None:
+    if time.kind == "date" and " - " in time.name:
+        cause = "is empty" if np.isnan(time.values).all() else "holds numbers"
+        raise ValueError(f"Time {time.name!r} is no duration: what is subtracted {cause}. It must hold dates too.")
     if time.kind == "date":
         raise ValueError(f"Time {time.name!r} holds dates. Subtract the date of entry, as in Surv(end - entry, ...).")
     if time.kind != "number":

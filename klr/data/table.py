@@ -13,6 +13,7 @@ from klr._messages import suggestion
 from klr.core.runtime.jit import Array
 from klr.data.alignment import Labels, row_labels, warn_of_other_order
 from klr.data.column import LONG, Column, as_column
+from klr.data.dates import warn_of_placeholders
 
 _SMALL = 20_000
 _PLAIN_NUMBERS = {np.dtype(np.float64), np.dtype(np.int64)}
@@ -75,6 +76,8 @@ class Table:
         codes = self._codes.get(name)
         if codes and column.levels and all(level in codes for level in column.levels):
             column = replace(column, codes=tuple(float(codes[level]) for level in column.levels))
+        if column.kind == "date":
+            warn_of_placeholders(column)
         self._first = self._first or column
         require_same_length(self._first, column)
         return column

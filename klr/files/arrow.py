@@ -8,6 +8,7 @@ import pandas as pd
 from klr._extras import require
 from klr.core.runtime.memory import require_memory
 from klr.files.content import Content
+from klr.files.dates import may_be_compact
 from klr.files.rules import ColumnRules
 from klr.files.table import Conversion, Stored
 from klr.files.typed import clean, reading
@@ -75,7 +76,9 @@ def _schema(arrow: Any, library: Any, content: Content, kind: str) -> tuple[Any,
 def _converted(arrow: Any, column: Any, rules: ColumnRules) -> Any:
     is_plain = arrow.types.is_floating(column.type) or (arrow.types.is_integer(column.type) and not column.null_count)
     if is_plain and not rules.codes and not rules.as_text:  # a screen reads thousands, and pandas is slow to wrap each
-        return column.to_numpy()
+        values = column.to_numpy()
+        if not may_be_compact(values):
+            return values
     return clean(rules, _as_pandas(arrow, column))
 
 

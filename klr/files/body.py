@@ -15,6 +15,10 @@ from klr.files.settings import option
 from klr.files.table import Conversion, Stored
 
 _MOST_CLOSING_ROWS = 60
+_LAST_ROWS = 12  # the bulk reader shows our rules no more than these and the first rows
+_MOST_COLUMNS_CHECKED = 200
+# A counter after the point never begins with 0, as some of a measurement's decimals do. Long ids keep their digits.
+_ID_LIKE = re.compile(r"(?!.{16})\d+(?:\.[1-9]\d*|E\d+)?", re.ASCII)
 _SUMMARY = re.compile(
     r"(?:(?:grand |sub)?totals?|overall|mean|median|average|avg|sum|count|summe|gesamt|mittelwert|moyenne)"
     r"(?:\W.{0,20})?",
@@ -22,7 +26,8 @@ _SUMMARY = re.compile(
 )
 # Alone, these are as likely to be a gene or an id.
 _MINOR_SUMMARY = re.compile(
-    r"(?:n|min|max|minimum|maximum|range|iqr|q[13]|se|sem|s\.?d|std|st\.? ?dev|standard deviation|variance)\W*",
+    r"(?:n|min|max|minimum|maximum|range|iqr|q[13]|se|sem|s\.?d|std|variance|percent(?:age)?|%|95 ?% ?ci"
+    r"|(?:std?\.?|standard) ?(?:dev(?:iation)?|err(?:or)?))\W*",
     re.IGNORECASE,
 )
 
@@ -71,7 +76,8 @@ def _without_closing_rows(rows: list[Row], layout: Layout) -> list[Row]:
         rows = rows[:end]
     if not rows:
         raise ValueError(f"There are no rows below the column names on line {layout.header_line}.")
-    _warn_of_a_row_apart(rows)
+    if not _warn_of_a_row_apart(rows):
+        _warn_of_a_stranger(rows, layout)
     return rows
 
 
@@ -115,14 +121,59 @@ def _has_gap(row: Row, above: list[Row]) -> bool:
     )
 
 
-def _warn_of_a_row_apart(rows: list[Row]) -> None:
+def _warn_of_a_row_apart(rows: list[Row]) -> bool:
     for place in range(max(len(rows) - 5, 5), len(rows)):
         if _is_apart(rows[place], rows[:place]) and _has_gap(rows[place], rows[:place]):
             warn(
                 f"Line {rows[place].line:,} follows an empty line and lacks values that the rows above have. It was "
                 "read as data; delete it if it is a summary."
             )
-            return
+            return True
+    return False
+
+
+def _warn_of_a_stranger(rows: list[Row], layout: Layout) -> None:
+    """A subtotal, a total without a label or a row that was commented out, known by a first column of ids."""
+    seen = {row.line: row for row in [*layout.sample, *rows[-_LAST_ROWS:]] if row.line <= rows[-1].line}
+    full = [row for row in seen.values() if len(row.cells) >= len(layout.names) and any(map(is_filled, row.cells[1:]))]
+    place = layout.row_names if layout.row_names is not None else list(map(bool, layout.names)).index(True)
+
+    def is_stranger(row: Row) -> bool:
+        cell = row.cells[place]
+        if not is_filled(cell):
+            return row.line == rows[-1].line and _has_gap(
+                Row(row.line, ["-"] * (place + 1) + row.cells[place + 1 :]), full[:-1]
+            )
+        return is_comment(row) or (isinstance(cell, str) and bool(_SUMMARY.fullmatch(tidy(cell))))
+
+    strangers = list(filter(is_stranger, full))
+    lines = {row.line for row in strangers}
+    ids = [row.cells[place] for row in full if row.line not in lines]
+    if strangers and len(set(ids)) == len(ids) > 2 * len(strangers) + 2:
+        label = str(strangers[0].cells[place]).strip()
+        warn(
+            f"Line {strangers[0].line:,} has {repr(label) if label else 'nothing'} where the other rows have an id. It "
+            "was read as data; delete it if it is a summary or a comment."
+        )
+
+
+def warn_of_merged_ids(layout: Layout, wanted: dict[int, ColumnRules]) -> None:
+    """Patients 1.1 and 1.10, or centres 01 and 001, are one number. The first rows tell."""
+    for place, rules in wanted.items() if len(wanted) <= _MOST_COLUMNS_CHECKED else ():
+        cells = {
+            cell.strip() for row in layout.sample for cell in row.cells[place : place + 1] if isinstance(cell, str)
+        }
+        texts = sorted(cell for cell in cells if not rules.is_missing(cell))
+        if rules.as_text or not all(map(_ID_LIKE.fullmatch, texts)):
+            continue
+        first: dict[float, str] = {}
+        for text in texts:
+            if (twin := first.setdefault(float(text), text)) != text:
+                warn(
+                    f"Column {rules.name!r} has {twin!r} and {text!r}, which were read as one number. If they are "
+                    f"different ids, use {option('text_columns', rules.name)}."
+                )
+                break
 
 
 def usual_mark_of(layout: Layout, delimiter: str | None) -> UsualMark:
@@ -148,6 +199,7 @@ def stored_rows(rows: Callable[[], Iterable[Row]], layout: Layout, delimiter: st
     usual_mark = usual_mark_of(layout, delimiter)
 
     def fetch(wanted: dict[int, ColumnRules]) -> dict[int, Conversion]:
+        warn_of_merged_ids(layout, wanted)
         lines, kept = [], []
         for row in data_rows(rows(), layout):
             lines.append(row.line)

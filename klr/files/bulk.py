@@ -12,7 +12,7 @@ import pandas as pd
 
 from klr.data.column import LONG
 from klr.data.missing import FORMULA_ERRORS, means_missing
-from klr.files.body import usual_mark_of
+from klr.files.body import usual_mark_of, warn_of_merged_ids
 from klr.files.cells import convert, settled_numbers
 from klr.files.delimited import TextFile
 from klr.files.layout import Layout
@@ -42,6 +42,7 @@ class _Bulk:
         return regular_lines(self._text, self._layout)
 
     def fetch(self, wanted: dict[int, ColumnRules]) -> dict[int, Conversion]:
+        warn_of_merged_ids(self._layout, wanted)
         mark = next(iter(wanted.values())).settings.decimal or self._usual_mark("1.234") or self._usual_mark("1,234")
         words = {place: self._words(place) for place, rules in wanted.items() if rules.default_na and not rules.as_text}
         # Any other spelling of missing sends its column through our rules.

@@ -29,6 +29,7 @@ _WITH_MARK = {
     for mark, other in (".,", ",.")
 }
 _NUMBER_WITH_UNIT = re.compile(r"[<>=~≤≥$€£(]* ?-?\d[\d., ]*\)? ?[^\d]{0,10}")
+_DAYS = re.compile(r"-?\d{1,5} days?(?: \+?\d\d:\d\d:\d\d(?:\.\d+)?)?", re.ASCII)  # as pandas writes exit - entry
 _WORD = re.compile(r"(?![Ii]nf$)[A-Za-z]")
 _WHOLE = re.compile(r"[-+]?[0-9]+")
 _MOST_CODES_WITH_UNIT = 10
@@ -127,6 +128,8 @@ class DistinctCells:
             truths = self._spread({place: _TRUTHS[str(cell).lower()] for place, cell in self._present.items()})
             return (pd.array(truths, dtype="boolean") if None in truths else np.array(truths)).take(self._codes)
         if cells and all(isinstance(cell, datetime.timedelta) for cell in cells):
+            return pd.to_timedelta(self._spread(self._present)).array.take(self._codes)
+        if len(cells) > _MOST_CODES_WITH_UNIT and all(_DAYS.fullmatch(str(cell)) for cell in cells):
             return pd.to_timedelta(self._spread(self._present)).array.take(self._codes)
         dates = self.dates()
         return self._numbers_or_text(usual_mark) if dates is None else dates

@@ -5,6 +5,7 @@ import re
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from klr._messages import format_value
@@ -13,7 +14,7 @@ from klr.files.rules import ColumnRules
 from klr.files.settings import option
 
 _CLOCK = (
-    r"(?:(?:T|:|,? )(?P<hour>\d\d?):(?P<rest>\d\d(?::\d\d(?:\.\d+)?)?) ?(?P<half>[AP]M)?"
+    r"(?:(?:T|:|,? )(?P<hour>\d\d?)[:.h](?P<minute>\d\d)(?:[:.](?P<seconds>\d\d(?:\.\d+)?))? ?(?P<half>[AP]M)?"
     r" ?(?P<zone>Z|UTC|GMT|[-+]\d\d(?::?\d\d)?)?)?"
 )
 _WORD = r"[^\W\d_]{3,10}"
@@ -24,8 +25,9 @@ _SPELLINGS = [
         r"(?P<first>\d\d?)(?:[-/]|\. ?)(?P<second>\d\d?)(?:[-/]|\. ?)(?P<year>\d{4})",
         r"(?P<first>\d\d?)/(?P<second>\d\d?)/(?P<year>\d\d)",
         r"(?P<first>\d\d)[-.](?P<second>\d\d)[-.](?P<year>\d\d)",
-        rf"(?:{_WORD}, )?(?P<day>\d\d?)(?:st|nd|rd|th)?[-/. ]*(?P<month>{_WORD})[-/., ]*(?P<year>\d{{4}}|\d\d)",
-        rf"(?:{_WORD}, )?(?P<month>{_WORD})[-/. ]+(?P<day>\d\d?)(?:st|nd|rd|th)?[-/, ]+(?P<year>\d{{4}}|\d\d)",
+        rf"(?:{_WORD},? )?(?P<day>\d\d?)(?:st|nd|rd|th| de)?[-/. ]*(?P<month>{_WORD})(?: de)?[-/., ]*"
+        r"(?P<year>\d{4}|\d\d)",
+        rf"(?:{_WORD},? )?(?P<month>{_WORD})[-/. ]+(?P<day>\d\d?)(?:st|nd|rd|th)?[-/, ]+(?P<year>\d{{4}}|\d\d)",
         rf"(?P<year>\d{{4}})[-/ ](?P<month>{_WORD})[-/ ](?P<day>\d\d?)",
     )
 ]
@@ -81,7 +83,7 @@ def _parts(text: str) -> _Parts | None:
     if found["hour"]:
         hour, half, zone = int(found["hour"]), (found["half"] or "").upper(), found["zone"] or ""
         hour = hour % 12 + 12 * (half == "PM") if half else hour
-        clock = f"T{hour:02}:{found['rest']}{'' if zone.isalpha() else zone}"
+        clock = f"T{hour:02}:{found['minute']}:{found['seconds'] or '00'}{'' if zone.isalpha() else zone}"
     if "first" in found:
         return _Parts(found["year"], int(found["second"]), int(found["first"]), True, clock)
     month = int(found["month"]) if found["month"].isdecimal() else _MONTHS.get(found["month"].lower())
@@ -116,7 +118,7 @@ def read_dates(cells: Sequence[Any], rules: ColumnRules, locate: Locate) -> pd.D
             f"{locate(short[0])}, which was read as {dates[short[0]]:%Y-%m-%d}. Years of two digits are taken to lie "
             "in the last hundred years; write four digits if they do not."
         )
-    return dates
+    return dates.where(~rules.is_missing_date(dates))
 
 
 def _not_a_date(where: str, text: str, rules: ColumnRules, order: str = "") -> str:
@@ -179,6 +181,11 @@ def _refuse_half_converted(cells: Sequence[Any], parts: dict[int, _Parts], locat
             f"{locate(next(iter(parts)))} as text, beside date cells whose day is never over 12. The spreadsheet has "
             "probably swapped day and month in those. Read the original export, or import it again as text."
         )
+
+
+def may_be_compact(numbers: np.ndarray) -> bool:
+    """A quick test, before `compact_dates`."""
+    return len(numbers) > 0 and bool(1e7 < np.fmax.reduce(numbers) < 1e8)
 
 
 def compact_dates(numbers: Any, rules: ColumnRules) -> pd.DatetimeIndex | None:

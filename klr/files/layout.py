@@ -124,6 +124,8 @@ def _header(rows: list[Row]) -> tuple[int, list[str]]:
         for place, count in enumerate(counts)
         if count >= usual or (count == usual - 1 > 0 and not _is_title(rows[place : place + 2], widest))
     )
+    if place and _has_values(rows[place]) and not _has_values(rows[place - 1]) and 2 * counts[place - 1] > usual > 3:
+        place -= 1  # names, of which several are left blank
     for lower in (place + 1, place, place - 1):
         if 0 < lower < len(rows) - 1 and _are_two_header_rows(rows[lower - 1 :], usual, lower > place):
             return lower, _joined(_texts(rows[lower - 1]), _texts(rows[lower]))
@@ -184,9 +186,15 @@ def _joined(upper: list[str], lower: list[str]) -> list[str]:
     return names
 
 
+def _is_rule(row: Row) -> bool:
+    """As SQL clients and Markdown draw below the names."""
+    cells = list(map(str, row.cells))
+    return any("---" in cell for cell in cells) and not "".join(cells).strip("-+:| ")
+
+
 def _without_descriptions(body: list[Row]) -> list[Row]:
     """Rows of units, labels or data-element ids below the names."""
-    count = 0
+    count = int(bool(body) and _is_rule(body[0]))
     while count < min(_MOST_DESCRIPTIONS, len(body)) and _describes(body[count], body[count + 1 :]):
         warn(
             f"Line {body[count].line:,} has words where the rows below have numbers, so it was taken for units or "

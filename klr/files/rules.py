@@ -4,8 +4,10 @@ import re
 from collections.abc import Collection, Iterable
 from contextlib import suppress
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from klr._messages import format_value, listing, suggestion
 from klr._warnings import warn
@@ -13,6 +15,7 @@ from klr.data.missing import FORMULA_ERRORS, means_missing
 from klr.files.settings import Settings, option
 
 _BY_COLUMN = re.compile(r"([^\W\d][^=]*)=(.*)", re.DOTALL)
+_ISO_DAY = re.compile(r"\d{4}-\d\d-\d\d")
 # Beside these levels, a spelling of "missing" is likely to be a level too: a region, an element, a genotype.
 _LOOK_ALIKES = {
     "NA": re.compile("EU|EUR|APAC|EMEA|LATAM|ROW|SA|ZA|US|GB|CL|MG"),
@@ -40,6 +43,11 @@ class ColumnRules:
                 found |= matches
                 self.note_struck(code)
         return found
+
+    def is_missing_date(self, dates: Any) -> np.ndarray:
+        """A code such as 1900-01-01 is that whole day, however the file writes or stores it."""
+        days = [code for code in self.codes if _ISO_DAY.fullmatch(code)]
+        return pd.DatetimeIndex(dates).strftime("%Y-%m-%d").isin(days) if days else np.zeros(len(dates), bool)
 
     def note_struck(self, code: float) -> None:
         columns = self.struck.get(code)

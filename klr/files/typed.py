@@ -12,6 +12,7 @@ from klr._warnings import warn
 from klr.data.column import LONG, Column, labelled
 from klr.data.vocabulary import are_reversed
 from klr.files.cells import DistinctCells, tidy
+from klr.files.dates import compact_dates, may_be_compact
 from klr.files.rules import ColumnRules
 
 
@@ -34,8 +35,15 @@ def clean(rules: ColumnRules, values: Any, labels: Mapping[Any, str] | None = No
     column = pd.Series(values)
     if isinstance(column.dtype, pd.CategoricalDtype):
         return _levels(rules, column)
-    if pd.api.types.infer_dtype(column) == "string":
+    content = pd.api.types.infer_dtype(column)
+    if content == "bytes":  # older writers of Parquet do not mark their text as such
+        return _text(rules, column.str.decode("utf-8", "backslashreplace"))
+    if content == "string":
         return _text(rules, column)
+    if rules.codes and content == "decimal":
+        column = column.mask(rules.is_coded_missing(column.to_numpy(float, na_value=np.nan)))
+    if rules.codes and content.startswith("date"):
+        column = column.mask(rules.is_missing_date(column))
     stored = column
     if rules.codes and column.dtype.kind in "iuf":
         numbers = column.to_numpy() if isinstance(column.dtype, np.dtype) else column.to_numpy(float, na_value=np.nan)
@@ -47,7 +55,11 @@ def clean(rules: ColumnRules, values: Any, labels: Mapping[Any, str] | None = No
         column = _labelled(rules, column, {code: tidy(label) for code, label in labels.items() if code in held})
         if isinstance(column, Column):
             return column
-    return column.astype("category") if rules.as_text else column
+    if rules.as_text:
+        return column.astype("category")
+    if column.dtype.kind in "iuf" and may_be_compact(numbers := column.to_numpy(float, na_value=np.nan)):
+        return column if (dates := compact_dates(numbers, rules)) is None else dates.array
+    return column
 
 
 def _levels(rules: ColumnRules, column: pd.Series) -> pd.Series:
@@ -65,6 +77,9 @@ def _text(rules: ColumnRules, column: pd.Series) -> Any:
     if any(cells.missing) and cells.are_numbers():  # it was text only for the sake of "[Not Available]"
         return cells.convert(lambda value: None if "," in value else ".")
     dates = cells.dates()
+    if dates is None and (column.dropna().head(1).str.fullmatch(r"(19|20)\d{6}")).all() and cells.are_numbers():
+        numbers = pd.to_numeric(pd.Series(cells.text()), errors="coerce")
+        dates = None if (found := compact_dates(numbers, rules)) is None else found.array
     return cells.text() if dates is None else dates
 
 

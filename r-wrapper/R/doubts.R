@@ -40,6 +40,29 @@ penalty_notes <- function(whole) {
   )
 }
 
+# The rules of klr/data/dates.py.
+placeholder_notes <- function(expressions, data, environment, n) {
+  is_date <- function(value) inherits(value, c("Date", "POSIXct"))
+  may_hold_dates <- function(name) {
+    value <- if (name %in% names(data)) data[[name]] else get0(name, environment)
+    is_date(value) || is.list(value)
+  }
+  dated <- Filter(function(one) any(vapply(all.vars(one), may_hold_dates, logical(1))), unname(expressions))
+  dates <- Filter(is_date, unlist(lapply(dated, values_read, data, environment, n), recursive = FALSE))
+  zeros <- as.Date(c("1582-10-14", "1753-01-01", "1899-12-30", "1899-12-31", "1900-01-01"))
+  note <- function(name) {
+    days <- unique(if (inherits(dates[[name]], "Date")) dates[[name]] else as.Date(as.POSIXlt(dates[[name]])))
+    found <- days[is.finite(days) & (days < "1800-01-02" | days >= "2099-01-01" | days %in% zeros)]
+    if (length(found) %in% 1:3) {
+      paste0(
+        "'", name, "' holds ", toString(sQuote(sort(found), FALSE)), ", which counted as a real date. If it stands ",
+        "for \"unknown\" or \"not yet\", correct it or make it missing."
+      )
+    }
+  }
+  unlist(lapply(unique(names(dates)), note))
+}
+
 # factor() goes by 15 digits.
 long_id_notes <- function(variables, data, environment, n) {
   factors <- Filter(function(variable) called(variable) %in% c("factor", "as.factor", "interaction"), variables)

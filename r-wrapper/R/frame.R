@@ -43,6 +43,7 @@ model_columns <- function(formula, data, subset, na.action, adjust = NULL, desig
     ),
     notes = as.list(c(
       penalty_notes(whole),
+      placeholder_notes(c(outcome, tested$variables), data, environment(formula), rows$n),
       long_id_notes(c(tested$variables, strata), data, environment(formula), rows$n),
       long_id_notes(adjusted$variables, data, environment(adjust), rows$n),
       order_notes(c(tested$variables, strata), outcome, data, environment(formula)),

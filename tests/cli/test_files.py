@@ -160,3 +160,10 @@ def test_running_out_of_memory_is_explained(run, cohort, monkeypatch):
     cohort.to_csv("x.csv")
     monkeypatch.setattr(klr, "screen", exhausted)
     assert run("screen", "x.csv", OUTCOME)[2].startswith("klr: error: The memory ran out. Use fewer")
+
+
+def test_pooled_endpoints_warn(run, cohort):
+    pd.concat([cohort.assign(PARAMCD=name, PARAMN=place) for place, name in enumerate(["OS", "PFS"])]).to_csv("x.csv")
+    assert "--subset \"PARAMCD == 'OS'\"" in run("cox", "x.csv", f"{OUTCOME} ~ age")[2]
+    assert not run("cox", "x.csv", f"{OUTCOME} ~ age", "--subset", "PARAMN == 1")[2]
+    assert not run("cox", "x.csv", f"{OUTCOME} ~ age + strata(PARAMCD)")[2]

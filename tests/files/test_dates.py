@@ -19,6 +19,7 @@ def spelled(pattern):
         *("%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y", "%d-%m-%Y", "%Y/%m/%d", "%Y.%m.%d", "%Y-%m-%dT00:00:00Z"),
         *("%Y-%m-%d 02:00:00+02:00", "%Y-%m-%d 00:00:00 UTC", "%m/%d/%Y 12:00 AM", "%d %b %Y", "%d%b%Y:00:00:00"),
         *("%B %d, %Y", "%A, %d %B %Y", "%d-%b-%Y"),
+        *("%A %d %B %Y", "%a %b %d %Y", "%d-%b-%Y 12.00.00.000000 AM", "%d/%m/%Y 00h00", "%d de %B de %Y"),
     ],
 )
 def test_the_usual_spellings(pattern):
@@ -83,3 +84,26 @@ def test_time_from_two_date_columns(lung, tmp_path):
     dated.to_csv(tmp_path / "x.csv", date_format="%d.%m.%Y")
     found = klr.kernel_logrank("Surv(exit - entry, status) ~ age", klr.read_table(tmp_path / "x.csv"), rng=1)
     assert found.pvalue == klr.kernel_logrank("Surv(time, status) ~ age", lung, rng=1).pvalue
+
+
+def test_a_missing_code_is_a_day_however_it_is_stored():
+    frame = pd.DataFrame({"id": list("abcd"), "x": [*DAYS, pd.Timestamp("1900-01-01")]})
+    for content in (
+        frame.to_csv(date_format="%d.%m.%Y"),
+        frame.to_parquet(),
+        frame.assign(x=frame["x"].dt.date).to_parquet(),
+        workbook(data=[list(frame), *frame.to_numpy().tolist()]),
+    ):
+        assert [day is None for day in read(content, na_values="1900-01-01")["x"]] == [False, False, False, True]
+
+
+@pytest.mark.parametrize("kind", [int, float, str])
+def test_eight_digits_are_dates_in_a_typed_format_too(kind):
+    with pytest.warns(klr.KlrWarning, match="read as dates"):
+        assert read(pd.DataFrame({"x": map(kind, spelled("%Y%m%d"))}).to_parquet())["x"] == DAYS
+
+
+def test_durations_as_pandas_writes_them():
+    days = [pd.Timedelta(days=day, hours=12 * (day == 3)) for day in range(12)]
+    assert column([*days, ""]) == [*days, None]
+    assert column(["30 days", "60 days"]) == ["30 days", "60 days"]

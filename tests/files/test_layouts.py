@@ -124,3 +124,37 @@ def test_other_sheets_are_not_read(monkeypatch):
     monkeypatch.setattr(ReadOnlyWorksheet, "iter_rows", lambda self, **k: opened.add(self.title) or original(self, **k))
     assert read(workbook(other=[NAMES, *ROWS], data=[NAMES, *ROWS]), sheet="data") == EXPECTED
     assert opened == {"data"}
+
+
+def test_a_longer_block_of_summaries():
+    closing = [["Mean value", 40, 0.5, None], ["Std. Error", 8, 0.2, None], ["95% CI", 16, 0.4, None]]
+    with pytest.warns(klr.KlrWarning, match="taken for a summary"):
+        assert read(text(NAMES, *ROWS, *closing)) == EXPECTED
+
+
+@pytest.mark.parametrize(
+    ("place", "row"),
+    [(0, ["Mean", 40, 1, "A"]), (3, ["Subtotal", 60, 2, None]), (3, ["#P9", 5, 1, "A"]), (7, [None, 280, 4, None])],
+)
+def test_a_row_that_is_no_patient_warns(place, row):
+    for content in both(NAMES, *ROWS[:place], row, *ROWS[place:]):
+        with pytest.warns(klr.KlrWarning, match=f"Line {place + 2} has .* where the other rows have an id"):
+            read(content)
+
+
+def test_a_rule_below_the_names():
+    assert read(text(NAMES, ["----+------+--------+---"], *ROWS, delimiter=" | ")) == EXPECTED
+    assert read(text(NAMES, ["--", "----", "------", "------"], *ROWS)) == EXPECTED
+
+
+def test_several_columns_without_a_name():
+    assert read(text([*NAMES, None, None], *([*row, "seen", "twice"] for row in ROWS))) == EXPECTED
+
+
+@pytest.mark.parametrize("ids", [["1.1", "1.2", "1.10"], ["01", "1", "2"], ["1E2", "10E1", "3"]])
+def test_ids_that_are_one_number_warn(ids):
+    content = text(["id", "time"], *([one, 5] for one in ids))
+    with pytest.warns(klr.KlrWarning, match="read as one number"):
+        read(content)
+    assert read(content, text_columns="id")["id"] == ids
+    assert read("dose,time\n1.1,1\n1.10,2\n1.05,3\n")["dose"] == [1.1, 1.1, 1.05]

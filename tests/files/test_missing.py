@@ -1,4 +1,5 @@
 import io
+from decimal import Decimal
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,7 @@ import klr
 from tests.files.helpers import column, read, workbook
 
 SPELLINGS = ["", "NA", "n/a", "NULL", "\\N", "#N/A", "#NULL!", ".", "[Not Available]", "[Not Applicable]", "'--"]
+SPELLINGS += [".a", ".Z", "n.a.", "#N/B"]
 
 
 def stata(frame):
@@ -92,3 +94,14 @@ def test_statas_extended_missing_values(tmp_path):
         variable_value_labels={"dead": {0: "no", 1: "yes", "a": "lost"}},
     )
     assert read(path.read_bytes()) == {"dead": ["no", "yes", None]}
+
+
+@pytest.mark.parametrize("error", ["#WERT!", "#¡VALOR!", "Err:502"])
+def test_spreadsheet_errors_in_other_languages(error):
+    with pytest.warns(klr.KlrWarning, match="spreadsheet error"):
+        assert column(["Dead", error, "Alive"]) == ["Dead", None, "Alive"]
+
+
+def test_decimals_and_bytes_in_parquet():
+    frame = pd.DataFrame({"grade": [Decimal(1), Decimal(99), None], "status": [b"Dead", b"NULL", None]})
+    assert read(frame.to_parquet(), na_values="grade=99") == {"grade": [1, None, None], "status": ["Dead", None, None]}

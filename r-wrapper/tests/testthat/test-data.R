@@ -100,3 +100,15 @@ test_that("a status that would be reversed, or censored where it is missing, is 
   lung$vital <- replace(c("LIVING", "DECEASED")[lung$status], 1:5, NA)
   expect_warning(quick(Surv(time, grepl("DEC", vital)) ~ age, lung), "missing in 5 rows, which counted as censored")
 })
+
+test_that("placeholder dates, and dates held as numbers or text, warn", {
+  needs_python()
+  lung$entry <- as.Date("2018-01-01") + seq_len(nrow(lung))
+  lung$exit <- lung$entry + lung$time
+  digits <- function(date) as.numeric(format(date, "%Y%m%d"))
+  expect_warning(quick(Surv(digits(exit) - digits(entry), status) ~ age, lung), "no number of days")
+  lung$visit <- format(lung$entry[1:4])
+  expect_warning(quick(Surv(exit - entry, status) ~ visit, lung), "dates stored as text")
+  lung$entry[1] <- as.Date("1900-01-01")
+  expect_warning(quick(Surv(exit - entry, status) ~ age, lung), "'entry' holds '1900-01-01'")
+})
