@@ -40,7 +40,7 @@ def check_table_output(path: str | None, *sources: str | None, as_json: bool = F
     suffix = Path(path or "").suffix.lower()
     if suffix in _NOT_WRITTEN or (suffix == ".xlsx" and as_json):
         choices = ".json, with --json" if as_json else ".csv, .tsv or .xlsx"
-        raise ValueError(f"--out cannot write a {suffix} file. End the name in {choices}.")
+        raise ValueError(f"klr cannot write a {suffix} file. End the name in {choices}.")
     if suffix == ".xlsx":
         require("openpyxl", "excel", "Writing Excel files")
 

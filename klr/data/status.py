@@ -157,6 +157,8 @@ def warn_of_doubtful_status(tally: Tally, as_it_is: bool) -> None:
         return
     if column.kind in ("number", "logical"):
         _warn_of_a_flag(tally, as_it_is)
+        if not tally.censored and (cause := _sas_zero(np.array([*tally.events]))):
+            warn(f"No row is censored, since {column.name!r} holds {tally.describe(tally.events)}.{cause}")
         held = [*{*tally.events, *tally.censored}]
         _warn_of_unknowns(tally, [value for value in held if is_unknown_code(value, held)])
         return
@@ -198,7 +200,10 @@ def _warn_of_a_flag(tally: Tally, as_it_is: bool) -> None:
 def _warn_of_doubtful_levels(tally: Tally) -> None:
     column = tally.column
     held = [value for value in {*tally.events, *tally.censored} if value == value]
-    _warn_of_unknowns(tally, [value for value in held if meaning_of(column.levels[int(value)]) == "unknown"])
+    meanings = {value: meaning_of(column.levels[int(value)]) for value in held}
+    # "None" is either no event, or Python's missing value made text. A level such as "Alive" tells which.
+    none = "None" if "censored" in meanings.values() else None
+    _warn_of_unknowns(tally, [one for one in held if meanings[one] == "unknown" or column.levels[int(one)] == none])
     events, censored = tally.labels(tally.events), tally.labels(tally.censored)
     said_of_events, said_of_censored = ({*map(meaning_of, side)} - {"unknown"} for side in (events, censored))
     if (said_of_events == {"censored"} and "censored" not in said_of_censored) or (
@@ -212,12 +217,16 @@ def _warn_of_doubtful_levels(tally: Tally) -> None:
             f"{column.name!r} is missing in {plural(sum(gaps.values()), 'row')}, which counted as censored. To drop "
             "them, write the status with == or %in%."
         )
-    folded = {label.strip().casefold() for label in events}
-    if twins := [label for label in censored if label not in events and label.strip().casefold() in folded]:
+    folded = {*map(_folded, events)}
+    if twins := [label for label in censored if label not in events and _folded(label) in folded]:
         warn(
-            f"{listing(twins)} in {column.name!r} counted as censored, though only case or spaces set it apart "
+            f"{listing(twins)} in {column.name!r} counted as censored, though only its spelling sets it apart "
             "from an event. Spell them alike, or list them all with %in%."
         )
+
+
+def _folded(label: str) -> str:
+    return label.strip().casefold().removesuffix(".0")
 
 
 def _warn_of_unknowns(tally: Tally, unknown: list[float]) -> None:

@@ -201,3 +201,17 @@ def test_a_missing_status_that_was_censored_warns():
     with pytest.warns(klr.KlrWarning, match="missing in 8 rows, which counted as censored"):
         run("!is.na(s) & s == 'Dead'", table(s=["Dead", "Alive", None]))
     assert run("!is.na(s) & s == 'cancer'", table(s=["cancer", "stroke", None])).n_events == 8
+
+
+@pytest.mark.parametrize(
+    ("status", "values", "warning"),
+    [
+        ("s > 0", [1, 5.4e-79], "how pandas reads 0"),
+        ("s == 'Dead'", ["Dead", "Alive", "None"], r"'None' \(8 rows\) counted as censored"),
+        ("s == 1", ["1", "0", "1.0"], "'1.0' in 's' counted as censored"),
+    ],
+)
+def test_what_pandas_makes_of_a_status_warns(status, values, warning):
+    with pytest.warns(klr.KlrWarning, match=warning):
+        run(status, table(s=values))
+    assert run("s == 'Dead'", table(s=["Dead", "Relapse", "None"])).n_events == 8
