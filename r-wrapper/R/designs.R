@@ -2,10 +2,33 @@
 
 # The arguments of the test that is running in `frame`. As in coxph(), `cluster` and `weights` are found in the data.
 design_arguments <- function(frame) {
+  columns <- lapply(c(cluster = "cluster", weights = "weights"), design_expression, frame)
   list(
-    columns = Filter(Negate(is.null), list(cluster = substitute(cluster, frame), weights = substitute(weights, frame))),
+    columns = Filter(Negate(is.null), columns),
     options = mget(c("weight_type", "cause", "censored", "competing"), frame)
   )
+}
+
+# A variable that is no column may hold NULL, a column's name or a formula, as when a function passes its own on.
+design_expression <- function(argument, frame) {
+  given <- do.call(substitute, list(as.name(argument), frame))
+  tables <- Filter(is.list, mget(c("formula", "outcome", "data"), frame, ifnotfound = list(NULL)))
+  is_variable <- is.name(given) && !as.character(given) %in% unlist(lapply(tables, names))
+  if (!is_variable && called(given) != "~") {
+    return(given)
+  }
+  value <- tryCatch(frame[[argument]], error = function(condition) given)
+  if (inherits(value, "formula")) {
+    return(formula_column(argument, value))
+  }
+  if (is.null(value) || (is.character(value) && length(value) == 1)) value else given
+}
+
+formula_column <- function(argument, formula) {
+  if (length(formula) != 2 || (argument == "cluster" && called(formula[[2]]) %in% c("+", "*", ":"))) {
+    klr_stop("`", argument, "` must name one column, as in ", argument, " = name.")
+  }
+  formula[[2]]
 }
 
 # `terms` are the formula's cluster() expressions.

@@ -49,6 +49,7 @@ effect_panels <- function(result, variable, by_time, level) {
 
 # Where values in the data's units are drawn. Beyond its ends, an axis goes on in a straight line.
 position_on <- function(axis, values) {
+  values <- unclass(in_days(values))
   piece <- findInterval(values, axis$knots, all.inside = TRUE)
   axis$positions[piece] + (values - axis$knots[piece]) * diff(axis$positions)[piece] / diff(axis$knots)[piece]
 }

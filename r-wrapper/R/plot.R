@@ -10,10 +10,11 @@
 #' @param covariates The covariates to draw. By default, all.
 #' @param by The covariate whose levels or quantiles group the rows. By default, the first.
 #' @param kind `"survival"`, which with competing risks shows the cumulative incidence, or `"cumhaz"`.
+#'   For events that recur within `cluster()`, both show their mean number.
 #' @param quantiles The number of groups for a numeric covariate.
-#' @param adjusted After an adjusted test, standardise the curves to all rows' known factors?
+#' @param adjusted After an adjusted test, standardise the curves to all subjects' known factors?
 #' @param bands Draw pointwise 95% confidence limits?
-#' @param ... Graphical arguments, such as `main`, `xlab`, `ylab`, `xlim` and `ylim`.
+#' @param ... Graphical arguments for the frame, such as `main`, `xlab`, `ylab`, `xlim` and `ylim`.
 #' @return The values that were drawn, invisibly.
 #' @examplesIf klr_available() && requireNamespace("survival")
 #' result <- kernel_logrank(Surv(time, status) ~ age, survival::colon, subset = etype == 2, rng = 1)
@@ -92,9 +93,9 @@ plot_curves <- function(result, by = NULL, kind = "survival", quantiles = 4, adj
   labels <- vapply(curves, `[[`, character(1), "label")
   before <- graphics::par(mar = c(5.5 + count, max(4.1, 0.8 * room_for(labels) + 1), 4.1, 1))
   on.exit(graphics::par(before))
-  given <- list(...)
-  draw_frame(given, c(drawn$title, paste0(if (bands) "Shaded: pointwise 95% limits. ", "Ticks: censored.")),
-    xlim = drawn$time_limits, ylim = range(0, unlist(lapply(curves, `[[`, "values"))),
+  heights <- unlist(lapply(curves, `[`, c("values", if (bands) "upper")))
+  draw_frame(list(...), c(drawn$title, paste0(if (bands) "Shaded: pointwise 95% limits. ", "Ticks: censored.")),
+    xlim = drawn$time_limits, ylim = range(0, heights, finite = TRUE),
     xaxt = "n", xlab = drawn$time_name, ylab = drawn$axis_label
   )
   for (k in seq_len(count)) {

@@ -18,7 +18,7 @@ update.klr <- function(object, formula., ..., evaluate = TRUE) { # nolint: objec
     klr_stop("This result does not hold its call: it came from Python or from an earlier klr. Run the test again.")
   }
   if (!missing(formula.)) {
-    call$formula <- bare(stats::update.formula(stats::as.formula(call$formula), formula.))
+    call$formula <- updated_formula(call$formula, stats::as.formula(formula.))
   }
   changes <- match.call(expand.dots = FALSE)$...
   if (length(changes) > sum(nzchar(names(changes)))) {
@@ -32,6 +32,19 @@ update.klr <- function(object, formula., ..., evaluate = TRUE) { # nolint: objec
     klr_stop("This result did not keep its `", name, "`. Give it again, as in update(result, ", name, " = ...).")
   }
   eval(call, parent.frame())
+}
+
+updated_formula <- function(old, changes) {
+  if (called(old) != "~") {
+    klr_stop("This result checked a fitted model. Update that model, and check it again.")
+  }
+  # Only the data can say what the old formula's own dot stands for, so it is kept, and terms are not simplified.
+  if ("." %in% all.vars(old[[3]])) {
+    with_dot <- function(side, dot) do.call(substitute, list(side, list(. = dot)))
+    outcome <- if (length(changes) == 3) with_dot(changes[[2]], old[[2]]) else old[[2]]
+    return(call("~", outcome, with_dot(changes[[length(changes)]], old[[3]])))
+  }
+  bare(stats::update.formula(stats::as.formula(old), changes))
 }
 
 #' @rdname update.klr
@@ -57,7 +70,9 @@ test_call <- function(name, number) {
     call$data <- call$formula
     formula <- frame$data
   }
-  call$formula <- formula
+  if (inherits(formula, "formula")) { # a fitted model stays a name, as it holds its data
+    call$formula <- formula
+  }
   call[[1]] <- call("::", quote(klr), as.name(name))
   as.call(lapply(as.list(call), without_data))
 }
@@ -68,5 +83,5 @@ without_data <- function(argument) {
     return(bare(argument))
   }
   passed_on <- is.name(argument) && grepl("^([.]|[.][.][0-9]+)$", as.character(argument)) # by %>% or by dots
-  if (is.data.frame(argument) || is.environment(argument) || passed_on) not_kept else argument
+  if (inherits(argument, c("data.frame", "coxph")) || is.environment(argument) || passed_on) not_kept else argument
 }

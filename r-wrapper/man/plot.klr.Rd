@@ -27,15 +27,16 @@ plot_curves(
 
 \item{component}{A row of \code{result$components}. By default, the one with the smallest p-value.}
 
-\item{...}{Graphical arguments, such as \code{main}, \code{xlab}, \code{ylab}, \code{xlim} and \code{ylim}.}
+\item{...}{Graphical arguments for the frame, such as \code{main}, \code{xlab}, \code{ylab}, \code{xlim} and \code{ylim}.}
 
 \item{by}{The covariate whose levels or quantiles group the rows. By default, the first.}
 
-\item{kind}{\code{"survival"}, which with competing risks shows the cumulative incidence, or \code{"cumhaz"}.}
+\item{kind}{\code{"survival"}, which with competing risks shows the cumulative incidence, or \code{"cumhaz"}.
+For events that recur within \code{cluster()}, both show their mean number.}
 
 \item{quantiles}{The number of groups for a numeric covariate.}
 
-\item{adjusted}{After an adjusted test, standardise the curves to all rows' known factors?}
+\item{adjusted}{After an adjusted test, standardise the curves to all subjects' known factors?}
 
 \item{bands}{Draw pointwise 95\% confidence limits?}
 }

@@ -62,3 +62,22 @@ test_that("codes, a factor and a multi-state Surv name the same cause", {
   )
   expect_equal(screened$pvalue, incidence(Surv(months, code) ~ sex, 2)$p.value)
 })
+
+test_that("a function can pass on NULL, a column's name or a formula", {
+  needs_python()
+  clusters <- function(by = NULL) kernel_logrank(Surv(time, status) ~ age, lung, cluster = by, n_resamples = 9)
+  expect_equal(clusters()$design, "")
+  expect_equal(c(clusters("inst")$n_clusters, clusters(~inst)$n_clusters), c(18, 18))
+  expect_error(clusters(~ inst + sex), "must name one column", class = "klr_error")
+  inst <- NULL # a column of that name comes first
+  expect_equal(score_test(Surv(time, status) ~ age, lung, cluster = ~inst)$n_clusters, 18)
+  expect_equal((lung |> kernel_logrank(Surv(time, status) ~ age, cluster = inst))$n_clusters, 18)
+})
+
+test_that("the axis of a rising curve holds its limits", {
+  needs_python()
+  pdf(NULL)
+  on.exit(dev.off())
+  drawn <- plot_curves(score_test(Surv(months, code) ~ sex, mgus, cause = 1))
+  expect_gte(par("usr")[[4]], max(unlist(lapply(drawn$curves, `[[`, "upper")), na.rm = TRUE))
+})

@@ -84,3 +84,26 @@ test_that("messages show R's syntax", {
   expect_error(adaptive_logrank(formula, lung, family = list("linear")), 'list(list("linear"', fixed = TRUE)
   expect_error(witness(kernel_logrank(formula, lung)), "data.frame(age = c(40", fixed = TRUE)
 })
+
+test_that("update() takes a formula with a dot, and a result does not hold a fitted model", {
+  needs_python()
+  few <- lung[c("time", "status", "age", "sex")]
+  all <- kernel_logrank(Surv(time, status) ~ ., few, rng = 1)
+  expect_equal(update(all, . ~ . - age)$p.value, kernel_logrank(Surv(time, status) ~ sex, few, rng = 1)$p.value)
+  fit <- survival::coxph(survival::Surv(time, status) ~ age, lung, model = TRUE)
+  checked <- check_cox(fit, n_resamples = 9)
+  expect_identical(getCall(checked)$formula, quote(fit))
+  expect_equal(update(checked, n_resamples = 19)$n_resamples, 19)
+  expect_error(update(checked, . ~ . + sex), "Update that model", class = "klr_error")
+  expect_false(inherits(getCall(do.call(check_cox, list(fit, n_resamples = 9)))$formula, "coxph"))
+})
+
+test_that("a date's limits are dates", {
+  needs_python()
+  pdf(NULL)
+  on.exit(dev.off())
+  result <- kernel_logrank(Surv(time, status) ~ day, transform(lung, day = as.Date("2000-01-01") + 10 * age), rng = 1)
+  limits <- as.Date(c("2001-06-01", "2002-01-01"))
+  plot_effect(result, xlim = limits)
+  expect_equal(par("usr")[1:2], as.numeric(limits))
+})
