@@ -5,6 +5,7 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from klr._messages import format_value, listing, suggestion
 from klr._warnings import warn
@@ -27,9 +28,10 @@ def decode_causes(status: Column, cause: Any, censored: Any, whole: Array | None
     codes = _codes(status, whole)
     events = _chosen("cause", cause, codes, status)
     ended = _censoring(status, codes, events) if censored is None else _chosen("censored", censored, codes, status)
-    if events & ended:
+    if both := events & ended:
+        label = next(label for label, code in codes.items() if code in both)
         raise ValueError(
-            f"cause={cause!r} is what marks censoring in {status.name!r}. Name an event in `cause`, or say which "
+            f"cause={label!r} is what marks censoring in {status.name!r}. Name an event in `cause`, or say which "
             "status is censoring in `censored`."
         )
     is_event, missing = np.isin(status.values, list(events)), np.isnan(status.values)
@@ -52,9 +54,11 @@ def _codes(status: Column, whole: Array | None) -> dict[str, float]:
 
 def _chosen(argument: str, given: Any, codes: dict[str, float], status: Column) -> set[float]:
     values = [given] if np.ndim(given) == 0 else list(given)
+    if (argument == "cause" and not values) or any(pd.isna(value) is True for value in values):
+        raise ValueError(f"`{argument}` is empty or missing. The values of {status.name!r} are {listing(codes, 12)}.")
     labels = [format_value(float(value)) if isinstance(value, Real) else str(value) for value in values]
     # Data without any censoring say so by censored=0.
-    for label in labels if labels or argument == "censored" else [""]:
+    for label in labels:
         if label not in codes and (argument, label) != ("censored", "0"):
             raise ValueError(
                 f"{argument}={label!r} is not a value of {status.name!r}. {suggestion(label, list(codes))}"

@@ -21,6 +21,7 @@ class Arms(NamedTuple):
     treatment: str  # the variable's name
     treated: str
     control: str
+    measure: str  # the kind of hazard ratio
 
 
 @dataclass(frozen=True)

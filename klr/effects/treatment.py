@@ -28,6 +28,7 @@ class Treatment:
 
     def __init__(self, study: Study, arms: Column) -> None:
         self.study, self.name, self.labels = study, arms.name, arms.labels(arms.distinct())
+        self.measure = "subdistribution " * study.design.incidence + "hazard ratio"
         self.members = arms.values[:, None] == arms.distinct()  # rows by arms
         strata = np.zeros(study.n, np.int64) if study.own_stratum is None else study.own_stratum
         # The arms join the covariates, so that each has its own censoring in Fine and Gray's weights.
@@ -122,7 +123,7 @@ def estimate_treatment(
         ratio, lower, upper = (overall * _odds(one) / _odds(shares.null_share) for one in (shares.share, *limits))
         expected = np.where(ratio > 0, shares.observed / ratio, shares.expected / overall)
     where = (variable, windows.points, windows.width == 0, None if periods is None else periods.points)
-    arms = Arms(treatment.name, treatment.labels[arm], treatment.labels[0])
+    arms = Arms(treatment.name, treatment.labels[arm], treatment.labels[0], treatment.measure)
     reference = np.broadcast_to(overall, ratio.shape)
     return Effect(*where, shares.observed, expected, ratio, lower, upper, reference, shares.side, arms)
 

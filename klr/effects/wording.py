@@ -18,6 +18,12 @@ def short_number(value: float, digits: int = 3) -> str:
     return np.format_float_positional(value, precision=digits, fractional=False, trim="-")
 
 
+def count_decimals(counts: Array) -> int:
+    """For observed and expected events, which sampling weights put on any scale."""
+    largest = np.nanmax(counts, initial=0)
+    return 1 if not 0 < largest < 1 else 2 - int(np.floor(np.log10(largest)))
+
+
 def value_labels(variable: Column, values: Array, digits: int = 3) -> list[str]:
     """As few digits as tell the values apart."""
     if variable.levels or variable.kind == "date":
@@ -46,7 +52,9 @@ class Wording:
             self._subject, self._than, self._unit = "events were", "than expected", " times as frequent"
             self._sides = {1: "more frequent", -1: "less frequent"}
         else:
-            self._subject = "the hazard ratio of {} {} against {} was".format(*effect.arms)
+            self._subject = "the {measure} of {treatment} {treated} against {control} was".format(
+                **effect.arms._asdict()
+            )
             overall = f" ({_numbers(effect.reference[0, 0])[0]})" if effect.times is None else ""
             self._than, self._unit, self._sides = f"than overall{overall}", "", {1: "higher", -1: "lower"}
 

@@ -45,7 +45,8 @@ def _lines(ax: Any, panel: Plain, drawn: Plain) -> None:
 def _band(ax: Any, x: Any, panel: Plain, part: Any, drawn: Plain, colour: str) -> Any:
     ratio, lower, upper = (_visible(panel[name][part], drawn) for name in ("ratio", "lower", "upper"))
     (line,) = ax.plot(x, ratio, color=colour, linewidth=1.2)
-    ax.plot(x, np.where(panel["significant"][part], ratio, np.nan), color=colour, linewidth=3, marker="o", markersize=3)
+    # Large enough that a lone point shows, even halved by the edge of the axes.
+    ax.plot(x, np.where(panel["significant"][part], ratio, np.nan), color=colour, linewidth=3, marker="o", markersize=6)
     ax.fill_between(x, lower, upper, color=colour, alpha=0.18, linewidth=0)
     return line
 

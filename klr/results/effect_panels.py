@@ -8,7 +8,7 @@ from klr.core.runtime.jit import Array
 from klr.data.column import Column
 from klr.effects.estimate import Effect
 from klr.effects.treatment import Treatment
-from klr.effects.wording import value_labels
+from klr.effects.wording import count_decimals, value_labels
 from klr.results.axes import level_axis, ratio_ticks, value_axis
 from klr.results.effects import Effects
 from klr.results.plain import Plain
@@ -50,7 +50,7 @@ def _ratio_label(treatment: Treatment | None) -> str:
     if treatment is None:
         return "observed / expected events"
     control, *treated = treatment.labels
-    return f"hazard ratio, {treatment.name} {treated[0] + ' ' if len(treated) == 1 else ''}against {control}"
+    return f"{treatment.measure}, {treatment.name} {treated[0] + ' ' if len(treated) == 1 else ''}against {control}"
 
 
 def _panel(effects: Effects, effect: Effect) -> Plain:
@@ -67,11 +67,7 @@ def _panel(effects: Effects, effect: Effect) -> Plain:
     if effect.times is None:
         panel |= {name: panel[name][0] for name in ("ratio", "lower", "upper", "significant")}
         if effect.grouped:
-            counts = zip(effect.observed[0], effect.expected[0], strict=True)
-            return panel | {
-                "kind": "dots",
-                "counts": tuple(f"{seen:.0f} / {due:.1f}" * (not effect.arms) for seen, due in counts),
-            }
+            return panel | {"kind": "dots", "counts": _counts(effect)}
         return panel | {"kind": "curve", "rug": _rug(variable.values, values[0], values[-1])}
     event_times = Column(effects.time_name, effects.study.event_times)
     tenths = np.quantile(event_times.values, np.linspace(0, 1, 11).clip(0.01, 0.99), method="inverted_cdf")
@@ -81,6 +77,13 @@ def _panel(effects: Effects, effect: Effect) -> Plain:
     if effect.grouped and len(values) <= _MOST_LINES:
         return panel | {"kind": "lines", "rug": _rug(event_times.values, tenths[0], tenths[-1])}
     return panel | {"kind": "map", "grouped": effect.grouped}
+
+
+def _counts(effect: Effect) -> tuple[str, ...]:
+    observed, decimals = effect.observed[0], count_decimals(effect.observed)
+    own = 0 if decimals == 1 and np.allclose(observed, observed.round()) else decimals
+    pairs = zip(observed, effect.expected[0], strict=True)
+    return tuple(f"{seen:.{own}f} / {due:.{decimals}f}" * (not effect.arms) for seen, due in pairs)
 
 
 def _rug(values: Array, low: float, high: float) -> Array:

@@ -17,6 +17,7 @@ from klr.results.plain import Plain
 from klr.results.witness import stored_study
 
 MOST_WINDOWS = 2000
+BEYOND_COX = ", beyond the Cox model"
 _MOST_TERMS_NAMED = 6
 
 
@@ -32,6 +33,7 @@ class Effects:
             raise ValueError(f"level must be at least 0.5 and below 1, such as 0.95, not {level!r}.")
         self.study: Study = stored_study(model)
         self.time_name: str = model["time_name"]
+        self._cause: str | None = model.get("cause")
         self.level: float = float(level)
         self.variables: dict[str, Column] = {name: one.variable for name, one in self.study.covariates.sources.items()}
         if not self.variables:
@@ -51,12 +53,14 @@ class Effects:
 
     @property
     def given(self) -> str:
-        """What the effect is conditional on, to follow a phrase."""
+        """Which outcome the effect is on, and what it is conditional on, to follow a phrase."""
+        quantity = "cumulative incidence" if self.study.design.incidence else "hazard"
+        outcome = "" if self._cause is None else f", for the {quantity} of cause {self._cause}"
         known = list(self.study.adjust.sources)
         terms = ", ".join(known) if len(known) <= _MOST_TERMS_NAMED else f"{len(known)} factors"
-        adjusted = ", beyond the Cox model" if self.checks_cox else f", adjusted for {terms}" if known else ""
+        adjusted = BEYOND_COX if self.checks_cox else f", adjusted for {terms}" if known else ""
         strata = self.study.own_stratum
-        return adjusted + (", within strata" if strata is not None and strata.any() else "")
+        return outcome + adjusted + (", within strata" if strata is not None and strata.any() else "")
 
     def rejects(self, pvalue: float) -> bool:
         return pvalue <= round(1 - self.level, 12)

@@ -8,8 +8,8 @@ import pandas as pd
 
 from klr.effects.estimate import Effect
 from klr.effects.windows import is_grouping
-from klr.effects.wording import Wording, strength
-from klr.results.effects import Effects, TooManyWindowsError, effect_table
+from klr.effects.wording import Wording, count_decimals, strength
+from klr.results.effects import BEYOND_COX, Effects, TooManyWindowsError, effect_table
 from klr.results.report import describe_p
 
 _WIDTH = 100
@@ -40,7 +40,7 @@ class Summary:
 
 def _rounded(table: pd.DataFrame) -> pd.DataFrame:
     formats = {name: "{:.2f}" for name in ("ratio", "lower", "upper", "overall") if name in table}
-    formats |= {"observed": "{:.1f}", "expected": "{:.1f}"}
+    formats |= dict.fromkeys(("observed", "expected"), f"{{:.{count_decimals(table['observed'].to_numpy())}f}}")
     shown = table.assign(**{name: table[name].map(form.format).replace("nan", "") for name, form in formats.items()})
     values = [value if isinstance(value, str) else f"{value:.7g}" for value in table["value"]]
     return shown.assign(value=values, significant=table["significant"].map({True: "yes", False: ""}))
@@ -57,7 +57,7 @@ def summarise(effects: Effects, pvalue: float, n_resamples: int, report: str) ->
 
 def _note(effects: Effects) -> str:
     if treatment := effects.treatment:
-        note = f"The hazard ratio of each arm of {treatment.name} against {treatment.labels[0]}{effects.given}. "
+        note = f"The {treatment.measure} of each arm of {treatment.name} against {treatment.labels[0]}{effects.given}. "
         note += "It is significant where it differs from the overall ratio, not from 1. "
     else:
         note = f"Observed over expected events, against all who were at risk at the time{effects.given}. "
@@ -75,8 +75,12 @@ def _note(effects: Effects) -> str:
 
 def _sentences(effects: Effects, overall: list[Effect], rejects: bool, p: str) -> list[str]:
     flagged = _strongest(overall)
+    # A sentence may be quoted alone, so it says what the test allowed for.
+    given = effects.given.replace(BEYOND_COX, "")
+    test = f"{given.removeprefix(', ')}, the test" if given else "the test"
+    test = test[0].upper() + test[1:]
     if not rejects:
-        verdict = f"The test found no clear evidence of {effects.sought} ({p})"
+        verdict = f"{test} found no clear evidence of {effects.sought} ({p})"
         if not flagged:
             return [f"{verdict}, and no region stands out.", "That does not show that there is none."]
         return [f"{verdict}.", f"On the band alone, which is a second look, {_words(effects, flagged[0])}."]
@@ -86,7 +90,7 @@ def _sentences(effects: Effects, overall: list[Effect], rejects: bool, p: str) -
     described = flagged[:1] + reversals + flagged[1:] if flagged else _strongest(by_time)
     if not described:
         return [
-            f"The test found evidence of {effects.sought} ({p}), but no region stands out on its own.",
+            f"{test} found evidence of {effects.sought} ({p}), but no region stands out on its own.",
             "The effect may be spread thinly"
             + (
                 ", or lie in a combination of the variables."

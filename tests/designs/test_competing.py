@@ -102,6 +102,8 @@ def test_a_status_may_be_codes_text_or_a_factor():
         ("time, status", {}, "For competing risks, name one event in `cause`"),
         ("time, status", {"cause": 3}, "cause='3' is not a value of 'status'"),
         ("time, status", {"cause": 0}, "what marks censoring"),
+        ("time, status", {"cause": [1, 0]}, "cause='0' is what marks censoring"),
+        ("time, status", {"cause": np.nan}, "`cause` is empty or missing"),
         ("time, status + 1", {"cause": 2}, "Name it in `censored`"),
         ("time, status == 1", {"cause": 1}, "Give the column of codes itself"),
         ("time", {"cause": 1}, "there is no status"),

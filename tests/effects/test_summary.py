@@ -1,6 +1,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pytest
 
 import klr
 from benchmarks.effect_cases import CASES
@@ -69,3 +70,29 @@ def test_html_is_escaped(lung):
     html = klr.kernel_logrank(f"Surv(time, status) ~ `{markup}`", data, rng=1).summary()._repr_html_()
     assert markup not in html
     assert html.count("&lt;b&gt;x") > 3
+
+
+@pytest.mark.parametrize(("competing", "quantity"), [("hazard", "hazard"), ("incidence", "cumulative incidence")])
+def test_sentences_and_figures_name_the_cause(competing, quantity):
+    mgus, options = klr.datasets.load_mgus2()[:500], {"cause": "death", "competing": competing, "n_resamples": 99}
+    result = klr.kernel_logrank("Surv(months, first) ~ age", mgus, **options)
+    outcome = f"or the {quantity} of cause death"
+    assert result.summary().sentences[0].startswith(f"F{outcome}, events were")
+    assert outcome in " ".join(result.plot_effect().get_title("left").split())
+    arms = klr.interaction_logrank("Surv(months, first) ~ age", mgus, by="sex", **options)
+    for text in (arms.summary().note, arms.plot_effect().get_ylabel()):
+        assert ("subdistribution hazard ratio" in text) == (competing == "incidence")
+
+
+def test_a_verdict_says_what_was_adjusted_for(lung):
+    result = replace(klr.kernel_logrank("Surv(time, status) ~ age", lung, adjust="sex", n_resamples=9), pvalue=0.3)
+    assert result.summary().sentences[0].startswith("Adjusted for sex, the test found no clear evidence")
+    checked = replace(klr.check_cox("Surv(time, status) ~ age", lung, n_resamples=9), pvalue=0.3)
+    assert checked.summary().sentences[0].startswith("The test found no clear evidence of a misfit")
+
+
+def test_small_weights_are_not_shown_as_no_events(lung):
+    weights = np.full(len(lung), 1e-3)
+    result = klr.kernel_logrank("Surv(time, status) ~ sex", lung, weights=weights, weight_type="sampling")
+    assert " 0.112    0.092 " in str(result.summary())
+    assert result.plot_effect().child_axes[0].get_yticklabels()[0].get_text() == "0.112 / 0.092"
