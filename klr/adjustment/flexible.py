@@ -44,6 +44,7 @@ class FlexibleAdjustment:
     basis: Array  # rows by functions, centred within strata and orthogonal under `row_weights`
     row_weights: Array  # case weights included
     inverse: Array  # for each function, 1 / (its weighted sum of squares + its penalty)
+    hazard_penalty: Array  # for each function, in the Cox model
     stratum_sizes: Array
     kept_variance: float  # the share of pure noise's variance that residuals keep
     subjects: Array  # how many each row stands for
@@ -121,7 +122,7 @@ def fit_flexible(study: Study, model: NullModel) -> FlexibleAdjustment:
     subjects = np.ones(study.n) if counts is None else counts
     kept = partial(_kept_variance, basis, variances, inverse, row_weights, subjects, row_weights.sum() - rates.sum())
     split = None if subject is None else (subject, kept(repeats))
-    return FlexibleAdjustment(risk, event_weights, basis, row_weights, inverse, sizes, kept(), subjects, split)
+    return FlexibleAdjustment(risk, event_weights, basis, row_weights, inverse, hazard_penalty, sizes, kept(), subjects, split)
 
 
 def _design_effects(basis: Array, row_weights: Array, cluster: Array | None) -> Array:

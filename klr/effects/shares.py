@@ -69,7 +69,7 @@ def _absorbed(study: Study, block: WindowBlock) -> float:
     exposure = Exposure(block.risk, study.stratum, unit, design.counts)
     centred = exposure.centred(block.weights, block.means)
     subjects = design.counts if design.cluster is None and design.counts is not None else 1.0
-    leverage, information = exposure.leverages(centred, None) / subjects, exposure.information(centred)
+    leverage, information = exposure.leverages(centred) / subjects, exposure.information(centred)
     return float(information @ leverage.clip(max=LARGEST) / max(information.sum(), 1e-300))
 
 

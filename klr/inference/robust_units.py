@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from klr.core.risk.coxfit import whitening
 from klr.core.runtime.jit import Array
 from klr.core.solvers.cluster_scores import Products, model_products, slopes_on_model, unit_scores
 from klr.core.solvers.draws import WORD, sign_block
@@ -52,12 +53,12 @@ class RobustUnits:
     def scores(self, exact: bool, *, corrected: bool) -> RobustScores:
         risk, own, members, widenings = self._risk, self._own, [], []
         absorbed = largest = 0.0
-        fit = self._fit()
+        fits = self._fits()
         for pairs in member_products(self._problem, int(self._unit.max()) + 1, exact):
             centred = self._exposure.centred(pairs.values[:, :_LEADING], pairs.means[:, :_LEADING])
             information = self._exposure.information(centred)
             shares = information / max(information.sum(), 1e-300)
-            leverage = self._exposure.leverages(centred, fit) / (1 if self._clustered else self._subjects)
+            leverage = self._exposure.leverages(centred, fits) / (1 if self._clustered else self._subjects)
             leverage = leverage.clip(max=LARGEST)
             absorbed, largest = max(absorbed, float(shares @ leverage)), max(largest, float(shares.max()))
 
@@ -69,12 +70,17 @@ class RobustUnits:
             widenings.append(self._widening(pairs, members[-1]) if corrected else 1.0)
         return RobustScores(Units(members, self._counts), np.array(widenings), absorbed, largest)
 
-    def _fit(self) -> Fit | None:
-        if (flexible := self._problem.fit.flexible) is not None:
-            return Fit(flexible.basis * np.sqrt(flexible.inverse), flexible.row_weights)
-        if self._own is None:
-            return None
-        return Fit(self._exposure.centred(self._own.values, self._own.means), self._exposure.mass)
+    def _fits(self) -> list[Fit]:
+        flexible, centred, mass = self._problem.fit.flexible, self._exposure.centred, self._exposure.mass
+        if flexible is None:
+            return [] if self._own is None else [Fit(centred(self._own.values, self._own.means), mass)]
+        fits = [Fit(flexible.basis * np.sqrt(flexible.inverse), flexible.row_weights)]
+        if self._problem.study.by is not None and not self._clustered:
+            # The regression takes little from a contrast between arms, so the Cox model's share counts on top of it.
+            # Clusters need no more: their leverage is already overstated.
+            basis = centred(flexible.basis, self._risk.mean(flexible.basis[self._risk.row]))
+            fits.append(Fit(basis @ whitening(basis.T * mass @ basis + np.diag(flexible.hazard_penalty)), mass))
+        return fits
 
     def _widening(self, pairs: Products, member: MemberScores) -> float:
         """By the largest of three estimates of the skewness, along the observed score's leading direction."""

@@ -5,6 +5,7 @@ variance. As in Bell and McCaffrey's correction, h_g is worked out as though row
 what is tested: a cluster in which the covariate is balanced loses nothing to the baseline hazard.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -48,12 +49,12 @@ class Exposure:
         """One entry a unit."""
         return np.bincount(self.unit, self.mass * (centred**2).sum(axis=1))
 
-    def leverages(self, centred: Array, fit: Fit | None) -> Array:
-        """h, one a unit: the share of its information that lies along its strata's constants, and along `fit`."""
+    def leverages(self, centred: Array, fits: Sequence[Fit] = ()) -> Array:
+        """h, one a unit: the share of its information that lies along its strata's constants, and along `fits`."""
         sums = np.array([np.bincount(self._cell, self.mass * column) for column in centred.T])
         along = np.bincount(self._cell_unit, (sums**2).sum(axis=0) / np.maximum(self._cell_total, 1e-300))
         shares = along / np.maximum(self.information(centred), 1e-300)
-        if fit is not None:
+        for fit in fits:
             add, weighted = summing(self.unit), centred * fit.mass[:, None]
             fitted = [((add @ (fit.basis * column[:, None])) ** 2).sum(axis=1) for column in weighted.T]
             shares += np.sum(fitted, axis=0) / np.maximum(add @ (centred * weighted).sum(axis=1), 1e-300)
