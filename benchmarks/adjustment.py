@@ -19,7 +19,8 @@ DEFAULT = {"default": {"solver": "lowrank"}}
 
 def _with_rivals(chosen: cases.Cases, tests: dict[str, Any], rivals: list[str], run: Run) -> pd.DataFrame:
     ours = our_rates([(*case, tests) for case in chosen], run._replace(n_resamples=N_RESAMPLES))
-    theirs = [rival_rates(*case, rivals, min(run.n_datasets, RIVAL_DATASETS)) for case in chosen if rivals]
+    fewer = run._replace(n_datasets=min(run.n_datasets, RIVAL_DATASETS))
+    theirs = [rival_rates(*case, rivals, fewer) for case in chosen if rivals]
     return pd.concat([ours, *theirs]).sort_values(["scenario", "n"], kind="stable")
 
 
@@ -49,15 +50,12 @@ INTERACTION = {"default": _interaction, "omnibus": partial(_interaction, adaptiv
 
 
 def interaction_level(run: Run) -> pd.DataFrame:
-    chosen, omnibus = cases.interaction_null_cases(), {"omnibus": INTERACTION["omnibus"]}
-    default = _with_rivals(chosen, {"default": _interaction}, INTERACTION_COX, run)
-    table = pd.concat([default, _with_rivals(chosen, omnibus, [], run._replace(n_datasets=run.n_datasets // 4))])
-    return table.sort_values(["scenario", "n"], kind="stable")
+    return _with_rivals(cases.interaction_null_cases(), INTERACTION, INTERACTION_COX, run)
 
 
 TABLES: Tables = {
     "adjustment-level": (level, 2000),
-    "adjustment-level-others": (level_of_others, 1000),
+    "adjustment-level-others": (level_of_others, 2000),
     "adjustment-power": (power, 1000),
     "interaction-level": (interaction_level, 2000),
     "interaction-power": (partial(_with_rivals, cases.interaction_power_cases(), INTERACTION, INTERACTION_COX), 400),

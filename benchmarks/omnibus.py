@@ -14,29 +14,30 @@ from klr.simulate import scenario
 ONE_COVARIATE = ["Cox", "Cox, ns(3)", "Cox, pspline"]
 TWO_GROUPS = ["Cox", "MaxCombo", "two directions"]
 SEVERAL = ["Cox", "Cox, ns(3)"]
-SLOW_SHARE = 0.2  # of the data sets, for mgcv and the adaptive test on one covariate
+FRESH_SEED = 2027  # never used while the family was chosen
 _MARKERS = "oXs^Dv<>"
 
 
 def power(run: Run) -> pd.DataFrame:
-    """Needs R, with mgcv. Also draws the figure."""
-    tables, fewer, under_null = [], run._replace(n_datasets=round(run.n_datasets * SLOW_SHARE)), None
+    """Needs R, with mgcv. Slow tests see only the first data sets. Also draws the figure."""
+    run = run._replace(n_resamples=1999, seed=FRESH_SEED)
+    tables, under_null = [], None
     for group, source, n in cases():
         several = group.endswith("covariates")
-        own = run._replace(n_datasets=run.n_datasets * 3 // 10) if several else run
+        own = run.times(0.3) if several else run
         found = [
             our_rates([(source, n, "omnibus")], own),
-            our_rates([(source, n, "adaptive")], own if several else fewer),
+            our_rates([(source, n, "adaptive")], run.times(0.3)),
         ]
         if several and source.name.startswith("no effect"):
-            under_null = rival_pvalues(source, n, SEVERAL, 2 * run.n_datasets)
+            under_null = rival_pvalues(source, n, SEVERAL, run.times(2))
         if several:
-            found.append(rival_rates(source, n, SEVERAL, own.n_datasets, under_null))
+            found.append(rival_rates(source, n, SEVERAL, own, under_null))
         elif group == "two groups":
-            found.append(rival_rates(source, n, TWO_GROUPS, run.n_datasets))
+            found.append(rival_rates(source, n, TWO_GROUPS, run))
         else:
-            found.append(rival_rates(source, n, ONE_COVARIATE, run.n_datasets // 2))
-            found.append(rival_rates(source, n, ["mgcv"], fewer.n_datasets))
+            found.append(rival_rates(source, n, ONE_COVARIATE, run.times(0.5)))
+            found.append(rival_rates(source, n, ["mgcv"], run.times(0.2)))
         tables.append(pd.concat(found).assign(group=group))
     table = pd.concat(tables)
     draw_power(table)
@@ -64,15 +65,16 @@ def draw_power(table: pd.DataFrame) -> None:
 
 
 def level(run: Run) -> pd.DataFrame:
-    return our_rates([(source, n, "omnibus") for source, n in unadjusted_level_cells()], run._replace(n_resamples=199))
+    cells = [(source, n, "omnibus") for source, n in unadjusted_level_cells()]
+    return our_rates(cells, run._replace(n_resamples=199, seed=FRESH_SEED))
 
 
 def tail(run: Run) -> pd.DataFrame:
     """With 39 resamples, every p-value under 0.025 comes from the tail."""
     sources = [scenario("log_normal", events=0.3), scenario("minority", share=0.1), scenario("matched_pairs")]
     cells = [(source, 200, "omnibus") for source in sources]
-    return our_rates(cells, run._replace(n_resamples=39), levels=(0.01, 0.001, 0.0001))
+    return our_rates(cells, run._replace(n_resamples=39, seed=FRESH_SEED), levels=(0.01, 0.001, 0.0001))
 
 
 if __name__ == "__main__":
-    main(__doc__, {"omnibus-power": (power, 800), "omnibus-level": (level, 2000), "omnibus-tail": (tail, 10_000)})
+    main(__doc__, {"omnibus-power": (power, 1000), "omnibus-level": (level, 4000), "omnibus-tail": (tail, 30_000)})

@@ -25,6 +25,10 @@ class Run(NamedTuple):
     n_datasets: int
     n_jobs: int | None = None
     n_resamples: int = 499
+    seed: int = SEED
+
+    def times(self, factor: float) -> "Run":
+        return self._replace(n_datasets=max(round(self.n_datasets * factor), 1))
 
 
 Tables = Mapping[str, tuple[Callable[[Run], pd.DataFrame], int]]
@@ -38,7 +42,7 @@ def _row(source: Scenario, n: int, test: str, n_datasets: int, rates: Mapping[fl
 def our_rates(cells: Sequence[tuple[Scenario, int, Any]], run: Run, levels: Sequence[float] = LEVELS) -> pd.DataFrame:
     """A row for each scenario and test, with the share of data sets that warned or could not be tested."""
     sized = [Cell(*cell, run.n_datasets) for cell in cells]
-    found = run_cells(sized, list(levels), run.n_resamples, SEED, None, run.n_jobs)
+    found = run_cells(sized, list(levels), run.n_resamples, run.seed, None, run.n_jobs)
     sources, rows = {source.name: source for source, _, _ in cells}, []
     for (name, n, test), own in found.groupby(["scenario", "n", "test"], sort=False):
         shares = {name: own[f"n_{name}"].iloc[0] / run.n_datasets for name in ("warned", "failed")}
@@ -46,9 +50,9 @@ def our_rates(cells: Sequence[tuple[Scenario, int, Any]], run: Run, levels: Sequ
     return pd.DataFrame(rows)
 
 
-def rival_pvalues(source: Scenario, n: int, tests: Sequence[str], n_datasets: int) -> pd.DataFrame:
+def rival_pvalues(source: Scenario, n: int, tests: Sequence[str], run: Run) -> pd.DataFrame:
     """Data sets by tests of rivals.R. Known factors are renamed z1, z2, ..."""
-    key, parts = key_and_seed(SEED)[0], []
+    key, n_datasets, parts = key_and_seed(run.seed)[0], run.n_datasets, []
     known = {name: f"z{place + 1}" for place, name in enumerate(source.adjust.split(" + ") if source.adjust else [])}
     for numbers in np.array_split(np.arange(n_datasets), -(-n_datasets * n // _ROWS_A_FILE)):
         frames = [pd.DataFrame(numbered_dataset(key, source, n, int(one))[0]).assign(dataset=one) for one in numbers]
@@ -62,15 +66,15 @@ def rival_pvalues(source: Scenario, n: int, tests: Sequence[str], n_datasets: in
 
 
 def rival_rates(
-    source: Scenario, n: int, tests: Sequence[str], n_datasets: int, under_null: pd.DataFrame | None = None
+    source: Scenario, n: int, tests: Sequence[str], run: Run, under_null: pd.DataFrame | None = None
 ) -> pd.DataFrame:
     """With p-values `under_null`, their quantiles are the critical values, which corrects a test's level."""
     rows = []
-    for test, pvalues in rival_pvalues(source, n, tests, n_datasets).items():
+    for test, pvalues in rival_pvalues(source, n, tests, run).items():
         limits = {level: level if under_null is None else under_null[test].quantile(level) for level in LEVELS}
         rates = {level: (pvalues <= limit).mean() for level, limit in limits.items()}
         label = test if under_null is None else f"{test}, level corrected"
-        rows.append(_row(source, n, label, n_datasets, rates) | {"failed": pvalues.isna().mean()})
+        rows.append(_row(source, n, label, run.n_datasets, rates) | {"failed": pvalues.isna().mean()})
     return pd.DataFrame(rows)
 
 

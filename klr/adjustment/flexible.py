@@ -122,7 +122,9 @@ def fit_flexible(study: Study, model: NullModel) -> FlexibleAdjustment:
     subjects = np.ones(study.n) if counts is None else counts
     kept = partial(_kept_variance, basis, variances, inverse, row_weights, subjects, row_weights.sum() - rates.sum())
     split = None if subject is None else (subject, kept(repeats))
-    return FlexibleAdjustment(risk, event_weights, basis, row_weights, inverse, hazard_penalty, sizes, kept(), subjects, split)
+    return FlexibleAdjustment(
+        risk, event_weights, basis, row_weights, inverse, hazard_penalty, sizes, kept(), subjects, split
+    )
 
 
 def _design_effects(basis: Array, row_weights: Array, cluster: Array | None) -> Array:

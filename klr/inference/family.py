@@ -46,6 +46,11 @@ class Family:
         return [(self.kernels.index(kernel), self.time_kernels.index(time)) for kernel, time in self.pairs]
 
     @property
+    def exponent(self) -> int:
+        """Of the members' soft minimum. 1, the harmonic mean, gains more from members that agree."""
+        return 1 if self.omnibus else 2
+
+    @property
     def parts(self) -> list[Single]:
         return [part for kernel in self.kernels for part in parts_of(kernel)]
 

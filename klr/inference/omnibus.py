@@ -11,15 +11,15 @@ MOST_SINGLED_OUT = 20
 
 _TREND = Linear(ranks=True, whiten=0.1)
 _BEND = Gaussian(scale=4, ranks=True, whiten=0.03, additive=True)
-_TAILS = Gaussian(scale=4, ranks=True, whiten=0.01, additive=True)
+_TAILS = Gaussian(scale=8, ranks=True, whiten=0.01, additive=True)
+_ARCH = Gaussian(scale=2, ranks="uniform", whiten=0.03, additive=True)
 _WAVE = Gaussian(ranks="uniform", whiten=0.03, additive=True)
 _JOINT = Gaussian(scale=4, ranks=True, whiten=0.004)
 
 _NEARLY_CONSTANT = Gaussian(scale=8, ranks=True, whiten=0.1)
-_DRIFTING = Gaussian(scale=2, ranks=True, whiten=0.3)
 _CROSSING = Gaussian(scale=2, ranks=True, whiten=0.1)
-_ANY_TIME = Gaussian(scale=4, ranks=True, whiten=0.003)
-_FADING = FlemingHarrington(rho=2)  # as a marker's effect does, once those at highest risk are gone
+_ANY_TIME = Gaussian(scale=4, ranks=True, whiten=0.01)
+_FADING = FlemingHarrington(rho=1)  # as a marker's effect does, once those at highest risk are gone
 
 
 def omnibus_members(covariates: Covariates | None) -> list[Member]:
@@ -27,17 +27,16 @@ def omnibus_members(covariates: Covariates | None) -> list[Member]:
     names = [] if covariates is None else [variable.name for variable in covariates.variables]
     members: list[Member]
     if covariates is not None and covariates.only_groups:
-        members = [(_TREND, Constant(), 0.05), (_TREND, _CROSSING, 0.95)]
+        members = [(_TREND, Constant(), 0.15), (_TREND, _ANY_TIME, 0.85)]
     elif len(names) <= MOST_IN_DETAIL:
-        members = [(_TREND, _NEARLY_CONSTANT, 0.42), (_TREND, _ANY_TIME, 0.2), (_BEND, _DRIFTING, 0.2)]
-        members += [(_TAILS, _FADING, 0.11), (_WAVE, Constant(), 0.07)]
+        members = [(_TREND, _NEARLY_CONSTANT, 0.19), (_TREND, _CROSSING, 0.24), (_TAILS, _FADING, 0.31)]
+        members += [(_ARCH, _NEARLY_CONSTANT, 0.11), (_WAVE, Constant(), 0.15)]
     else:
-        members = [(_TREND, _NEARLY_CONSTANT, 0.6), (_TREND, _CROSSING, 0.1), (_BEND, _NEARLY_CONSTANT, 0.3)]
+        members = [(_TREND, _NEARLY_CONSTANT, 0.5), (_TREND, _CROSSING, 0.15), (_BEND, _NEARLY_CONSTANT, 0.35)]
     if 1 < len(names) <= MOST_JOINT:
-        members.append((_JOINT, Constant(), 0.2))
+        members.append((_JOINT, Constant(), 0.25))
     if 1 < len(names) <= MOST_SINGLED_OUT:
-        # The soft minimum squares each p-value, so this gives the variables together a fixed share of the level.
-        members += [(OneVariable(name, _BEND), _NEARLY_CONSTANT, 2 / len(names) ** 2) for name in names]
+        members += [(OneVariable(name, _BEND), _NEARLY_CONSTANT, 0.6 / len(names)) for name in names]
     total = sum(weight for _, _, weight in members)
     return [(kernel, time_kernel, weight / total) for kernel, time_kernel, weight in members]
 
@@ -46,11 +45,11 @@ _NAMES: dict[object, str] = {
     _TREND: "trend or levels",
     _BEND: "gentle curve",
     _TAILS: "curve with steep tails",
+    _ARCH: "U shape or peak",
     _WAVE: "waves",
     _JOINT: "curves and interactions",
     Constant(): "constant",
     _NEARLY_CONSTANT: "nearly constant",
-    _DRIFTING: "drifting",
     _CROSSING: "crossing",
     _ANY_TIME: "any course",
     _FADING: "fading",

@@ -7,6 +7,7 @@ import numpy as np
 from klr.core.runtime.jit import Array
 from klr.core.solvers.form import Resampled
 from klr.core.tails.chisquare import ChiSquareMixture
+from klr.inference.family import Family
 
 _ROUNDING = 1e-9  # of a statistic
 _CANCELLATION = 1e-12  # of its size before centring
@@ -31,22 +32,22 @@ def noise_floor(magnitudes: Array) -> Array:
     return _CANCELLATION * magnitudes
 
 
-def from_resamples(resampled: Resampled, magnitudes: Array, weights: list[float], combine: bool) -> Significance:
+def from_resamples(resampled: Resampled, magnitudes: Array, family: Family) -> Significance:
     statistics, draws = np.maximum(resampled.statistics, 0.0), resampled.draws
     floors, n_values = noise_floor(magnitudes), draws.shape[1] + 1
     thresholds = statistics * (1 - _ROUNDING) - floors
     pvalues = (1 + np.count_nonzero(draws >= thresholds[:, None], axis=1)) / n_values
     varies = draws.max(axis=1) > floors
     pvalues[~varies] = 1.0
-    if not combine:
+    if not family.adaptive:
         return Significance(float(statistics[0]), float(pvalues[0]), draws[0], statistics, pvalues, bool(varies[0]))
     # The data and the resamples are ranked alike, so the combination is calibrated whatever its form.
     evidence = np.zeros(n_values)
-    for member, weight in enumerate(weights):
+    for member, weight in enumerate(family.weights):
         values = np.append(statistics[member], draws[member]) * varies[member]
         below = np.sort(values).searchsorted(values * (1 - _ROUNDING) - floors[member])
-        evidence += weight * (n_values / (n_values - below)) ** 2
-    evidence = np.log10(evidence) / 2
+        evidence += weight * (n_values / (n_values - below)) ** family.exponent
+    evidence = np.log10(evidence) / family.exponent
     pvalue = np.count_nonzero(evidence >= evidence[0] - _CANCELLATION) / n_values
     return Significance(float(evidence[0]), float(pvalue), evidence[1:], statistics, pvalues, bool(varies.any()))
 

@@ -50,7 +50,7 @@ class Bootstrap(Null):
         form, family, n_resamples = problem.form, problem.family, problem.n_resamples
         require_memory(64.0 * n_resamples * len(form.members), f"Keeping {n_resamples:,} resamples", "Use fewer.")
         scaled = (one._replace(draws=one.draws * problem.null_scales[:, None]) for one in self.draws(problem, exact))
-        found = [from_resamples(one, form.magnitudes, family.weights, family.adaptive) for one in scaled]
+        found = [from_resamples(one, form.magnitudes, family) for one in scaled]
         return most_cautious(found, family.adaptive)
 
 
