@@ -18,7 +18,9 @@ from klr.core.runtime.jit import Array
 from klr.data.frame import adjusted_by
 from klr.data.study import build_study
 from klr.effects.estimate import Effect
-from klr.effects.windows import group_windows, is_grouping, time_windows, value_windows
+from klr.effects.shares import time_weights
+from klr.effects.treatment import Treatment
+from klr.effects.windows import Windows, group_windows, is_grouping, time_windows, value_windows
 from klr.formula.arms import with_arms
 from klr.formula.model import model_frame
 from klr.results.effects import Effects
@@ -44,22 +46,29 @@ def population_curve(effects: Effects, by_time: bool) -> Callable[[Effect], Arra
     fine = np.unique(np.quantile(variable.values, ndtr(np.linspace(-4, 4, 49))))
     windows = group_windows(variable) if is_grouping(variable) else value_windows(variable.values, fine)
     periods = time_windows(study.event_times, np.quantile(study.event_times, np.linspace(0, 1, 31)))
-    in_time = effects.baseline.event_weight[:, None] * (periods.weights() if by_time else 1.0)
     weights = windows.weights()
-
-    def ratio_among(events: Array) -> Array:
-        counted = in_time * events[:, None]
-        return (counted.T @ weights[risk.event_row]) / (risk.exposure(counted).T @ weights)
-
     if effects.treatment is None:
-        ratio = ratio_among(np.ones(risk.n_events))
+        in_time = effects.baseline.event_weight[:, None] * (periods.weights() if by_time else 1.0)
+        ratio = (in_time.T @ weights[risk.event_row]) / (risk.exposure(in_time).T @ weights)
     else:
-        control, treated = map(ratio_among, effects.treatment.members[risk.event_row].T)
-        ratio = effects.treatment.overall(1, periods if by_time else None)[0] * treated / control
+        ratio = local_hazard_ratios(effects.treatment, weights, periods if by_time else None)
     grid = (periods.points, windows.points)
     ratio = np.broadcast_to(ratio, (len(periods), len(windows)))
     curve = RegularGridInterpolator(grid, ratio, bounds_error=False, fill_value=None)
     return lambda one: curve(((periods.points[:1] if one.times is None else one.times)[:, None], one.values))
+
+
+def local_hazard_ratios(treatment: Treatment, weights: Array, periods: Windows | None) -> Array:
+    """Times by windows: Mantel and Haenszel's, of two arms, without the cost of a band."""
+    risk, arms = treatment.model.risk, treatment.members[treatment.order]
+    in_time = time_weights(None if periods is None else treatment.reordered(periods), risk.n_events)
+    ratios = []
+    for window in weights.T:
+        own = window[treatment.order, None] * arms
+        at_risk = risk.mean(own[risk.row]).clip(min=1e-12)
+        control, treated = (in_time @ (own[risk.event_row] * at_risk[:, ::-1] / at_risk.sum(axis=1)[:, None])).T
+        ratios.append(treated / control)
+    return treatment.overall(1, None) * np.transpose(ratios)
 
 
 def measure(name: str, n_datasets: int, seed: int, population: int = POPULATION) -> list[dict[str, Any]]:

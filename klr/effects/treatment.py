@@ -1,11 +1,15 @@
 """A treatment's hazard ratio along a marker, after an interaction test.
 
-Each arm has its own risk sets, and the marker's own effect is in their weights. With O and E a window's observed and
-expected events in one arm, (O / E in the treated arm) / (O / E in the control arm) is 1 wherever the treatment works
-as it does overall, even if that changes over time. Times the overall hazard ratio, it is the local one.
+Where it differs is judged as in the test. Each arm has its own risk sets, and the marker's own effect is in their
+weights. With O and E a window's observed and expected events in one arm, (O / E in the treated arm) / (O / E in the
+control arm) is 1 wherever the treatment works as it does overall, even if that changes over time.
+
+That quotient is no estimate: with a prognostic marker, the arms' baseline hazards absorb much of an interaction.
+So the size comes from `local_ratio`.
 """
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -19,7 +23,8 @@ from klr.effects.baseline import Baseline
 from klr.effects.counts import Counts, WindowBlock, quotient
 from klr.effects.estimate import Arms, Effect
 from klr.effects.known_factors import curvature
-from klr.effects.shares import Tally, find_shares, time_weights
+from klr.effects.local_ratio import LocalRatio
+from klr.effects.shares import Shares, Tally, find_shares, time_weights
 from klr.effects.windows import Windows
 
 
@@ -32,16 +37,16 @@ class Treatment:
         self.members = arms.values[:, None] == arms.distinct()  # rows by arms
         strata = np.zeros(study.n, np.int64) if study.own_stratum is None else study.own_stratum
         # The arms join the covariates, so that each has its own censoring in Fine and Gray's weights.
-        self._order, pooled = replace(study, covariates=_beside(arms, study.covariates)).restratified(strata)
-        self._pooled, self._design = pooled.risk, pooled.design
-        self._model, self._contrasts = self._fit()
+        self.order, pooled = replace(study, covariates=_beside(arms, study.covariates)).restratified(strata)
+        self._pooled_study, self._pooled = pooled, pooled.risk
+        self.model, self._contrasts = self._fit()
 
     def _fit(self) -> tuple[NullModel, Array]:
         """Also the matrix that takes the model's coefficients to the log hazard ratios against the control."""
         blocks = [block for block in (self.study.covariates, self.study.adjust) if block.variables]
         curves = curvature(blocks, self.study.n_events)
-        treated = self.members[self._order, 1:].astype(float)
-        others = np.hstack([*(block.design(block.values) for block in blocks), *curves])[self._order]
+        treated = self.members[self.order, 1:].astype(float)
+        others = np.hstack([*(block.design(block.values) for block in blocks), *curves])[self.order]
         design = np.hstack([treated, standardised(others)])
         try:
             model = fit_null_model(self._pooled, design)
@@ -56,28 +61,38 @@ class Treatment:
             )
         return model, np.linalg.lstsq(design, model.design, rcond=None)[0][: treated.shape[1]]
 
-    def overall(self, arm: int, periods: Windows | None) -> tuple[Array, Array]:
-        """The hazard ratio against the control, and the variance of its logarithm: a row for each time."""
-        model, contrast = self._model, self._contrasts[arm - 1]
+    def reordered(self, periods: Windows) -> Windows:
+        """For the events in the order of the pooled risk sets."""
+        places = np.empty(self.study.n, np.int64)
+        places[self.study.risk.event_row] = periods.place
+        return replace(periods, place=places[self.order[self._pooled.event_row]])
+
+    def local(self, arm: int, windows: Windows, periods: Windows | None, error: float) -> Shares:
+        """The shares whose odds, over the null's, take the ratio over all follow-up to that of each window."""
+        pair = self.members[self.order][:, [arm, 0]].T
+        return find_shares(
+            self._pooled_study,
+            Baseline(self.model.risk, np.ones(self._pooled.n_events), cox=self.model),
+            replace(windows, place=windows.place[self.order]),
+            None if periods is None else self.reordered(periods),
+            error,
+            LocalRatio(self.model, self._contrasts[arm - 1], pair).tally,
+            partial(_fewest, pair),
+        )
+
+    def overall(self, arm: int, periods: Windows | None) -> Array:
+        """The hazard ratio against the control: a row for each time."""
+        model, contrast = self.model, self._contrasts[arm - 1]
         ratio = np.exp(contrast @ model.coefficients)
-        variance = contrast @ np.linalg.solve(information(model.risk, model.design), contrast)
-        if self._design.robust:
-            scores = model.row_scores() @ np.linalg.solve(information(model.risk, model.design), contrast[:, None])
-            variance, independent = np.sum(self._design.by_unit(scores) ** 2), variance
         if periods is None:
-            return np.array([[ratio]]), np.array([[variance]])
-        rows, event_places = self._order[model.risk.event_row], np.empty(self.study.n, np.int64)
-        event_places[self.study.risk.event_row] = np.arange(len(rows))
-        in_time = time_weights(periods, len(rows))[:, event_places[rows]]
+            return np.array([[ratio]])
+        rows = self.order[model.risk.event_row]
+        in_time = time_weights(self.reordered(periods), len(rows))
         pair = self.members[:, [0, arm]].astype(float)
-        means = model.risk.mean(pair[self._order[model.risk.row]])
+        means = model.risk.mean(pair[self.order[model.risk.row]])
         mass = in_time * model.risk.event_weight
         observed, expected = mass @ pair[rows], mass @ means
-        local = quotient(observed[:, 1:] * expected[:, :1], observed[:, :1] * expected[:, 1:], np.nan)
-        noise = quotient((in_time * mass) @ means, expected * np.minimum(expected, observed), np.inf).sum(axis=1)
-        if self._design.robust:
-            noise *= variance / independent
-        return ratio * local, np.maximum(noise, variance)[:, None]
+        return ratio * quotient(observed[:, 1:] * expected[:, :1], observed[:, :1] * expected[:, 1:], np.nan)
 
 
 def estimate_treatment(
@@ -104,28 +119,22 @@ def estimate_treatment(
         )
         seen = treated.observed + control.observed > 0
         null_variance = seen * variance * (null_share * (1 - null_share)) ** 2
-        plain = Counts(block, time_weight * in_arm[0]).observed
-        as_control = control.ratio * treated.expected
-        return Tally(plain, as_control, share, null_share, null_variance, (first - second) * share * (1 - share))
+        scores = (first - second) * share * (1 - share)
+        return Tally(treated.observed, treated.expected, share, null_share, null_variance, scores)
 
-    def fewest(weights: Array, at_risk: Array) -> Array:
-        return ((pair * at_risk) @ weights).min(axis=0)
-
-    shares = find_shares(study, baseline, windows, periods, error, tally, fewest)
-    overall, overall_variance = treatment.overall(arm, periods)
-    known = np.isfinite(overall_variance) & (overall > 0)
-    shares = replace(shares, share=np.where(known, shares.share, np.nan))
-    # Whether it differs from the overall ratio needs no more. Its own limits also carry that ratio's uncertainty.
-    balance = np.fmax(shares.share * (1 - shares.share), shares.null_share * (1 - shares.null_share))
-    trials = shares.trials / (1 + shares.trials * balance * np.where(known, overall_variance, 0))
-    limits = replace(shares, trials=trials, null_trials=trials).limits
+    side = find_shares(study, baseline, windows, periods, error, tally, partial(_fewest, pair)).side
+    local, constant = treatment.local(arm, windows, periods, error), treatment.overall(arm, None)
     with np.errstate(divide="ignore", invalid="ignore"):
-        ratio, lower, upper = (overall * _odds(one) / _odds(shares.null_share) for one in (shares.share, *limits))
-        expected = np.where(ratio > 0, shares.observed / ratio, shares.expected / overall)
+        ratio, lower, upper = (constant * _odds(one) / _odds(local.null_share) for one in (local.share, *local.limits))
+    reference = np.broadcast_to(treatment.overall(arm, periods), ratio.shape)
+    side = side * (np.where(side > 0, ratio > reference, ratio < reference) & (reference > 0))
     where = (variable, windows.points, windows.width == 0, None if periods is None else periods.points)
     arms = Arms(treatment.name, treatment.labels[arm], treatment.labels[0], treatment.measure)
-    reference = np.broadcast_to(overall, ratio.shape)
-    return Effect(*where, shares.observed, expected, ratio, lower, upper, reference, shares.side, arms)
+    return Effect(*where, local.observed, local.expected / constant, ratio, lower, upper, reference, side, arms)
+
+
+def _fewest(pair: Array, weights: Array, at_risk: Array) -> Array:
+    return ((pair * at_risk) @ weights).min(axis=0)
 
 
 def _beside(arms: Column, covariates: Covariates) -> Covariates:

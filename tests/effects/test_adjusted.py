@@ -82,3 +82,25 @@ def test_subgroups_hazard_ratios_and_limits_are_near_coxphs(rscript):
     assert table["overall"][::2].tolist() == pytest.approx(theirs["overall"][:2], rel=1e-5)
     assert table.loc[1, ["lower", "upper"]].tolist() == pytest.approx(theirs["limits"][0], rel=0.1)
     assert [ax.get_ylabel() for ax in result.plot_effect()] == ["positive, for drug", "positive, for other"]
+
+
+@pytest.mark.filterwarnings("ignore:With sampling weights")
+@pytest.mark.parametrize("design", [{}, {"cluster": "id"}, {"weights": "w", "weight_type": "sampling"}])
+def test_a_prognostic_marker_does_not_shrink_the_subgroups_ratios(rscript, design):
+    rng, n = np.random.default_rng(0), 3000
+    stage, z = rng.integers(3, size=n), rng.normal(size=n)
+    arm = (z + rng.normal(size=n) > 0) * 1
+    hazard = np.exp(1.5 * stage + 0.3 * z) * np.array([0.5, 0.5, 1.5])[stage] ** arm
+    data = pd.DataFrame(followed(rng, rng.exponential(size=n) / hazard, stage=stage, arm=arm, z=z))
+    data = data.assign(status=data["status"] * 1, id=np.arange(n) // 3, w=rng.uniform(1, 4, n) ** ("weights" in design))
+    code = """
+        fit <- coxph(Surv(time, status) ~ arm:factor(stage) + z + strata(stage), d, weights = w, robust = TRUE)
+        limits <- unname(exp(confint(fit, 2:4, level = 1 - 0.05 / 3)))
+        list(ratio = unname(exp(coef(fit)[2:4])), lower = limits[, 1], upper = limits[, 2])
+    """
+    result = klr.interaction_logrank(
+        "Surv(time, status) ~ factor(stage)", data, by="arm", adjust="z", **design, **QUICK
+    )
+    table = result.effect()
+    for name, theirs in rscript(code, d=data).items():
+        assert table[name].tolist() == pytest.approx(theirs, rel=0.07)
