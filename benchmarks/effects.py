@@ -15,8 +15,8 @@ from benchmarks.effect_cases import CASES, Case
 from benchmarks.markdown import print_table
 from klr._warnings import collect_warnings
 from klr.core.runtime.jit import Array
+from klr.data.build import build_study
 from klr.data.frame import adjusted_by
-from klr.data.study import build_study
 from klr.effects.estimate import Effect
 from klr.effects.shares import time_weights
 from klr.effects.treatment import Treatment

@@ -10,8 +10,9 @@ from klr._typing import Adjust, Data, Formula
 from klr._warnings import collect_warnings, warn
 from klr.core.risk.coxfit import DivergenceError, fit_null_model, varying_basis
 from klr.core.runtime.jit import Array
+from klr.data.build import build_study
 from klr.data.covariates import Covariates, standardised
-from klr.data.study import Study, build_study
+from klr.data.study import Study
 from klr.formula.model import model_frame
 from klr.inference.analysis import require_covariates
 from klr.results.plain import Plain

@@ -27,10 +27,10 @@ from klr._typing import (
 )
 from klr._warnings import collect_warnings, warn
 from klr.core.runtime.progress import track
+from klr.data.build import build_study
 from klr.data.column import LOGICAL_LEVELS, Column, crossed
 from klr.data.designs import DesignRequest
 from klr.data.frame import Terms, adjusted_by
-from klr.data.study import build_study
 from klr.effects.baseline import baseline_of
 from klr.effects.direction import direction_and_size
 from klr.formula.model import model_frame

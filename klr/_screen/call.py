@@ -31,9 +31,9 @@ from klr._typing import (
 )
 from klr._warnings import collect_warnings, warn
 from klr.data.alignment import check_rows
+from klr.data.build import build_study
 from klr.data.designs import DesignRequest
 from klr.data.frame import ModelFrame, adjusted_by
-from klr.data.study import build_study
 from klr.formula.model import outcome_frame, outcome_labels
 from klr.inference.family import chosen_family
 from klr.inference.null_fit import NullFit

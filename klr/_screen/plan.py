@@ -9,9 +9,10 @@ import numpy as np
 from klr._screen.sources import Reader
 from klr._warnings import collect_warnings
 from klr.core.runtime.jit import Array
+from klr.data.build import build_study
 from klr.data.column import Column
 from klr.data.frame import ModelFrame, Terms
-from klr.data.study import Study, build_study
+from klr.data.study import Study
 from klr.inference.family import Family
 from klr.inference.null_fit import NullFit
 from klr.inference.options import Options

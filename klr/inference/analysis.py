@@ -9,8 +9,9 @@ import numpy as np
 from klr._warnings import warn
 from klr.core.runtime.jit import Array
 from klr.core.runtime.workers import Workers
+from klr.data.build import build_study
 from klr.data.frame import ModelFrame
-from klr.data.study import Study, build_study
+from klr.data.study import Study
 from klr.inference.beyond_floor import asymptotic_pvalue, with_corrected_tail, with_far_tail
 from klr.inference.choose_null import NullChoice, choose_null
 from klr.inference.choose_solver import choose_solver

@@ -10,9 +10,10 @@ from klr._warnings import collect_warnings
 from klr.core.risk.hazard import rows_at_risk
 from klr.core.runtime.jit import Array
 from klr.core.runtime.workers import Workers, slices
+from klr.data.build import build_study
 from klr.data.column import Column, as_column
 from klr.data.covariates import Source, basis_at
-from klr.data.study import Study, build_study
+from klr.data.study import Study
 from klr.data.table import Table, table_of_arrays
 from klr.formula.expressions import evaluate
 from klr.formula.functions import WHOLE_COLUMN_FUNCTIONS

@@ -9,8 +9,9 @@ from klr._messages import whole_number
 from klr._warnings import collect_warnings
 from klr.core.runtime.jit import Array
 from klr.core.solvers.distances import squared_distances
+from klr.data.build import build_study
 from klr.data.covariates import standardised
-from klr.data.study import Study, build_study
+from klr.data.study import Study
 from klr.formula.model import model_frame
 from klr.inference.analysis import require_covariates
 from klr.inference.options import key_and_seed

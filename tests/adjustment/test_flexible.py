@@ -11,7 +11,7 @@ from klr.core.risk.penalised import balancing_weights, penalised_cox
 from klr.core.risk.ranks import Ranks, cosines
 from klr.core.solvers.draws import Multipliers
 from klr.core.tails.chisquare import ChiSquareMixture
-from klr.data.study import build_study
+from klr.data.build import build_study
 from klr.formula.model import model_frame
 from klr.inference.null_fit import NullFit
 from klr.inference.options import key_and_seed

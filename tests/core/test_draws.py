@@ -5,7 +5,7 @@ from scipy import stats
 from klr.core.solvers.draws import Multipliers, draw_permutations, draw_rows
 from klr.core.solvers.hashing import split_mix, unit_uniform
 from klr.core.solvers.row_sampler import RowSampler, whole_tie_spans
-from klr.data.study import build_study
+from klr.data.build import build_study
 from klr.formula.model import model_frame
 from tests import oracle
 

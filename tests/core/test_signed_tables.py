@@ -6,7 +6,7 @@ import pytest
 import klr
 from klr.core.solvers import exact, signed_tables
 from klr.core.solvers.draws import Multipliers
-from klr.data.study import build_study
+from klr.data.build import build_study
 from klr.formula.model import model_frame
 from tests import oracle
 

@@ -12,8 +12,8 @@ from klr.core.solvers.lowrank import FeatureForm
 from klr.core.solvers.permutation import permutation_null
 from klr.core.tails.chisquare import ChiSquareMixture
 from klr.core.tails.spectrum import exact_moments
+from klr.data.build import build_study
 from klr.data.frame import adjusted_by
-from klr.data.study import build_study
 from klr.formula.model import model_frame
 from klr.inference.null_fit import NullFit
 from klr.inference.options import key_and_seed

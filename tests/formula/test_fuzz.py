@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from klr.data.build import build_study
 from klr.data.column import labelled
-from klr.data.study import build_study
 from klr.formula.model import model_frame
 from klr.formula.parser import parse
 

@@ -5,7 +5,7 @@ import pytest
 
 import klr
 from klr.core.solvers.effective_size import neutral_events
-from klr.data.study import build_study
+from klr.data.build import build_study
 from klr.formula.model import model_frame
 from klr.kernels import Gaussian
 from klr.simulate import scenario
