@@ -34,7 +34,8 @@ from klr.data.alignment import check_rows
 from klr.data.build import build_study
 from klr.data.designs import DesignRequest
 from klr.data.frame import ModelFrame, adjusted_by
-from klr.formula.model import outcome_frame, outcome_labels
+from klr.data.outcome import outcome_labels
+from klr.formula.model import outcome_frame
 from klr.inference.family import chosen_family
 from klr.inference.null_fit import NullFit
 from klr.inference.nulls import SaddlepointNull
@@ -123,7 +124,7 @@ def screen(
         source, places = choose_source(own_source, features, feature_names, taken)
         if not isinstance(outcome, ModelFrame) and (source is not own_source or not isinstance(outcome, str)):
             argument = "data" if source is own_source else "features"
-            check_rows(len(frame.outcome.stop.values), outcome_labels(outcome, table), source.outline(), argument)
+            check_rows(len(frame.outcome.stop.values), outcome_labels(outcome, table.given), source.outline(), argument)
         study = build_study(frame)
         NullFit(study, family.time_kernels)  # what is wrong for every feature is said once, now
 

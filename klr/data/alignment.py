@@ -68,7 +68,8 @@ def _reordered(ours: pd.Index, theirs: pd.Index) -> bool:
     return bool(shared.mean() > 0.5 and (ours_text != theirs_text).any())
 
 
-def warn_of_other_order(outcome: list[Labels], table: Any, argument: str) -> None:
+def warn_of_other_order(outcome: list[Labels], table: Any, argument: str, *, square: bool = False) -> None:
+    """A `square` table has the same labels on its columns."""
     index = table.index if isinstance(table, pd.Series | pd.DataFrame) else None
     if not outcome or (len(outcome) == 1 and index is not None and outcome[0].values.equals(index)):
         return
@@ -83,11 +84,12 @@ def warn_of_other_order(outcome: list[Labels], table: Any, argument: str) -> Non
         if _reordered(ours.values, theirs.values):
             ids = "data.index" if ours.column is None else f"data[{ours.column!r}]"
             place = "index" if theirs.column is None else f"column {theirs.column!r}"
+            both = f"{ids}, {ids}" if square else ids
             indexed = "" if theirs.column is None else f".set_index({theirs.column!r})"
             warn(
                 f"The {place} of `{argument}` holds the outcome's row labels in another order "
                 f"({listing(theirs.values[:3])}, ... for {listing(ours.values[:3])}, ...), but rows are matched by "
-                f"position. If the labels name patients, align them first, as in {argument}{indexed}.loc[{ids}]."
+                f"position. If the labels name patients, align them first, as in {argument}{indexed}.loc[{both}]."
             )
             return
 

@@ -88,9 +88,9 @@ def _named(default: str, values: Any) -> Column:
     return as_column(str(getattr(values, "name", None) or default), values)
 
 
-def labels_of(outcome: Any) -> list[Labels]:
-    """The row labels of an outcome given as arrays."""
-    return getattr(outcome, "_labels", [])
+def outcome_labels(outcome: Any, data: Any) -> list[Labels]:
+    """What names the outcome's rows, whether it is a formula on `data` or arrays."""
+    return row_labels(data) if isinstance(outcome, str) else getattr(outcome, "_labels", [])
 
 
 def outcome_of(value: Any) -> Outcome:

@@ -3,10 +3,10 @@
 from dataclasses import replace
 from typing import Any
 
-from klr.data.alignment import row_labels, warn_of_other_order
+from klr.data.alignment import warn_of_other_order
 from klr.data.column import Column, as_column
 from klr.data.designs import DesignColumns, DesignRequest
-from klr.data.outcome import labels_of
+from klr.data.outcome import outcome_labels
 from klr.data.table import Table
 from klr.formula.expressions import evaluate
 from klr.formula.parser import parse
@@ -21,9 +21,7 @@ def design_columns(request: DesignRequest, table: Table, outcome: Any) -> tuple[
         if given is None:
             return None
         if not isinstance(given, str):
-            warn_of_other_order(
-                row_labels(table.given) if isinstance(outcome, str) else labels_of(outcome), given, argument
-            )
+            warn_of_other_order(outcome_labels(outcome, table.given), given, argument)
             names.add(name := str(getattr(given, "name", None) or argument))
             return as_column(name, given)
         names.update({given} if given in table else parse(given).names())

@@ -13,7 +13,7 @@ from klr.data.column import Column, Kind, logical
 from klr.data.describe import is_number
 from klr.formula.arguments import Call, match_arguments
 from klr.formula.factors import cut, interaction
-from klr.formula.operators import TEXT_KINDS, as_labelled, defined, numbers_of
+from klr.formula.operators import TEXT_KINDS, as_labelled, days_of, defined, numbers_of
 from klr.formula.syntax import Node
 
 _ELEMENTWISE: dict[str, Callable[[Array], Array]] = {
@@ -86,6 +86,8 @@ def _ifelse(call: Call) -> Column:
 def _parallel_extreme(call: Call) -> Column:
     arguments, options = call.any_number_of_arguments("na.rm")
     columns = [call.value(argument) for argument in arguments]
+    if any(column.kind == "date" for column in columns):  # as in a cut-off, pmin(exit, '2020-01-31')
+        columns = [Column("", days_of(call.node, one), "date") if one.kind == "text" else one for one in columns]
     keeping, skipping = (np.minimum, np.fmin) if call.node.text == "pmin" else (np.maximum, np.fmax)
     values = reduce(
         skipping if call.flag(options, "na.rm") else keeping, [numbers_of(call.node, one) for one in columns]

@@ -5,11 +5,11 @@ from itertools import product
 from math import prod
 from typing import Any
 
-from klr.data.alignment import Labels, check_rows, row_labels
+from klr.data.alignment import check_rows
 from klr.data.column import Column
 from klr.data.designs import DesignColumns, DesignRequest
 from klr.data.frame import ModelFrame, Terms
-from klr.data.outcome import Outcome, labels_of, make_outcome, outcome_of
+from klr.data.outcome import Outcome, make_outcome, outcome_labels, outcome_of
 from klr.data.table import Table, as_table, table_of_arrays
 from klr.formula.arguments import match_arguments
 from klr.formula.bases import term_columns
@@ -40,7 +40,7 @@ def model_frame(formula: Any, data: Any, adjust: Any = None, request: DesignRequ
     if not isinstance(formula, str):
         table = Table({}) if data is None else table_of_arrays(data, "x")
         outcome = _outcome_of_arrays(formula, request)
-        check_rows(len(outcome.stop.values), labels_of(formula), data, "data")
+        check_rows(len(outcome.stop.values), outcome_labels(formula, data), data, "data")
         adjusted = _adjustment(adjust, table, set(), outcome, formula)
         design, taken = design_columns(request, table, formula)
         covariates = Terms.additive([table[name] for name in table.names if name not in adjusted.names | taken])
@@ -111,11 +111,6 @@ def _frame(
     )
 
 
-def outcome_labels(outcome: Any, table: Table) -> list[Labels]:
-    """What names the outcome's rows, whether it is a formula on `table` or arrays."""
-    return row_labels(table.given) if isinstance(outcome, str) else labels_of(outcome)
-
-
 def _names(outcome: Outcome) -> str:
     return ", ".join(column.name for column in (outcome.start, outcome.stop, outcome.event) if column)
 
@@ -159,7 +154,7 @@ def _adjustment(adjust: Any, table: Table, outcome_names: set[str], outcome: Out
     if isinstance(adjust, list | tuple) and all(isinstance(name, str) for name in adjust):
         return _Side(Terms.additive([table[name] for name in dict.fromkeys(adjust)]), names=set(adjust))
     if not isinstance(adjust, str):
-        check_rows(len(outcome.stop.values), outcome_labels(formula, table), adjust, "adjust")
+        check_rows(len(outcome.stop.values), outcome_labels(formula, table.given), adjust, "adjust")
         columns = table_of_arrays(adjust, "z")
         return _Side(Terms.additive([columns[name] for name in columns.names]))
     tree = parse(adjust)

@@ -85,7 +85,7 @@ def compare(node: Node, left: Column, right: Column) -> Column:
     if not (left.kind in TEXT_KINDS and right.kind in TEXT_KINDS):
         left, right = left.as_written(), right.as_written()
     if "date" in (left.kind, right.kind):
-        first, second = _days(node, left), _days(node, right)
+        first, second = days_of(node, left), days_of(node, right)
     elif left.kind in TEXT_KINDS or right.kind in TEXT_KINDS:
         first, second = _on_common_levels(node, left, right)
     else:
@@ -95,7 +95,7 @@ def compare(node: Node, left: Column, right: Column) -> Column:
     return logical(node.label, np.where(np.isnan(first) | np.isnan(second), np.nan, COMPARISONS[operator](*compared)))
 
 
-def _days(node: Node, column: Column) -> Array:
+def days_of(node: Node, column: Column) -> Array:
     if column.kind == "date":
         return column.values
     if column.kind == "text" and column.values.ndim == 0 and re.fullmatch(r"\d{4}-\d\d-\d\d", column.levels[0]):

@@ -1,12 +1,17 @@
 """Kernels that the user gives as a matrix over the rows of the data."""
 
+from typing import Any
+
 import numpy as np
+import pandas as pd
 
 from klr.core.runtime.jit import Array
 from klr.core.runtime.workers import slices
+from klr.data.alignment import warn_of_other_order
+from klr.data.outcome import outcome_labels
 from klr.data.study import Study
 from klr.kernels.grams import FunctionKernel, check_function_kernel
-from klr.kernels.specs import Precomputed
+from klr.kernels.specs import Precomputed, Single
 
 
 def require_matching_rows(kernel: Precomputed, n_rows: int) -> None:
@@ -15,6 +20,13 @@ def require_matching_rows(kernel: Precomputed, n_rows: int) -> None:
             f"The precomputed matrix has {len(kernel.matrix):,} rows but the data have {n_rows:,}. It needs a "
             "line and a column for every row of the data, in the same order, incomplete rows included."
         )
+
+
+def warn_of_matrices_in_other_order(kernels: list[Single], outcome: Any, data: Any) -> None:
+    for kernel in kernels:
+        if isinstance(kernel, Precomputed) and kernel._labels is not None:
+            labelled = pd.DataFrame(index=kernel._labels)
+            warn_of_other_order(outcome_labels(outcome, data), labelled, "matrix", square=True)
 
 
 def fingerprints(kernel: Precomputed, rows: Array, outcome_ranks: Array) -> Array:

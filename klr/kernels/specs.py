@@ -150,8 +150,11 @@ class Precomputed:
     matrix: Any = field(repr=False)
     _: KW_ONLY
     distances: bool = False
+    _labels: pd.Index | None = field(default=None, init=False, repr=False)
 
     def __post_init__(self) -> None:
+        if isinstance(self.matrix, pd.DataFrame) and not isinstance(self.matrix.index, pd.RangeIndex):
+            object.__setattr__(self, "_labels", self.matrix.index)
         matrix = np.asarray(self.matrix, dtype=float)
         if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
             raise ValueError(f"A precomputed kernel must be a square matrix, but its shape is {matrix.shape}.")

@@ -81,6 +81,17 @@ order_notes <- function(variables, outcome, data, environment) {
   unlist(unname(Map(order_note, names(others), others, list(outcome_labels(outcome, data, environment)))))
 }
 
+matrix_order_note <- function(kernel, outcome, data, environment) {
+  matrix <- if (inherits(kernel, "klr_kernel")) kernel[["matrix"]] else kernel
+  labels <- if (inherits(matrix, "dist")) attr(matrix, "Labels") else if (is.matrix(matrix)) rownames(matrix)
+  # as.matrix() numbers the rows of distances that have no labels.
+  if (is.null(labels) || identical(labels, as.character(seq_along(labels)))) {
+    return(NULL)
+  }
+  note <- order_note("matrix", cbind(stats::setNames(nm = labels)), outcome_labels(outcome, data, environment))
+  if (!is.null(note)) paste(note, "Put its columns in that order too.")
+}
+
 labelled_objects <- function(expressions, data, environment) {
   names <- setdiff(unlist(lapply(expressions, all.vars)), names(data))
   objects <- lapply(stats::setNames(nm = as.character(names)), get0, environment)

@@ -1,8 +1,8 @@
 # Evaluate a formula as survdiff() does, and keep each row's place, so that messages can name it.
 
-model_columns <- function(formula, data, subset, na.action, adjust = NULL, design = NULL) {
+model_columns <- function(formula, data, subset, na.action, adjust = NULL, design = NULL, kernel = NULL) {
   if (is_piped(formula, data)) {
-    return(model_columns(data, formula, subset, na.action, adjust, design))
+    return(model_columns(data, formula, subset, na.action, adjust, design, kernel))
   }
   check_formulas(formula, adjust)
   data <- with_true_values(data)
@@ -47,7 +47,8 @@ model_columns <- function(formula, data, subset, na.action, adjust = NULL, desig
       long_id_notes(c(tested$variables, strata), data, environment(formula), rows$n),
       long_id_notes(adjusted$variables, data, environment(adjust), rows$n),
       order_notes(c(tested$variables, strata), outcome, data, environment(formula)),
-      order_notes(adjusted$variables, outcome, data, environment(adjust))
+      order_notes(adjusted$variables, outcome, data, environment(adjust)),
+      matrix_order_note(kernel, outcome, data, environment(formula))
     )),
     covariates = plain_terms(tested, "x", rows),
     adjust = plain_terms(adjusted, "z", rows),

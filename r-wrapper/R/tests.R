@@ -43,8 +43,9 @@ kernel_logrank <- function(formula, data = NULL, subset = NULL, na.action = getO
                            n_resamples = 9999, rng = NULL, solver = "auto", n_jobs = NULL, adjust_model = "flexible",
                            cluster = NULL, weights = NULL, weight_type = NULL, cause = NULL, censored = NULL,
                            competing = "hazard") {
+  design <- design_arguments(environment())
   call_python("kernel_logrank",
-    frame = model_columns(formula, data, substitute(subset), na.action, adjust, design_arguments(environment())),
+    frame = model_columns(formula, data, substitute(subset), na.action, adjust, design, kernel),
     options = plain_options(
       kernel = kernel, time_kernel = time_kernel,
       null = null, n_resamples = n_resamples, rng = rng, solver = solver, n_jobs = n_jobs,

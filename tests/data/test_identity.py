@@ -105,8 +105,10 @@ def test_row_labels_in_another_order_warn(data):
     ids = [f"P{row:02}" for row in range(N)]
     indexed, genes = data.set_axis(ids), data[["x"]].set_axis(ids).rename(columns={"x": "gene"})
     shuffled = genes.iloc[::-1]
-    outcome = klr.Surv(indexed.time, indexed.status)
+    outcome, matrix = klr.Surv(indexed.time, indexed.status), shuffled @ shuffled.T
+    assert not run("Surv(time, status) ~ 1", indexed, kernel=matrix.loc[ids, ids]).warnings
     for call, cure in [
+        (lambda: run("Surv(time, status) ~ 1", indexed, kernel=matrix), r"matrix.loc\[data.index, data.index"),
         (lambda: run(outcome, shuffled), r"data.loc\["),
         (lambda: run(outcome, shuffled.gene), r"data.loc\["),
         (lambda: run(F, indexed, adjust=shuffled), r"adjust.loc\[data.index\]"),

@@ -97,6 +97,12 @@ def test_capped_follow_up(data):
     assert result.statistic == klr.cox_test("Surv(time, status) ~ age", capped).statistic
 
 
+def test_follow_up_ends_at_a_quoted_date():
+    dates = {"entry": ["2019-12-01", "2019-12-01"], "exit": ["2019-12-11", "2020-06-01"]}
+    data = {name: np.array(values, "datetime64[D]") for name, values in dates.items()}
+    assert computed("pmin(exit, '2020-01-01') - entry", data) == [10, 31]
+
+
 def test_the_witness_does_not_take_the_median_of_new_data(data):
     result = klr.kernel_logrank("Surv(time, status) ~ I(age > median(age))", data, n_resamples=9)
     with pytest.raises(ValueError, match="depends on the whole column"):
