@@ -82,7 +82,7 @@ def _map(ax: Any, panel: Plain, drawn: Plain) -> None:
     if panel["grouped"]:
         ax.invert_yaxis()
     if np.isnan(ratio).any():
-        ax.set_xlabel(f"{ax.get_xlabel()}; grey: too few at risk")
+        ax.set_xlabel(f"{ax.get_xlabel()}; grey: too little data")
     bar = ax.figure.colorbar(mesh, ax=ax, label=literal(drawn["ratio_label"]), extend="both")
     bar.set_ticks(scale["ticks"], labels=scale["labels"])
     bar.minorticks_off()

@@ -19,6 +19,7 @@ _MARKS = {"curve": "Bold", "lines": "Bold", "dots": "Filled", "map": "Outlined"}
 _MOST_RUG_MARKS = 500
 _MOST_LINES = 3
 _LEAST_RANGE = 2.0  # a scale that always reaches 1/2 and 2 keeps a negligible effect from looking dramatic
+_VAGUE = 3.0
 _FURTHEST_LIMIT = 4.0  # times the most extreme estimate
 
 
@@ -76,7 +77,9 @@ def _panel(effects: Effects, effect: Effect) -> Plain:
     panel |= {"time_edges": time_edges, "edges": edges, "outline": _outline(effect.side, time_edges, edges)}
     if effect.grouped and len(values) <= _MOST_LINES:
         return panel | {"kind": "lines", "rug": _rug(event_times.values, tenths[0], tenths[-1])}
-    return panel | {"kind": "map", "grouped": effect.grouped}
+    # A map has no band, so an estimate that could be anything must not get the strongest colour.
+    vague = (effect.lower < 1 / _VAGUE) & (effect.upper > _VAGUE) & (effect.side == 0)
+    return panel | {"kind": "map", "grouped": effect.grouped, "ratio": np.where(vague, np.nan, effect.ratio)}
 
 
 def _counts(effect: Effect) -> tuple[str, ...]:

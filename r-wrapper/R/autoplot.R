@@ -115,5 +115,8 @@ gg_map <- function(drawn) {
       colours = map_colours(), trans = "log", limits = scale$limits, breaks = scale$ticks, labels = scale$labels,
       na.value = masked_colour
     ) +
-    ggplot2::labs(x = time_axis$label, y = NULL, fill = paste(strwrap(drawn$ratio_label, 14), collapse = "\n"))
+    ggplot2::labs(
+      x = paste0(time_axis$label, if (anyNA(cells$ratio)) "; grey: too little data"),
+      y = NULL, fill = paste(strwrap(drawn$ratio_label, 14), collapse = "\n")
+    )
 }

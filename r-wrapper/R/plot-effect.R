@@ -90,7 +90,7 @@ draw_dots <- function(panel, drawn, given) {
 draw_ratio_map <- function(panel, drawn, given) {
   x <- panel$time_axis
   y <- panel$axis
-  x$label <- paste0(x$label, if (anyNA(panel$ratio)) "; grey: too few at risk")
+  x$label <- paste0(x$label, if (anyNA(panel$ratio)) "; grey: too little data")
   draw_axes(x, y, panel, drawn, given, right = 5, downwards = panel$grouped)
   fill_panel(masked_colour)
   scale <- drawn$colour_scale

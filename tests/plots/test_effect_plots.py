@@ -70,3 +70,12 @@ def test_the_centred_witness_is_what_is_plotted(colon, time_kernel):
 def test_the_centred_witness_of_several_covariates_averages_to_zero_among_those_at_risk(colon):
     values = klr.kernel_logrank("Surv(time, status) ~ age + rx", colon).witness([900], colon, centred=True)[0]
     assert values[colon["time"] >= 900].mean() == pytest.approx(0, abs=1e-12)
+
+
+def test_a_map_does_not_colour_what_the_data_cannot_tell(lung):
+    result = klr.kernel_logrank("Surv(time, status) ~ factor(ph.ecog)", lung, n_resamples=9)  # one patient has 3
+    table, ax = result.effect(by_time=True), result.plot_effect(by_time=True)
+    grey = np.ma.getmaskarray(ax.collections[0].get_array()).reshape(4, -1)
+    assert table.query("value == '3'")["ratio"].max() > 3
+    assert grey.all(axis=1).tolist() == grey.any(axis=1).tolist() == [False, False, False, True]
+    assert ax.get_xlabel().endswith("grey: too little data")
