@@ -52,11 +52,11 @@ def share_limits(share: Array, null_share: Array, trials: Array, null_trials: Ar
 
     That is the null's at `null_share`, and passes to that of `trials` over the limit's distance from `share`.
     """
-    near, far = _clopper_pearson(share, null_trials, error), _clopper_pearson(share, trials, error)
+    near, far = clopper_pearson(share, null_trials, error), clopper_pearson(share, trials, error)
     return near + (far - near) * quotient(np.abs(near - null_share), np.abs(near - share), 1.0).clip(max=1)
 
 
-def _clopper_pearson(share: Array, trials: Array, error: float) -> Array:
+def clopper_pearson(share: Array, trials: Array, error: float) -> Array:
     """The number of trials need not be whole."""
     hits = np.clip(share, 0, 1) * trials
     misses = trials - hits

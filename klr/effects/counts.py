@@ -63,13 +63,18 @@ class Counts:
     @cached_property
     def null_variance(self) -> Array:
         """Of observed less expected: for groups, the log-rank test's."""
-        block, design = self.block, self.block.design
+        design = self.block.design
         if not design.robust:
-            return self.time_weight**2 @ block.variances
+            return self.independent_variance
         # The clusters' own scores cannot tell of a window in which none of them had an event.
-        own_weight = block.risk.event_weight if design.counts is None else 1.0
-        least = (self.time_weight**2 * own_weight) @ block.variances
-        return np.maximum((design.by_unit(self.row_scores(1.0)) ** 2).sum(axis=0), least)
+        return np.maximum((design.by_unit(self.row_scores(1.0)) ** 2).sum(axis=0), self.independent_variance)
+
+    @cached_property
+    def independent_variance(self) -> Array:
+        """The null variance if events were independent."""
+        block = self.block
+        own_weight = block.risk.event_weight if block.design.counts is None else 1.0
+        return (self.time_weight**2 * own_weight) @ block.variances
 
     @cached_property
     def ratio(self) -> Array:

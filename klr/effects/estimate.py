@@ -60,7 +60,14 @@ def estimate_effect(
         (expected, null_variance, scores), total = net_counts(counts, baseline), counts.total
         scores += counts.rank_scores(quotient(counts.observed, expected, 1.0))
         share, null_share = counts.observed / total, expected / total
-        return Tally(plain.observed, plain.expected, share, null_share, free * null_variance / total**2, scores / total)
+        own = Tally(plain.observed, plain.expected, share, null_share, free * null_variance / total**2, scores / total)
+        if not study.design.robust:
+            return own
+        # The clusters' scores grow with the events that were seen, so they are scaled back to those expected.
+        scale = quotient(null_share * (1 - null_share), share * (1 - share), 1.0)
+        return own._replace(
+            inward=np.maximum(scale, quotient(counts.independent_variance, null_variance, 1.0)).clip(0, 1)
+        )
 
     def fewest(weights: Array, at_risk: Array) -> Array:
         inside = at_risk @ weights

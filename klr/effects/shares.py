@@ -11,7 +11,7 @@ from klr.core.runtime.jit import Array
 from klr.core.runtime.workers import slices
 from klr.core.solvers.leverage import LARGEST, Exposure
 from klr.data.study import Study
-from klr.effects.band import error_per_window, share_limits
+from klr.effects.band import clopper_pearson, error_per_window, share_limits
 from klr.effects.baseline import Baseline
 from klr.effects.counts import WindowBlock
 from klr.effects.uncertainty import spread
@@ -30,6 +30,7 @@ class Tally(NamedTuple):
     null_share: Array
     null_variance: Array  # of the share
     row_scores: Array  # rows by windows: the influence on the share
+    inward: Array | None = None  # multiplies `null_variance` for the limit on the null's side
 
 
 @dataclass(frozen=True)
@@ -42,12 +43,15 @@ class Shares:
     null_share: Array
     trials: Array
     null_trials: Array
+    outer_trials: Array  # for the limit on the other side of the estimate from the null
     error: float  # of one window
 
     @property
     def limits(self) -> Array:
         """Lower, then upper."""
         limits = share_limits(self.share, self.null_share, self.trials, self.null_trials, self.error)
+        outward = np.array([self.share < self.null_share, self.share > self.null_share])
+        limits = np.where(outward, clopper_pearson(self.share, self.outer_trials, self.error), limits)
         return np.where(np.isnan(self.share), np.nan, limits)
 
     @property
@@ -87,8 +91,8 @@ def find_shares(
     `fewest(weights, at_risk)` gives the rows at risk on the smaller side of each window's comparison.
     """
     in_time = time_weights(periods, baseline.risk.n_events)
-    columns = np.zeros((6, len(in_time), len(windows)))
-    observed, expected, share, null_share, trials, null_trials = columns
+    columns = np.zeros((7, len(in_time), len(windows)))
+    observed, expected, share, null_share, trials, null_trials, outer_trials = columns
     subjects = 1 if study.design.counts is None else study.design.counts
     scores: list[list[Array]] = [[] for _ in in_time]
     for chosen in slices(len(windows), max(_VALUES_A_BLOCK // study.n, 1)):
@@ -96,7 +100,10 @@ def find_shares(
         kept = 1 - _absorbed(study, block) if study.design.robust else 1.0
         for t, time_weight in enumerate(in_time):
             own = tally(block, time_weight)
-            found = spread(own.share, own.null_share, own.null_variance, own.row_scores, baseline, study.design)
+            rest = (own.row_scores, baseline, study.design)
+            found = outer = spread(own.share, own.null_share, own.null_variance, *rest)
+            if own.inward is not None:
+                found = spread(own.share, own.null_share, own.null_variance * own.inward, *rest)
             columns[:, t, chosen] = (
                 own.observed,
                 own.expected,
@@ -104,6 +111,7 @@ def find_shares(
                 own.null_share,
                 found.trials * kept,
                 found.null_trials * kept,
+                outer.trials * kept,
             )
             scores[t].append(found.scores)
             if periods is not None:  # a window of time must not carry an estimate to where there is nothing to compare
@@ -112,4 +120,5 @@ def find_shares(
     known = trials > 0
     columns[:2] *= study.design.weight_unit
     rate = error_per_window(np.hstack([part for row in scores for part in row])[:, known.ravel()], error)
-    return Shares(observed, expected, np.where(known, share.clip(0, 1), np.nan), null_share, trials, null_trials, rate)
+    share = np.where(known, share.clip(0, 1), np.nan)
+    return Shares(observed, expected, share, null_share, trials, null_trials, outer_trials, rate)

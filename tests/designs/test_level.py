@@ -59,3 +59,8 @@ def test_few_clusters_a_dominant_one_and_a_heavy_row_are_warned_of():
     assert "One cluster holds" in warnings(cluster=data["id"].clip(max=30))
     assert "One row has 33% of all the weight" in warnings(weights=[200] + [1] * 399, weight_type="sampling")
     assert "too small here" in warnings(cluster="id", adjust="strata(id %/% 2)", null="asymptotic")
+
+
+def test_the_band_finds_a_large_excess_in_a_few_clusters():
+    (cell,) = cells_of("recurrent events, 8 of 80 exposed", ["band"], 40, 0, 2.0)
+    assert cell["at 0.05"] > 0.3
