@@ -97,6 +97,7 @@ def fit_flexible(study: Study, model: NullModel) -> FlexibleAdjustment:
     strata = np.zeros(study.n, np.int64) if study.stratum is None else study.stratum
     counts, weights, n = study.design.counts, study.risk.case_weight, study.risk.size
     sizes, events, n_events = np.bincount(strata), study.event * weights, study.risk.event_weight.sum()
+    subjects = np.ones(study.n) if counts is None else counts
     # A stratum tells as much about the slopes that matter as it has events.
     rates = np.bincount(strata, events) / np.bincount(strata, weights) * n / n_events
     row_weights = rates[strata] * weights
@@ -110,16 +111,16 @@ def fit_flexible(study: Study, model: NullModel) -> FlexibleAdjustment:
         penalty = _penalty_within(information[n_linear:], repeats[n_linear:], least, cost)
         return np.append(np.zeros(n_linear), penalty)
 
-    information, repeats = variances * n_events / n, _design_effects(basis, row_weights, study.design.cluster)
+    information = variances * n_events / n
+    repeats = _design_effects(basis, row_weights, subjects, study.design.cluster)
     hazard_penalty = penalties(information, repeats, HAZARD_PENALTY * _ridge(study), HAZARD_COST * n_events)
     risk = penalised_cox(study.risk, risk_score, basis, hazard_penalty, information)
     event_weights = _event_weights(study, risk, basis, information, repeats)
 
     # Splitting follow-up into rows adds no events, but it does repeat the covariates that the regression sees.
     subject = subject if study.design.ordinary else None
-    repeats = repeats if subject is None else _design_effects(basis, row_weights, subject)
+    repeats = repeats if subject is None else _design_effects(basis, row_weights, subjects, subject)
     inverse = 1 / (variances + penalties(variances, repeats, REGRESSION_PENALTY, REGRESSION_COST * (n - len(sizes))))
-    subjects = np.ones(study.n) if counts is None else counts
     kept = partial(_kept_variance, basis, variances, inverse, row_weights, subjects, row_weights.sum() - rates.sum())
     split = None if subject is None else (subject, kept(repeats))
     return FlexibleAdjustment(
@@ -127,13 +128,13 @@ def fit_flexible(study: Study, model: NullModel) -> FlexibleAdjustment:
     )
 
 
-def _design_effects(basis: Array, row_weights: Array, cluster: Array | None) -> Array:
+def _design_effects(basis: Array, row_weights: Array, subjects: Array, cluster: Array | None) -> Array:
     """For each function, how many rows may tell no more than one: a cluster's size, if it is constant there."""
     if cluster is None:
         return np.ones(basis.shape[1])
     weighted = basis * row_weights[:, None]
     return np.maximum(
-        ((summing(cluster) @ weighted) ** 2).sum(axis=0) / np.maximum((weighted**2).sum(axis=0), 1e-300), 1
+        ((summing(cluster) @ weighted) ** 2).sum(axis=0) / np.maximum(1 / subjects @ weighted**2, 1e-300), 1
     )
 
 

@@ -63,6 +63,15 @@ def test_with_clusters_and_with_competing_risks(options):
     assert (found.statistic, found.pvalue) == pytest.approx((expected.statistic, expected.pvalue), rel=1e-6)
 
 
+@pytest.mark.parametrize("options", [{"adjust": "z"}, {"by": "arm"}])
+def test_with_clusters_and_the_flexible_adjustment(options):
+    table, subjects = (one.assign(id=(one["w"] * 40).astype(int)) for one in table_and_subjects(3))
+    test = klr.interaction_logrank if "by" in options else klr.kernel_logrank
+    found = test("Surv(time, status) ~ x + cluster(id)", table, null="asymptotic", **options, **COUNTED)
+    expected = test("Surv(time, status) ~ x + cluster(id)", subjects, null="asymptotic", **options)
+    assert (found.statistic, found.pvalue) == pytest.approx((expected.statistic, expected.pvalue), rel=1e-3)
+
+
 @pytest.mark.parametrize("options", [{}, {"adjust": "z"}, {"adjust": "z", "adjust_model": "cox"}, {"by": "arm"}])
 def test_effects_and_curves(options):
     table, subjects = table_and_subjects(4)
