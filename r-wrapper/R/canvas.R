@@ -15,11 +15,14 @@ map_colours <- function() {
 
 masked_colour <- "grey73"
 
-draw_legend <- function(place, labels, title) {
-  count <- length(labels)
-  graphics::legend(place, legend = labels, title = title, col = line_colours(count), lty = line_types(count),
-    lwd = 2, bty = "n", cex = 0.8
-  )
+# A value for each line. `given` holds the user's arguments, whose col, lty and lwd replace the defaults.
+line_styles <- function(count, given = list()) {
+  usual <- list(col = line_colours(count), lty = line_types(count), lwd = 2)
+  lapply(utils::modifyList(usual, given[intersect(names(given), names(usual))]), rep_len, count)
+}
+
+draw_legend <- function(place, labels, title, styles = line_styles(length(labels))) {
+  do.call(graphics::legend, c(list(place, legend = labels, title = title, bty = "n", cex = 0.8), styles))
 }
 
 # Returns the parameters to restore. One panel leaves the user's own layout alone.
@@ -30,7 +33,7 @@ split_into_panels <- function(count) {
 # `given` holds the user's arguments, such as main and xlim, which replace the defaults.
 draw_frame <- function(given, caption = character(), ...) {
   settings <- utils::modifyList(list(x = NA, y = NA, type = "n", las = 1, ...), given)
-  do.call(plot, settings[names(settings) != "main"], quote = TRUE)
+  do.call(plot, settings[!names(settings) %in% c("main", "col", "lty", "lwd")], quote = TRUE)
   lines <- unlist(lapply(caption, strwrap, graphics::par("pin")[[1]] / graphics::strwidth("n", "inches", cex = 0.75)))
   for (k in seq_along(lines)) {
     graphics::mtext(rev(lines)[[k]], line = 0.8 * k - 0.6, adj = 0, cex = 0.75 * graphics::par("cex"))

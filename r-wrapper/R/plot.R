@@ -15,6 +15,7 @@
 #' @param adjusted After an adjusted test, standardise the curves to all subjects' known factors?
 #' @param bands Draw pointwise 95% confidence limits?
 #' @param ... Graphical arguments for the frame, such as `main`, `xlab`, `ylab`, `xlim` and `ylim`.
+#'   `plot_curves()` also takes `col`, `lty` and `lwd` for its curves.
 #' @return The values that were drawn, invisibly.
 #' @examplesIf klr_available() && requireNamespace("survival")
 #' result <- kernel_logrank(Surv(time, status) ~ age, survival::colon, subset = etype == 2, rng = 1)
@@ -98,31 +99,32 @@ plot_curves <- function(result, by = NULL, kind = "survival", quantiles = 4, adj
     xlim = drawn$time_limits, ylim = range(0, heights, finite = TRUE),
     xaxt = "n", xlab = drawn$time_name, ylab = drawn$axis_label
   )
+  styles <- line_styles(count, list(...))
   for (k in seq_len(count)) {
-    draw_steps(curves[[k]], line_colours(count)[[k]], line_types(count)[[k]], bands)
+    draw_steps(curves[[k]], lapply(styles, `[[`, k), bands)
   }
-  draw_numbers_at_risk(drawn, labels)
-  draw_legend(if (drawn$rising) "topleft" else "bottomleft", labels, drawn$by)
+  draw_numbers_at_risk(drawn, labels, styles$col)
+  draw_legend(if (drawn$rising) "topleft" else "bottomleft", labels, drawn$by, styles)
   invisible(drawn)
 }
 
-draw_steps <- function(curve, colour, type, bands) {
+draw_steps <- function(curve, style, bands) {
   if (bands) {
     held <- function(values) utils::head(rep(values, each = 2), -1)
-    draw_band(rep(curve$times, each = 2)[-1], held(curve$lower), held(curve$upper), colour)
+    draw_band(rep(curve$times, each = 2)[-1], held(curve$lower), held(curve$upper), style$col)
   }
-  graphics::lines(curve$times, curve$values, "s", col = colour, lty = type, lwd = 2)
-  graphics::points(curve$censored_times, curve$censored_values, pch = 3, cex = 0.5, col = colour)
+  graphics::lines(curve$times, curve$values, "s", col = style$col, lty = style$lty, lwd = style$lwd)
+  graphics::points(curve$censored_times, curve$censored_values, pch = 3, cex = 0.5, col = style$col)
 }
 
-draw_numbers_at_risk <- function(drawn, labels) {
+draw_numbers_at_risk <- function(drawn, labels, colours) {
   shown <- drawn$ticks == clamp(drawn$ticks, graphics::par("usr")[1:2])
   graphics::axis(1, drawn$ticks)
   margin <- graphics::grconvertX(-0.03, "npc")
   size <- 0.8 * graphics::par("cex")
   graphics::mtext("at risk", 1, line = 4, at = margin, adj = 1, cex = size, font = 2)
   for (k in seq_along(labels)) {
-    graphics::mtext(labels[[k]], 1, line = 4 + k, at = margin, adj = 1, cex = size, col = line_colours(k)[[k]])
+    graphics::mtext(labels[[k]], 1, line = 4 + k, at = margin, adj = 1, cex = size, col = colours[[k]])
     graphics::mtext(ifelse(shown, drawn$curves[[k]]$at_risk, ""), 1, line = 4 + k, at = drawn$ticks, cex = size)
   }
 }

@@ -27,7 +27,8 @@ plot_curves(
 
 \item{component}{A row of \code{result$components}. By default, the one with the smallest p-value.}
 
-\item{...}{Graphical arguments for the frame, such as \code{main}, \code{xlab}, \code{ylab}, \code{xlim} and \code{ylim}.}
+\item{...}{Graphical arguments for the frame, such as \code{main}, \code{xlab}, \code{ylab}, \code{xlim} and \code{ylim}.
+\code{plot_curves()} also takes \code{col}, \code{lty} and \code{lwd} for its curves.}
 
 \item{by}{The covariate whose levels or quantiles group the rows. By default, the first.}
 

@@ -45,6 +45,14 @@ test_that("broom's tables have nobs and the components", {
   expect_equal(broom::tidy(result)$p.value, result$p.value)
 })
 
+test_that("curves take the user's colours", {
+  needs_python()
+  pdf(file <- tempfile(), compress = FALSE)
+  plot_curves(kernel_logrank(Surv(time, status) ~ sex, lung, rng = 1), col = c("red", "blue"), lwd = 1)
+  dev.off()
+  expect_true(all(c("1.000 0.000 0.000 SCN", "0.000 0.000 1.000 SCN") %in% readLines(file, warn = FALSE)))
+})
+
 test_that("plots honour main, xlab and xlim", {
   needs_python()
   result <- kernel_logrank(Surv(time, status) ~ age, lung, rng = 1)
