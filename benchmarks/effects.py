@@ -28,7 +28,7 @@ from klr.results.plain import plain_study
 
 SEED = 2027
 POPULATION = 400_000
-FEWER_BY_TIME = 4
+FEWER_BY_TIME = 2
 
 
 def effects_of(case: Case, rng: np.random.Generator, n: int) -> Effects:
@@ -110,7 +110,7 @@ def print_summary(cells: pd.DataFrame) -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--n-datasets", type=int, default=600)
+    parser.add_argument("--n-datasets", type=int, default=1000)
     wanted = parser.parse_args().n_datasets
     table = pd.DataFrame([row for name in CASES for row in measure(name, wanted, SEED)])
     write_cells("effects", table)
