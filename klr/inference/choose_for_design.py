@@ -24,8 +24,6 @@ def robust_null(requested: Null | None, problem: Problem) -> tuple[Null, str]:
     cause = cause if design.cluster is None else "clusters"
     n_units = design.n_clusters or problem.study.n_subjects
     _warn_of_few_units(design)
-    if problem.study.by is not None and design.weight_type == "sampling":
-        warn("With sampling weights, the interaction test's p-value can be somewhat too small. Distrust one near 0.05.")
     if isinstance(requested, RiskSetNull):
         raise ValueError(
             f'null="riskset" takes the rows at risk as independent and alike, which is unsound with {cause}. '

@@ -1,5 +1,4 @@
 import json
-from contextlib import nullcontext
 
 import pytest
 
@@ -28,8 +27,7 @@ def test_the_flags_give_the_librarys_result(mgus, capsys, command, function, mor
     options |= {"cause": "death", "censored": "censored", "competing": "incidence"} | more
     flags = [f"--{name.replace('_', '-')}={value}" for name, value in options.items()]
     assert main([command, mgus[0], "Surv(months, first) ~ hgb", "--json", *flags]) == 0
-    with pytest.warns(klr.KlrWarning, match="sampling weights, the interaction") if more else nullcontext():
-        expected = function("Surv(months, first) ~ hgb", mgus[1], **options)
+    expected = function("Surv(months, first) ~ hgb", mgus[1], **options)
     assert json.loads(capsys.readouterr().out) == expected.to_dict() | {"subset": None}
 
 
