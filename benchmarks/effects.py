@@ -13,18 +13,18 @@ from scipy.special import ndtr
 from benchmarks.cells import write_cells
 from benchmarks.effect_cases import CASES, Case
 from benchmarks.markdown import print_table
-from klr._warnings import collect_warnings
 from klr.core.runtime.jit import Array
 from klr.data.build import build_study
 from klr.data.frame import adjusted_by
 from klr.effects.estimate import Effect
 from klr.effects.shares import time_weights
+from klr.effects.table import Effects
 from klr.effects.treatment import Treatment
 from klr.effects.windows import Windows, group_windows, is_grouping, time_windows, value_windows
 from klr.formula.arms import with_arms
 from klr.formula.model import model_frame
-from klr.results.effects import Effects
-from klr.results.plain import plain_study
+from klr.storage.plain import plain_study
+from klr.support.warnings import collect_warnings
 
 SEED = 2027
 POPULATION = 400_000

@@ -3,16 +3,19 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from klr import _startup, datasets, kernels  # noqa: F401
-from klr._cox import CoxTestResult, cox_test
-from klr._logrank import adaptive_logrank, check_cox, interaction_logrank, kernel_logrank, omnibus_logrank
-from klr._pairwise import pairwise_logrank
-from klr._screen import screen
+from klr.support import startup as _startup  # noqa: F401  # before anything slow
+
+# isort: split
+from klr import datasets, kernels
 from klr._version import __version__
-from klr._warnings import KlrWarning
+from klr.api.cox import CoxTestResult, cox_test
+from klr.api.logrank import adaptive_logrank, check_cox, interaction_logrank, kernel_logrank, omnibus_logrank
+from klr.api.pairwise import pairwise_logrank
 from klr.data.outcome import Surv
 from klr.files.reader import read_table
 from klr.results.result import KernelLogrankResult
+from klr.screening import screen
+from klr.support.warnings import KlrWarning
 
 if TYPE_CHECKING:
     from klr import r, simulate

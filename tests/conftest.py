@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 
 import klr
-from klr.embedded_r.session import interface
+from klr.data.from_r.session import interface
 
 ROOT = Path(__file__).parents[1]
 os.environ["KLR_OFFLINE"] = "1"

@@ -2,8 +2,8 @@ from typing import get_args
 
 from mypy import api
 
-from klr._typing import NullName
 from klr.inference.nulls import NULL_CHOICES
+from klr.support.types import NullName
 
 PROGRAM = """
 import numpy as np

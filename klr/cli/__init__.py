@@ -6,10 +6,10 @@ import sys
 from collections.abc import Sequence
 from concurrent.futures import BrokenExecutor
 
-from klr._startup import hand_over, print_warning
-from klr._warnings import collect_all_warnings
 from klr.cli.arguments import build_parser
 from klr.cli.designs import with_flags
+from klr.support.startup import hand_over, print_warning
+from klr.support.warnings import collect_all_warnings
 
 _POINTER = re.compile(r"\n    (.*)\n    ( *)\^ \((character \d+)\)$")
 

@@ -7,8 +7,7 @@ from typing import Any
 import pandas as pd
 
 import klr
-from klr._logrank import run_test
-from klr._warnings import collect_warnings, warn
+from klr.api.logrank import run_test
 from klr.cli.designs import design_options
 from klr.cli.out_file import check_output, check_table_output, write_table
 from klr.cli.output import as_json, records, write
@@ -18,6 +17,7 @@ from klr.data.designs import DesignRequest
 from klr.data.table import Table
 from klr.inference.family import chosen_family
 from klr.inference.options import check_options
+from klr.support.warnings import collect_warnings, warn
 
 
 def test(arguments: Namespace) -> None:

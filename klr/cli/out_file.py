@@ -8,9 +8,9 @@ from typing import Any
 
 import pandas as pd
 
-from klr._atomic import replacing, require_writable
-from klr._extras import require
 from klr.cli.output import as_csv, records, write
+from klr.support.atomic import replacing, require_writable
+from klr.support.extras import require
 
 _NOT_WRITTEN = (
     *(".xls", ".xlsm", ".xlsb", ".ods", ".pdf", ".docx", ".gz", ".bz2", ".xz", ".zip"),

@@ -6,8 +6,8 @@ from typing import Any
 
 import pandas as pd
 
-from klr._atomic import replacing
-from klr.results.result import FORMAT_VERSION
+from klr.storage.version import FORMAT_VERSION
+from klr.support.atomic import replacing
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 

@@ -9,8 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from klr._messages import listing
-from klr._warnings import warn
 from klr.data.table import Table
 from klr.files.join import join_features
 from klr.files.reader import open_table
@@ -18,6 +16,8 @@ from klr.files.settings import DATE_ORDERS, Settings
 from klr.files.table import ROW_NAMES, FileTable
 from klr.formula.expressions import evaluate
 from klr.formula.parser import parse
+from klr.support.messages import listing
+from klr.support.warnings import warn
 
 FILE_HELP = "CSV, TSV, text, Excel, Parquet, Feather, Stata, SPSS, SAS, RDS or RData; - for standard input"
 # The arguments that are written as formulas. A column that another one names costs a further pass over the file.

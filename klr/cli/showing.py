@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from klr._atomic import replacing
-from klr._extras import require
 from klr.cli.out_file import check_table_output, write_table
 from klr.cli.output import as_json, records, write
 from klr.results.result import KernelLogrankResult
+from klr.support.atomic import replacing
+from klr.support.extras import require
 
 _PLOT_SUFFIXES = (".png", ".pdf", ".svg")
 _PLOTS: dict[str, Callable[[KernelLogrankResult, Namespace], Any]] = {

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from klr._messages import listing
-from klr._warnings import warn
+from klr.support.messages import listing
+from klr.support.warnings import warn
 
 _ID_NAME = re.compile(r"(?i)id$|^id|patient|subject|sample|barcode")
 _MOST_ID_COLUMNS = 5

@@ -5,8 +5,6 @@ from functools import partial
 
 import numpy as np
 
-from klr._messages import listing
-from klr._warnings import warn
 from klr.core.risk.ordering import argsort, break_ties
 from klr.core.runtime.jit import Array
 from klr.data.causes import describe_causes
@@ -14,13 +12,14 @@ from klr.data.column import Column
 from klr.data.covariates import check_covariates
 from klr.data.describe import describe_rows
 from klr.data.designs import RowDesign, describe_design
-from klr.data.doubts import warn_of_lost_censoring, warn_of_missing_spellings
+from klr.data.doubts import voice_doubts
 from klr.data.follow_up import joined
 from klr.data.frame import ModelFrame
 from klr.data.outcome import Outcome, merge_rounding
-from klr.data.status import Tally, no_events, tallies, warn_of_doubtful_status
+from klr.data.status import no_events, tallies
 from klr.data.study import Study
 from klr.data.table import require_same_length
+from klr.support.messages import listing
 
 
 def build_study(
@@ -56,7 +55,7 @@ def build_study(
             [],
         )
     if not frame.vetted:
-        _voice_doubts(frame, rows, counted, n_dropped)
+        voice_doubts(frame, rows, counted, n_dropped)
     given_start, joined_rows = None if outcome.start is None else used(outcome.start), None
     if given_start is not None and _counts_subjects(frame) and last_key is None:
         last, given_start = _whole_follow_up(frame, rows, given_start)
@@ -132,18 +131,6 @@ def _whole_follow_up(frame: ModelFrame, rows: Array, start: Array) -> tuple[Arra
     keys = [column.values[rows] for column in alike] + [design.weights_of(rows), design.clusters_of(rows)]
     ended = (outcome.event.values if outcome.rival is None else outcome.event.values + outcome.rival.values)[rows] > 0
     return joined([key for key in keys if key is not None], start, outcome.stop.values[rows], ended)
-
-
-def _voice_doubts(frame: ModelFrame, rows: Array, counted: list[Tally], n_dropped: int) -> None:
-    for note in frame.notes:
-        warn(note)
-    for tally in counted:
-        warn_of_doubtful_status(tally, as_it_is=tally.column.name == frame.outcome.event.name)
-    if n_dropped:
-        warn_of_lost_censoring(frame, rows)
-    if not frame.missing_settled:
-        for column in frame.columns + frame.text:
-            warn_of_missing_spellings(column, rows)
 
 
 def _complete_rows(frame: ModelFrame) -> tuple[Array, int]:

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from klr._messages import format_value, listing, suggestion
-from klr._warnings import warn
 from klr.core.runtime.jit import Array
 from klr.data.column import Column, logical
 from klr.data.status import Tally
 from klr.data.vocabulary import is_cdisc_flag, is_unknown_code, meaning_of
+from klr.support.messages import format_value, listing, suggestion
+from klr.support.warnings import warn
 
 _MOST_CAUSES = 200
 _LOST = re.compile(r"lost|ltfu|withdr|drop.?out|emigra", re.IGNORECASE)

@@ -8,10 +8,10 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 import pandas as pd
 
-from klr._messages import format_value
-from klr._warnings import warn
 from klr.core.runtime.jit import Array
 from klr.data.splines import Polynomial, Spline
+from klr.support.messages import format_value
+from klr.support.warnings import warn
 
 Kind = Literal["number", "date", "logical", "text", "factor", "ordered"]
 LOGICAL_LEVELS = ("FALSE", "TRUE")

@@ -8,14 +8,14 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from klr._messages import check_choice, listing
-from klr._warnings import warn
 from klr.core.runtime.jit import Array
 from klr.core.runtime.memory import require_memory
 from klr.data.column import Column
 from klr.data.dates import are_dates
 from klr.data.describe import describe_rows, is_number
 from klr.data.frame import Terms
+from klr.support.messages import check_choice, listing
+from klr.support.warnings import warn
 
 Derived = TypeVar("Derived")
 _NUMBER_LIKE = re.compile(r"\s*[<>=≤≥]*\s*[-+]?(\d[\d.,]*|[.,]\d+)([eE][-+]?\d+)?\s*%?\s*")

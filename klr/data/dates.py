@@ -4,9 +4,9 @@ import re
 
 import numpy as np
 
-from klr._messages import listing
-from klr._warnings import warn
 from klr.data.column import Column
+from klr.support.messages import listing
+from klr.support.warnings import warn
 
 # What spreadsheets, databases and SPSS write for "no date", in days since 1970. R's doubts.R has them too.
 _DAY_ZEROS = np.array(["1582-10-14", "1753-01-01", "1899-12-30", "1899-12-31", "1900-01-01"], "datetime64[D]")

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from klr._messages import listing
 from klr.core.runtime.jit import Array
 from klr.data.column import Column
 from klr.data.dates import are_dates
+from klr.support.messages import listing
 
 
 def describe_rows(rows: Array) -> str:

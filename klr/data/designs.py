@@ -7,12 +7,12 @@ from typing import Any, get_args
 import numpy as np
 import pandas as pd
 
-from klr._messages import check_choice, format_value, plural
-from klr._typing import Competing, WeightType
 from klr.core.risk.weighted import summing
 from klr.core.runtime.jit import Array
 from klr.data.column import Column
 from klr.data.describe import describe_rows, describe_text
+from klr.support.messages import check_choice, format_value, plural
+from klr.support.types import Competing, WeightType
 
 WEIGHT_TYPES = get_args(WeightType)
 COMPETING = get_args(Competing)

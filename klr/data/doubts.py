@@ -2,14 +2,27 @@
 
 import numpy as np
 
-from klr._messages import listing, plural
-from klr._warnings import warn
 from klr.core.runtime.jit import Array
 from klr.data.column import Column
 from klr.data.frame import ModelFrame
 from klr.data.missing import means_missing
+from klr.data.status import Tally, warn_of_doubtful_status
+from klr.support.messages import listing, plural
+from klr.support.warnings import warn
 
 _NEARLY_ALL = 0.9
+
+
+def voice_doubts(frame: ModelFrame, rows: Array, counted: list[Tally], n_dropped: int) -> None:
+    for note in frame.notes:
+        warn(note)
+    for tally in counted:
+        warn_of_doubtful_status(tally, as_it_is=tally.column.name == frame.outcome.event.name)
+    if n_dropped:
+        warn_of_lost_censoring(frame, rows)
+    if not frame.missing_settled:
+        for column in frame.columns + frame.text:
+            warn_of_missing_spellings(column, rows)
 
 
 def warn_of_missing_spellings(column: Column, rows: Array) -> None:

@@ -3,12 +3,12 @@
 from dataclasses import dataclass, field, replace
 from typing import get_args
 
-from klr._messages import check_choice
-from klr._typing import AdjustModel
 from klr.core.runtime.jit import Array
 from klr.data.column import Column
 from klr.data.designs import DesignColumns
 from klr.data.outcome import Outcome
+from klr.support.messages import check_choice
+from klr.support.types import AdjustModel
 
 ADJUST_MODELS = get_args(AdjustModel)
 

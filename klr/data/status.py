@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from klr._messages import format_value, listing, plural
-from klr._warnings import warn
 from klr.core.runtime.jit import Array
 from klr.data.column import Column, logical
 from klr.data.vocabulary import answer_of, are_reversed, flags_censoring, is_cdisc_flag, is_unknown_code, meaning_of
+from klr.support.messages import format_value, listing, plural
+from klr.support.warnings import warn
 
 _MOST_VALUES = 20
 

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from klr._messages import suggestion
 from klr.core.runtime.jit import Array
 from klr.data.alignment import Labels, row_labels, warn_of_other_order
 from klr.data.column import LONG, Column, as_column
 from klr.data.dates import warn_of_placeholders
+from klr.support.messages import suggestion
 
 _SMALL = 20_000
 _PLAIN_NUMBERS = {np.dtype(np.float64), np.dtype(np.int64)}
@@ -27,7 +27,7 @@ class Table:
 
     def __init__(self, data: Any, subset: Array | None = None) -> None:
         if type(data).__module__.startswith("rpy2"):
-            from klr.embedded_r.frames import frame_from_r
+            from klr.data.from_r.frames import frame_from_r
 
             data = frame_from_r(data)
         self.given = data

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from klr._atomic import replacing
+from klr.support.atomic import replacing
 
 FILE_NAME = "biofeedback.txt"
 URL = "https://raw.githubusercontent.com/cran/coxphw/db21b7512cdc899198bbf416c7eee5d5a0b5c9f8/data/biofeedback.txt"
@@ -31,7 +31,7 @@ def load_biofeedback(path: str | os.PathLike[str] | None = None) -> pd.DataFrame
     if (folder := os.environ.get("KLR_DATA")) and (local := Path(folder).expanduser() / FILE_NAME).is_file():
         return _parse(local.read_bytes(), str(local))
     with suppress(ImportError, LookupError):
-        from klr.embedded_r.frames import load_dataset
+        from klr.data.from_r.frames import load_dataset
 
         return load_dataset("biofeedback", "coxphw")[_COLUMNS]
     try:

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from klr._messages import check_choice
+from klr.support.messages import check_choice
 
 _PACKAGE = Path(__file__).parents[1]
 

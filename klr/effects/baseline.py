@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from klr._warnings import collect_warnings
 from klr.adjustment.flexible import FlexibleAdjustment
 from klr.core.risk.coxfit import NullModel
 from klr.core.risk.sets import RiskSets
 from klr.core.runtime.jit import Array
 from klr.data.study import Study
 from klr.inference.null_fit import NullFit
+from klr.support.warnings import collect_warnings
 
 
 @dataclass(frozen=True)

@@ -5,34 +5,15 @@ import numpy as np
 from klr.core.runtime.jit import Array
 from klr.data.column import Column
 from klr.effects.estimate import Effect
+from klr.plots.labels import short_number, value_labels
 
 _MOST_NAMED = 4
-
-
-def short_number(value: float, digits: int = 3) -> str:
-    """Whole numbers keep every digit, so that a year or a time in days is not rounded."""
-    if not 1e-4 <= abs(value) < 1e12:
-        return f"{value + 0.0:.{digits}g}"
-    if abs(value) >= 10 ** (digits - 1):
-        return f"{value:.0f}"
-    return np.format_float_positional(value, precision=digits, fractional=False, trim="-")
 
 
 def count_decimals(counts: Array) -> int:
     """For observed and expected events, which sampling weights put on any scale."""
     largest = np.nanmax(counts, initial=0)
     return 1 if not 0 < largest < 1 else 2 - int(np.floor(np.log10(largest)))
-
-
-def value_labels(variable: Column, values: Array, digits: int = 3) -> list[str]:
-    """As few digits as tell the values apart."""
-    if variable.levels or variable.kind == "date":
-        return variable.labels(np.floor(values))
-    while True:
-        labels = [short_number(value, digits) for value in values]
-        if len(set(labels)) == len(set(values)) or digits >= 16:
-            return labels
-        digits += 1
 
 
 def strength(effect: Effect) -> Array:

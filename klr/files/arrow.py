@@ -5,7 +5,6 @@ from typing import Any
 
 import pandas as pd
 
-from klr._extras import require
 from klr.core.runtime.memory import require_memory
 from klr.files.content import Content
 from klr.files.dates import may_be_compact
@@ -13,6 +12,7 @@ from klr.files.rules import ColumnRules
 from klr.files.table import Conversion, Stored
 from klr.files.typed import clean, reading
 from klr.files.wide_parquet import WideParquet
+from klr.support.extras import require
 
 _UNNAMED_INDEX = "__index_level_"
 

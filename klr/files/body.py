@@ -6,13 +6,13 @@ from collections.abc import Callable, Iterable, Iterator
 from functools import cache, partial
 from typing import Any
 
-from klr._messages import plural
-from klr._warnings import warn
 from klr.files.cells import UsualMark, convert, decimal_marks, is_number, tidy
 from klr.files.layout import Layout, Row, is_comment, is_filled
 from klr.files.rules import ColumnRules
 from klr.files.settings import option
 from klr.files.table import Conversion, Stored
+from klr.support.messages import plural
+from klr.support.warnings import warn
 
 _MOST_CLOSING_ROWS = 60
 _LAST_ROWS = 12  # the bulk reader shows our rules no more than these and the first rows

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from klr._messages import format_value
 from klr.data.column import LONG
 from klr.files.dates import UnsettledDates, compact_dates, read_dates
 from klr.files.rules import ColumnRules
 from klr.files.settings import option
+from klr.support.messages import format_value
 
 _INVISIBLE = re.compile("[\u200b\u200c\u200d\u2060\ufeff\u00ad]")
 _TRUTHS = {"true": True, "false": False}

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from klr._messages import format_value
-from klr._warnings import warn
 from klr.files.rules import ColumnRules
 from klr.files.settings import option
+from klr.support.messages import format_value
+from klr.support.warnings import warn
 
 _CLOCK = (
     r"(?:(?:T|:|,? )(?P<hour>\d\d?)[:.h](?P<minute>\d\d)(?:[:.](?P<seconds>\d\d(?:\.\d+)?))? ?(?P<half>[AP]M)?"

@@ -10,11 +10,11 @@ from contextlib import contextmanager, suppress
 from itertools import chain, dropwhile, islice
 from typing import IO
 
-from klr._warnings import warn
 from klr.files.cells import is_number
 from klr.files.content import Content
 from klr.files.layout import Row
 from klr.files.settings import Settings, option
+from klr.support.warnings import warn
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

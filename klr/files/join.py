@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from klr._messages import listing, plural, suggestion
-from klr._warnings import warn
 from klr.data.column import Column, as_column
 from klr.files.table import ROW_NAMES, FileTable, LazyColumns, numbered
+from klr.support.messages import listing, plural, suggestion
+from klr.support.warnings import warn
 
 _COLUMNS_OF_LABELS = 4  # so many at the left may hold ids, or the names of features
 

@@ -6,12 +6,12 @@ from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any, NamedTuple
 
-from klr._messages import format_value
-from klr._warnings import warn
 from klr.data.missing import means_missing
 from klr.files.cells import is_number, tidy
 from klr.files.dates import is_date
 from klr.files.settings import Settings, option
+from klr.support.messages import format_value
+from klr.support.warnings import warn
 
 _ROWS_LOOKED_AT = 200
 _CELLS_LOOKED_AT = 100_000

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from klr._extras import require
-from klr._messages import format_value
-from klr.embedded_r.vectors import decoded, of_type
+from klr.data.from_r.vectors import decoded, of_type
 from klr.files.content import Content
 from klr.files.rules import ColumnRules
 from klr.files.settings import Settings, chosen_table
 from klr.files.table import Conversion, Stored
 from klr.files.typed import clean, reading, reverses_status
+from klr.support.extras import require
+from klr.support.messages import format_value
 
 _TYPES = {"LGL": "logical", "INT": "integer", "REAL": "double", "STR": "character", "VEC": "list"}
 _LATIN1 = 1 << 2  # among the flags of one of R's strings
@@ -111,7 +111,7 @@ def open_r_file(content: Content, kind: str, settings: Settings) -> Stored:
 
 def _through_r(content: Content, first_error: Exception) -> Stored:
     """R itself knows the forms that packages add to the format."""
-    from klr.embedded_r.frames import read_rds
+    from klr.data.from_r.frames import read_rds
 
     try:
         frame = read_rds(content.path())

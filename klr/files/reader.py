@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from klr._warnings import collect_warnings, warn
 from klr.data.column import Column
 from klr.files.arrow import open_arrow
 from klr.files.body import stored_rows
@@ -22,6 +21,7 @@ from klr.files.settings import Codes, Settings
 from klr.files.statistical import open_sas, open_spss, open_stata
 from klr.files.table import FileTable, Stored
 from klr.files.workbook import open_workbook
+from klr.support.warnings import collect_warnings, warn
 
 _BULK_BYTES = 1 << 19
 

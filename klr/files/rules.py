@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from klr._messages import format_value, listing, suggestion
-from klr._warnings import warn
 from klr.data.missing import FORMULA_ERRORS, means_missing
 from klr.files.settings import Settings, option
+from klr.support.messages import format_value, listing, suggestion
+from klr.support.warnings import warn
 
 _BY_COLUMN = re.compile(r"([^\W\d][^=]*)=(.*)", re.DOTALL)
 _ISO_DAY = re.compile(r"\d{4}-\d\d-\d\d")

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from klr._messages import check_choice, format_value, listing, suggestion, whole_number
+from klr.support.messages import check_choice, format_value, listing, suggestion, whole_number
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 Codes = str | float | Iterable[str | float]

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from klr._extras import require
 from klr.files.content import Content
 from klr.files.rules import ColumnRules
 from klr.files.settings import Settings, chosen_table
 from klr.files.table import Conversion, Stored
 from klr.files.typed import clean, reading
+from klr.support.extras import require
 
 _CELLS_A_CHUNK = 1 << 22
 _RECORD = 80  # bytes, in a SAS transport file

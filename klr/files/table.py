@@ -5,10 +5,10 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from klr._messages import suggestion
 from klr.data.column import as_column
 from klr.files.rules import ColumnRules, rules_by_column
 from klr.files.settings import Settings, option
+from klr.support.messages import suggestion
 
 ROW_NAMES = "row.names"
 _VALUES_HELD = 1 << 22  # of a file that is stored by column

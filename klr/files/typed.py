@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from klr._messages import format_value
-from klr._warnings import warn
 from klr.data.column import LONG, Column, labelled
 from klr.data.vocabulary import are_reversed
 from klr.files.cells import DistinctCells, tidy
 from klr.files.dates import compact_dates, may_be_compact
 from klr.files.rules import ColumnRules
+from klr.support.messages import format_value
+from klr.support.warnings import warn
 
 
 @contextmanager

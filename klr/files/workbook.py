@@ -9,13 +9,13 @@ from contextlib import AbstractContextManager, closing
 from itertools import islice
 from typing import Any, NamedTuple
 
-from klr._extras import require
 from klr.files.body import stored_rows
 from klr.files.content import Content
 from klr.files.layout import Row, find_layout, head_of, is_filled
 from klr.files.settings import Settings, chosen_table
 from klr.files.table import Stored
 from klr.files.typed import explained
+from klr.support.extras import require
 
 _MERGED = re.compile(rb"<(?:\w+:)?mergeCell\s+ref=[\"']([A-Z]+\d+:[A-Z]+\d+)")
 _BLOCK = 1 << 20

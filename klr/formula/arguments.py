@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from klr._messages import listing
 from klr.core.runtime.jit import Array
 from klr.data.column import Column
 from klr.data.table import Table
 from klr.formula.operators import numbers_of
 from klr.formula.syntax import Node
+from klr.support.messages import listing
 
 
 @dataclass(frozen=True)

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from klr._messages import listing
 from klr.data.column import Column, as_column
 from klr.data.frame import ModelFrame
 from klr.data.table import require_same_length, table_of_arrays
 from klr.formula.expressions import evaluate
 from klr.formula.parser import parse
+from klr.support.messages import listing
 
 MAX_ARMS = 10
 _WRAPPED = re.compile(r"^(?:factor|as\.factor|C)\((.*)\)$")

@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from klr._warnings import warn
 from klr.core.runtime.jit import Array
 from klr.data.column import Basis, Column
 from klr.data.describe import describe_rows
@@ -14,6 +13,7 @@ from klr.formula.arguments import Call, match_arguments
 from klr.formula.expressions import call_of, evaluate
 from klr.formula.operators import numbers_of
 from klr.formula.syntax import Node
+from klr.support.warnings import warn
 
 _ARGUMENTS = {
     "ns": ("x", "df", "knots", "intercept", "Boundary.knots"),

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from klr._messages import suggestion
 from klr.core.runtime.jit import Array
 from klr.data.column import LONG, Column, logical
 from klr.data.table import Table
@@ -10,6 +9,7 @@ from klr.formula.arguments import Call
 from klr.formula.functions import FUNCTIONS, quantiles
 from klr.formula.operators import ARITHMETIC, COMPARISONS, calculate, compare, connect, numbers_of
 from klr.formula.syntax import Node
+from klr.support.messages import suggestion
 
 _MAX_RANGE = 100_000
 _TRUTHS = {"TRUE": 1.0, "T": 1.0, "True": 1.0, "FALSE": 0.0, "F": 0.0, "False": 0.0, "NA": np.nan}

@@ -4,13 +4,13 @@ from itertools import pairwise
 
 import numpy as np
 
-from klr._warnings import warn
 from klr.core.runtime.jit import Array
 from klr.data.column import Column, crossed
 from klr.data.describe import describe_rows
 from klr.formula.arguments import Call, match_arguments
 from klr.formula.operators import as_labelled, numbers_of
 from klr.formula.syntax import Node
+from klr.support.warnings import warn
 
 _CUT_ARGUMENTS = ("x", "breaks", "labels", "include.lowest", "right", "dig.lab", "ordered_result")
 _MOST_INTERVALS = 1000

@@ -6,8 +6,6 @@ from functools import reduce
 import numpy as np
 import pandas as pd
 
-from klr._messages import listing
-from klr._warnings import warn
 from klr.core.runtime.jit import Array
 from klr.data.column import Column, Kind, logical
 from klr.data.describe import is_number
@@ -15,6 +13,8 @@ from klr.formula.arguments import Call, match_arguments
 from klr.formula.factors import cut, interaction
 from klr.formula.operators import TEXT_KINDS, as_labelled, days_of, defined, numbers_of
 from klr.formula.syntax import Node
+from klr.support.messages import listing
+from klr.support.warnings import warn
 
 _ELEMENTWISE: dict[str, Callable[[Array], Array]] = {
     "log2": np.log2,

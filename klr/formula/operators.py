@@ -6,13 +6,13 @@ from functools import reduce
 
 import numpy as np
 
-from klr._messages import format_value, listing
-from klr._warnings import warn
 from klr.core.runtime.jit import Array
 from klr.data.column import Column, logical
 from klr.data.describe import describe_rows, describe_text
 from klr.data.table import Table
 from klr.formula.syntax import Node
+from klr.support.messages import format_value, listing
+from klr.support.warnings import warn
 
 TEXT_KINDS = ("text", "factor", "ordered")
 ARITHMETIC: dict[str, np.ufunc] = {

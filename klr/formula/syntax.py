@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal
 
-from klr._messages import format_value
+from klr.support.messages import format_value
 
 _ESCAPES = str.maketrans({"\\": "\\\\", '"': '\\"', "\n": "\\n"})
 _PLAIN_NAME = re.compile(r"(?!\.\d)(?:[^\W\d]|\.)[\w.]*")

@@ -2,9 +2,9 @@
 
 from collections.abc import Callable, Iterable
 
-from klr._warnings import warn
 from klr.formula.parser import COMPARISONS
 from klr.formula.syntax import Node
+from klr.support.warnings import warn
 
 MAX_TERMS = 50_000
 Term = tuple[Node, ...]

@@ -6,7 +6,6 @@ from functools import reduce
 
 import numpy as np
 
-from klr._warnings import warn
 from klr.core.runtime.jit import Array
 from klr.core.runtime.workers import Workers
 from klr.data.build import build_study
@@ -24,6 +23,7 @@ from klr.inference.pvalues import Significance
 from klr.kernels.grams import BoundKernel
 from klr.kernels.precomputed import fingerprints, require_matching_rows
 from klr.kernels.specs import Custom, Fisher, Linear, Precomputed
+from klr.support.warnings import warn
 
 
 @dataclass(frozen=True)

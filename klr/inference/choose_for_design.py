@@ -1,6 +1,5 @@
 """The null for clusters, weights and Fine and Gray's risk sets."""
 
-from klr._warnings import warn
 from klr.data.designs import RowDesign
 from klr.inference.nulls import AsymptoticNull, Null, RiskSetNull, SaddlepointNull, WildNull
 from klr.inference.nulls.counted import (
@@ -12,6 +11,7 @@ from klr.inference.nulls.counted import (
 )
 from klr.inference.nulls.robust import RobustAsymptoticNull, RobustNull, RobustTailNull
 from klr.inference.problem import Problem
+from klr.support.warnings import warn
 
 VERY_MANY_UNITS = 5000
 FEWEST_CLUSTERS = 15

@@ -2,11 +2,11 @@
 
 from typing import NamedTuple
 
-from klr._warnings import warn
 from klr.inference.choose_for_design import counted_null, robust_null
 from klr.inference.design import Design
 from klr.inference.nulls import AsymptoticNull, Null, RiskSetNull, WildNull
 from klr.inference.problem import Problem
+from klr.support.warnings import warn
 
 FEWEST_EVENTS_FOR_SIGNS = 8  # m signs cannot give a p-value under 2^(1 - m)
 FEW_EFFECTIVE_ROWS = 30

@@ -4,8 +4,6 @@ from functools import cached_property
 
 import numpy as np
 
-from klr._messages import listing
-from klr._warnings import warn
 from klr.adjustment.flexible import FlexibleAdjustment, fit_flexible
 from klr.adjustment.kernels import WeightedTimeKernel
 from klr.adjustment.misfit import visible_misfit
@@ -18,6 +16,8 @@ from klr.data.covariates import Covariates, standardised
 from klr.data.study import Study
 from klr.kernels.specs import TimeKernel
 from klr.kernels.time import bind_time_kernels
+from klr.support.messages import listing
+from klr.support.warnings import warn
 
 COARSE_TIES = 0.05  # the share of its risk set that an average event is tied with
 EVENTS_A_COEFFICIENT = 10

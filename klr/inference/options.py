@@ -7,10 +7,10 @@ from typing import Any, get_args
 
 import numpy as np
 
-from klr._messages import check_choice, whole_number
-from klr._typing import SolverName
-from klr.core.runtime.machine import available_cores
+from klr.core.runtime.workers import check_n_jobs
 from klr.inference.nulls import NULL_CHOICES, NULLS, Null
+from klr.support.messages import check_choice, whole_number
+from klr.support.types import SolverName
 
 SOLVERS = get_args(SolverName)
 
@@ -32,12 +32,6 @@ def check_options(null: str, n_resamples: int, rng: Any, solver: str, n_jobs: in
     return Options(
         NULLS.get(null), whole_number("n_resamples", n_resamples), solver, check_n_jobs(n_jobs), *key_and_seed(rng)
     )
-
-
-def check_n_jobs(n_jobs: int | None) -> int:
-    if n_jobs is None or n_jobs == -1:
-        return available_cores()
-    return min(whole_number("n_jobs", n_jobs), 4 * available_cores())
 
 
 def key_and_seed(rng: Any) -> tuple[int, int | None]:

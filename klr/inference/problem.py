@@ -3,7 +3,6 @@
 from dataclasses import replace
 from functools import cached_property
 
-from klr._warnings import warn
 from klr.adjustment.flexible import FlexibleAdjustment
 from klr.adjustment.kernels import OnFeatures, ResidualKernel
 from klr.adjustment.known import is_function_of
@@ -16,6 +15,7 @@ from klr.inference.null_fit import NullFit
 from klr.kernels.covariate import bind_kernel
 from klr.kernels.interaction import times_contrasts
 from klr.kernels.specs import Fisher, Precomputed
+from klr.support.warnings import warn
 
 NEARLY_DETERMINED = 0.05  # the share of a kernel's variance that the known factors leave
 

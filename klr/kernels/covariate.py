@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from klr._messages import suggestion
 from klr.core.risk.covariance import information
 from klr.core.risk.coxfit import NullModel, varying_basis, whitening
 from klr.core.runtime.jit import Array
@@ -38,6 +37,7 @@ from klr.kernels.specs import (
     Radial,
     Single,
 )
+from klr.support.messages import suggestion
 
 
 def bind_kernel(kernel: Kernel, study: Study, model: NullModel | None) -> BoundKernel:

@@ -9,8 +9,8 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from klr._messages import check_choice
 from klr.core.runtime.jit import Array
+from klr.support.messages import check_choice
 
 BETWEEN_LEVELS = 4 / 7
 

@@ -4,12 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from klr._extras import require
+from klr.support.extras import require
 
 Plain = dict[str, Any]  # what to draw, as `klr.results` computes it for both languages
 # Okabe and Ito's palette, which stays distinct under colour blindness.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 GREY = "#BBBBBB"
+MAX_PANELS = 12
 _DASHES = ("-", "--", ":", "-.")
 _PANELS_ACROSS = 3
 

@@ -1,7 +1,7 @@
 """The module that version 0.1 of the R package imports. Later ones compare the two versions themselves."""
 
 from klr._version import __version__
-from klr.rvalues.wire import Wire, to_wire
+from klr.r.wire import Wire, to_wire
 
 
 def answer(request: Wire) -> Wire:

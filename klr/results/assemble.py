@@ -10,8 +10,8 @@ from klr.inference.omnibus import member_name
 from klr.inference.options import Options
 from klr.kernels.specs import Constant, Fisher, Linear
 from klr.results.by_term import CHECK_OF_COX
-from klr.results.plain import plain_kernel, plain_options, plain_study
 from klr.results.result import KernelLogrankResult
+from klr.storage.plain import plain_kernel, plain_options, plain_study
 
 
 def assemble(

@@ -7,14 +7,14 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from klr._warnings import collect_warnings, warn
 from klr.data.frame import ModelFrame, Terms
 from klr.inference.analysis import analyse, study_for
 from klr.inference.family import Family, omnibus_family, single_pair, suited_to
 from klr.inference.multiplicity import corrected
 from klr.inference.options import Options, derived_key
 from klr.kernels.specs import Constant, Custom, Gaussian, Linear, Precomputed
-from klr.results.plain import Plain, frame_from_plain, kernel_from_plain, options_from_plain
+from klr.storage.plain import Plain, frame_from_plain, kernel_from_plain, options_from_plain
+from klr.support.warnings import collect_warnings, warn
 
 CHECK_OF_COX = "kernel log-rank check of a Cox model"
 _COLUMNS = ["term", "part", "statistic", "pvalue", "adjusted_pvalue", "at_floor", "null", "solver"]

@@ -4,7 +4,7 @@ import numpy as np
 
 from klr.core.runtime.jit import Array
 from klr.core.tails.chisquare import ChiSquareMixture
-from klr.results.plain import Plain
+from klr.storage.plain import Plain
 
 _BINS = 60
 

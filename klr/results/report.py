@@ -4,9 +4,9 @@ import textwrap
 from html import escape
 from typing import TYPE_CHECKING
 
-from klr._messages import plural
 from klr.core.tails.chisquare import SMALLEST_PVALUE
 from klr.inference.nulls import NULLS
+from klr.support.messages import plural
 
 if TYPE_CHECKING:
     from klr.results.result import KernelLogrankResult
@@ -21,13 +21,6 @@ _WIDTH = 100
 def describe_sample(n: int, n_events: int, n_dropped: int, n_strata: int) -> str:
     strata = f" in {n_strata:,} strata" if n_strata > 1 else ""
     return f"{plural(n, 'row')}{strata}, {plural(n_events, 'event')}; {n_dropped:,} dropped for missing values"
-
-
-def describe_p(pvalue: float, n_resamples: int) -> str:
-    """For a figure or a sentence. A bootstrap's smallest p-value is a bound."""
-    bound = pvalue <= SMALLEST_PVALUE or (n_resamples > 0 and pvalue == 1 / (n_resamples + 1))
-    digits = 3 if 0.0495 <= pvalue < 0.0505 else 2
-    return f"p {'<=' if bound else '='} {pvalue:.{digits}g}"
 
 
 def _describe_pvalue(result: "KernelLogrankResult") -> str:

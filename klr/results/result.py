@@ -9,22 +9,15 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from klr.core.runtime.jit import Array
+from klr.plots.labels import describe_p
 from klr.results import report
-from klr.results.plain import Plain, without_functions
+from klr.storage.plain import Plain, without_functions
+from klr.storage.version import FORMAT_VERSION, require_known_format
 
 if TYPE_CHECKING:
-    from klr.results.effects import Effects
+    from klr.effects.table import Effects
     from klr.results.summary import Summary
     from klr.results.witness import Witness
-
-FORMAT_VERSION = 2  # it only adds to format 1: fields with defaults, and optional keys of `_model`
-
-
-def require_known_format(version: object) -> None:
-    if version not in range(1, FORMAT_VERSION + 1):
-        raise ValueError(
-            f"This result was stored in format {version}, and this klr reads up to {FORMAT_VERSION}. Upgrade klr."
-        )
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -136,8 +129,8 @@ class KernelLogrankResult:
         self, variable: str | Sequence[str] | None = None, *, by_time: bool = False, level: float = 0.95, ax: Any = None
     ) -> Any:
         """Draw `effect`, a panel for each variable. Returns the axes, in an array if there are several."""
+        from klr.effects.panels import effect_panels
         from klr.plots.effect import draw_effect
-        from klr.results.effect_panels import effect_panels
 
         return draw_effect(effect_panels(self._effects(level), self.pvalue, self.n_resamples, variable, by_time), ax)
 
@@ -165,7 +158,7 @@ class KernelLogrankResult:
         return tests_by_term(self._model, self.method, [one["weight"] for one in self._members], n_jobs)
 
     def _effects(self, level: float) -> "Effects":
-        from klr.results.effects import Effects
+        from klr.effects.table import Effects
 
         return Effects(self._model, level)
 
@@ -193,7 +186,7 @@ class KernelLogrankResult:
         from klr.results.witness_panels import witness_panels
 
         panels = witness_panels(self._witness(component), covariates)
-        return draw_witness(panels, report.describe_p(self.pvalue, self.n_resamples), ax)
+        return draw_witness(panels, describe_p(self.pvalue, self.n_resamples), ax)
 
     def plot_null(self, *, ax: Any = None) -> Any:
         """Draw the null distribution, with the statistic marked. Returns the axes."""
@@ -220,8 +213,8 @@ class KernelLogrankResult:
         the curves are standardised to all subjects' known factors, unless `adjusted` is false. `bands` are
         pointwise 95% confidence limits. Returns the axes.
         """
+        from klr.estimates.curves import group_curves
         from klr.plots.curves import draw_curves
-        from klr.results.curves import group_curves
 
         return draw_curves(group_curves(self._model, by, kind, quantiles, adjusted), ax, bands)
 

@@ -7,10 +7,10 @@ from html import escape
 import pandas as pd
 
 from klr.effects.estimate import Effect
+from klr.effects.table import BEYOND_COX, Effects, TooManyWindowsError, effect_table
 from klr.effects.windows import is_grouping
 from klr.effects.wording import Wording, count_decimals, strength
-from klr.results.effects import BEYOND_COX, Effects, TooManyWindowsError, effect_table
-from klr.results.report import describe_p
+from klr.plots.labels import describe_p
 
 _WIDTH = 100
 _MOST_SENTENCES = 2

@@ -5,15 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from klr._messages import listing, whole_number
-from klr._warnings import collect_warnings
 from klr.core.risk.hazard import rows_at_risk
 from klr.core.runtime.jit import Array
 from klr.core.runtime.workers import Workers, slices
-from klr.data.build import build_study
 from klr.data.column import Column, as_column
 from klr.data.covariates import Source, basis_at
-from klr.data.study import Study
 from klr.data.table import Table, table_of_arrays
 from klr.formula.expressions import evaluate
 from klr.formula.functions import WHOLE_COLUMN_FUNCTIONS
@@ -21,16 +17,13 @@ from klr.formula.parser import parse
 from klr.inference.null_fit import NullFit
 from klr.kernels.covariate import bind_kernel
 from klr.kernels.specs import Constant, Custom, parts_of
-from klr.results.plain import Plain, frame_from_plain, kernel_from_plain
+from klr.storage.plain import Plain, kernel_from_plain, stored_study
+from klr.support.messages import listing, whole_number
+from klr.support.warnings import collect_warnings
 
 GRID = 60
 _KERNEL_VALUES = 2e8
 _ROWS_AVERAGED = 2000
-
-
-def stored_study(model: Plain) -> Study:
-    with collect_warnings(pass_on=False):  # the test has given them already
-        return build_study(frame_from_plain(model["study"]), free_text=lambda name: True)
 
 
 class Witness:

@@ -7,11 +7,11 @@ import numpy as np
 from klr.core.risk.hazard import rows_at_risk
 from klr.core.runtime.jit import Array
 from klr.data.covariates import Source
-from klr.results.plain import Plain
+from klr.plots.style import MAX_PANELS
 from klr.results.witness import GRID, Witness
+from klr.storage.plain import Plain
 
 CAPTION = "No band; not a hazard ratio. Above 0: more events than expected."
-MAX_PANELS = 12
 _TIMES = 80
 _WIDEST_GAP = 0.1  # of the covariate's range
 

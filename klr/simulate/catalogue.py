@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from klr._messages import check_choice, format_value, listing
 from klr.core.runtime.jit import Array
 from klr.simulate.clinical import CLINICAL
 from klr.simulate.generators import Generator, Scenario
 from klr.simulate.paper import PAPER
+from klr.support.messages import check_choice, format_value, listing
 
 _RECIPES = PAPER | CLINICAL
 _CALIBRATION_ROWS = 200_000

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from klr._cox import cox_test
-from klr._logrank import adaptive_logrank, check_cox, kernel_logrank, omnibus_logrank
-from klr._messages import check_choice
+from klr.api.cox import cox_test
+from klr.api.logrank import adaptive_logrank, check_cox, kernel_logrank, omnibus_logrank
 from klr.simulate.generators import Scenario
 from klr.simulate.opthsic import opthsic
+from klr.support.messages import check_choice
 
 PAPER_KERNELS: dict[str, dict[str, Any]] = {
     f"({short},{time_short})": {"kernel": kernel, "time_kernel": time_kernel}

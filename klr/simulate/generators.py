@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from klr._messages import whole_number
 from klr.core.runtime.jit import Array
 from klr.inference.options import key_and_seed
+from klr.support.messages import whole_number
 
 Generator = np.random.Generator
 DEFAULT_FORMULA = "Surv(time, status) ~ ."

@@ -4,9 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from klr._extras import require
-from klr._messages import whole_number
-from klr._warnings import collect_warnings
 from klr.core.runtime.jit import Array
 from klr.core.solvers.distances import squared_distances
 from klr.data.build import build_study
@@ -15,6 +12,9 @@ from klr.data.study import Study
 from klr.formula.model import model_frame
 from klr.inference.analysis import require_covariates
 from klr.inference.options import key_and_seed
+from klr.support.extras import require
+from klr.support.messages import whole_number
+from klr.support.warnings import collect_warnings
 
 
 def opthsic(formula: Any, data: Any = None, *, n_resamples: int = 1999, rng: Any = None) -> float:

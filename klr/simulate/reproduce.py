@@ -13,13 +13,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from klr._extras import require
-from klr._logrank import kernel_logrank
+from klr.api.logrank import kernel_logrank
 from klr.kernels import Constant, Gaussian
 from klr.simulate.catalogue import scenario
 from klr.simulate.contenders import PAPER_KERNELS
 from klr.simulate.paper import PAPER
 from klr.simulate.runner import Cell, run_cells
+from klr.support.extras import require
 
 _SIZES = (50, 100, 150, 200, 250, 300, 350)
 _EVENTS = (0.15, 0.3, 0.45, 0.6, 0.75, 0.9, 1.0)

@@ -7,15 +7,15 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from klr._executors import run_tasks
-from klr._messages import whole_number
-from klr._warnings import collect_warnings, warn
+from klr.core.runtime.executors import run_tasks
 from klr.core.runtime.jit import Array
 from klr.core.runtime.workers import Workers, slices
 from klr.inference.options import derived_key, key_and_seed
 from klr.simulate.catalogue import scenario
 from klr.simulate.contenders import Contender, as_list, contenders
 from klr.simulate.generators import Scenario
+from klr.support.messages import whole_number
+from klr.support.warnings import collect_warnings, warn
 
 _DATASETS_A_TASK = 25
 _Z_95 = 1.959963984540054

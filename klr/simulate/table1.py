@@ -5,8 +5,8 @@ from typing import Any
 import pandas as pd
 
 from klr import cox_test, datasets, kernel_logrank
-from klr._warnings import collect_warnings, warn
 from klr.simulate.contenders import PAPER_KERNELS
+from klr.support.warnings import collect_warnings, warn
 
 _TESTS = ("cox", "(Gau,1)", "(Gau,Gau)")
 _PUBLISHED = {

@@ -1,4 +1,4 @@
-# A screen's features and sets, as klr/rserver takes them.
+# A screen's features and sets, as klr/r/server takes them.
 
 plain_features <- function(features, data, frame, outcome) {
   if (is_features_file(features, data)) {

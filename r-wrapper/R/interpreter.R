@@ -59,7 +59,7 @@ import_server <- function() {
   import <- function(name) tryCatch(reticulate::import(name), error = stop_import_failed)
   klr <- with_variables(choice, import("klr"))
   require_same_version(if (reticulate::py_has_attr(klr, "__version__")) klr[["__version__"]] else "of no version")
-  import("klr.rserver.actions")
+  import("klr.r.server.actions")
 }
 
 require_same_version <- function(in_python) {

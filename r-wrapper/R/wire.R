@@ -1,5 +1,5 @@
 # Values cross to Python as tagged lists of raw bytes and scalars, because older reticulate cannot convert
-# arrays under NumPy 2. klr/rvalues/wire.py is the other end. `functions` is an environment that collects the
+# arrays under NumPy 2. klr/r/wire.py is the other end. `functions` is an environment that collects the
 # user's kernel functions, which stay in R and cross by number, and the conditions that they signal.
 
 to_wire <- function(value, functions) {

@@ -8,9 +8,9 @@ import pandas as pd
 import pytest
 
 import klr
-from klr._atomic import replacing
 from klr.cli import main
 from klr.cli.arguments import STUDIES
+from klr.support.atomic import replacing
 
 FORMULA = "Surv(time, status) ~ age + sex"
 

@@ -9,8 +9,8 @@ import warnings
 import pytest
 
 import klr
-from klr._atomic import replacing
 from klr.cli import main
+from klr.support.atomic import replacing
 
 posix = pytest.mark.skipif(os.name != "posix", reason="Windows has no file modes or SIGINT")
 SCRIPT = "import sys\nfrom klr.cli import main\nsys.exit(main())\n"  # as pip writes it

@@ -29,7 +29,7 @@ def server(tmp_path, monkeypatch):
         threading.Thread(target=httpd.serve_forever, args=(0.01,)).start()
         monkeypatch.setattr(biofeedback, "URL", f"http://127.0.0.1:{httpd.server_port}/biofeedback.txt")
         monkeypatch.setattr(biofeedback, "SHA256", hashlib.sha256(INVENTED).hexdigest())
-        monkeypatch.setattr("klr.embedded_r.frames.load_dataset", no_r)
+        monkeypatch.setattr("klr.data.from_r.frames.load_dataset", no_r)
         monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
         monkeypatch.setenv("no_proxy", "127.0.0.1")
         monkeypatch.delenv("KLR_DATA", raising=False)

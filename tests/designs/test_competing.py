@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import klr
-from klr.results.curves import group_curves
+from klr.estimates.curves import group_curves
 from tests import oracle
 
 SCORE_TEST = {"kernel": "linear", "time_kernel": "constant", "null": "asymptotic"}

@@ -7,8 +7,8 @@ from benchmarks.effect_cases import confounded, followed
 from klr.data.designs import RowDesign
 from klr.effects.counts import Counts, WindowBlock
 from klr.effects.known_factors import net_counts
+from klr.effects.table import Effects
 from klr.effects.windows import group_windows
-from klr.results.effects import Effects
 
 FORMULA = "Surv(time, status) ~ x"
 QUICK = {"n_resamples": 199, "rng": 1}

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import klr
-from klr.results.curves import group_curves
+from klr.estimates.curves import group_curves
 
 
 def curves(formula, data, kind="survival", adjusted=True, **options):

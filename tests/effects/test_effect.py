@@ -12,7 +12,7 @@ from klr.effects import shares, uncertainty
 from klr.effects.band import error_per_window
 from klr.effects.counts import Counts, WindowBlock
 from klr.effects.windows import TIME_WIDTH, VALUE_WIDTH, value_windows
-from klr.results.witness import stored_study
+from klr.storage.plain import stored_study
 from tests.conftest import ROOT
 
 

@@ -7,9 +7,9 @@ import pandas as pd
 import pytest
 
 import klr
-from klr._warnings import collect_warnings
 from klr.files import reader, regular
 from klr.files.settings import Settings
+from klr.support.warnings import collect_warnings
 
 KINDS = [
     lambda rng: repr(rng.normal()),

@@ -199,7 +199,7 @@ def r_files(rscript, tmp_path_factory):
 
 @pytest.mark.parametrize("name", ["gzip.rds", "xz.rds", "old.rds", "one.RData"])
 def test_rs_files_without_r(r_files, name, monkeypatch):
-    monkeypatch.setitem(sys.modules, "klr.embedded_r.frames", None)
+    monkeypatch.setitem(sys.modules, "klr.data.from_r.frames", None)
     frame = klr.read_table(r_files / name)
     moments = [pd.Timestamp("2020-02-29"), pd.Timestamp("2020-01-01 12:00", tz="UTC"), pd.Timedelta(days=14)]
     assert frame.iloc[0].tolist() == [1, True, "Zürich", "7", "low", *moments, 3, 1, -(2**62) - 1, 50, 1]

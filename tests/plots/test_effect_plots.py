@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import klr
-from klr.results.axes import ratio_ticks
+from klr.plots.axes import ratio_ticks
 
 
 @pytest.fixture

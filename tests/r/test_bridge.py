@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import klr
-from klr.embedded_r.frames import frame_from_r
+from klr.data.from_r.frames import frame_from_r
 
 
 @pytest.mark.parametrize("name", ["colon", "gbsg", "lung", "veteran"])

@@ -1,6 +1,6 @@
 import pytest
 
-from klr.rvalues.messages import in_r_syntax
+from klr.r.server.messages import in_r_syntax
 
 
 @pytest.mark.parametrize(

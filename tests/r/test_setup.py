@@ -11,7 +11,7 @@ import pytest
 
 import klr
 from klr.r._reticulate import answer
-from klr.rvalues.wire import from_wire, to_wire
+from klr.r.wire import from_wire, to_wire
 from tests.conftest import ROOT
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="the stand-ins for Python are shell scripts")
@@ -36,9 +36,9 @@ def environment_with(folder, version=None):
     venv.create(folder, symlinks=True)
     if version:
         package = next(folder.glob("lib/*/site-packages")) / "klr"
-        (package / "rserver").mkdir(parents=True)
+        (server := package / "r" / "server").mkdir(parents=True)
         (package / "__init__.py").write_text(f"__version__ = {version!r}")
-        (package / "rserver" / "actions.py").write_text(f"def answer(request): return {to_wire({'value': 'ready'})}")
+        (server / "actions.py").write_text(f"def answer(request): return {to_wire({'value': 'ready'})}")
     return str(folder / "bin" / "python")
 
 

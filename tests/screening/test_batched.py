@@ -7,12 +7,12 @@ import pandas as pd
 import pytest
 
 import klr
-from klr._screen import batched, tasks
 from klr.core.runtime.exponential import MAX_EXPONENT, expm1
 from klr.data.frame import ModelFrame
 from klr.data.table import Table
 from klr.formula.model import outcome_frame
 from klr.kernels import Constant, FlemingHarrington, Gaussian, Laplacian
+from klr.screening import batched, tasks
 
 pytestmark = pytest.mark.filterwarnings("ignore::klr.KlrWarning")
 OUTCOME = "Surv(time, status)"

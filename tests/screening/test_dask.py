@@ -10,8 +10,8 @@ import pandas as pd
 import pytest
 
 import klr
-from klr import _executors
-from klr._screen import tasks
+from klr.core.runtime import executors
+from klr.screening import tasks
 from klr.simulate import scenario
 
 distributed = pytest.importorskip("distributed")
@@ -51,7 +51,7 @@ class Watched:
         return futures
 
     def submit(self, function, *given, **options):
-        if function is _executors._call_boxed:
+        if function is executors._call_boxed:
             self.before.get(len(self.sizes), int)()
             self.sizes.append(len(pickle.dumps(given[0])))
         return self.client.submit(function, *given, **options)
@@ -70,18 +70,18 @@ def test_the_outcome_goes_once_and_workers_read_their_own_blocks(client, study, 
 
 
 def test_cancelled_tasks_stay_cancelled(client):
-    runner = _executors._OnDask(client, lambda shared, task: time.sleep(0.3), "shared")
+    runner = executors._OnDask(client, lambda shared, task: time.sleep(0.3), "shared")
     submit = runner.submit
     runner.submit = lambda task: (future := submit(task)).cancel() or future
     with pytest.raises(CancelledError):
-        list(_executors._in_order(runner, [1], cancel=True))
+        list(executors._in_order(runner, [1], cancel=True))
 
 
 @pytest.mark.parametrize("n_killed", [1, 2])
 def test_killed_workers_change_nothing(client, study, monkeypatch, n_killed):
     """With both, every copy of the outcome is lost."""
     patients, matrix, expected = study
-    monkeypatch.setattr(_executors, "_MAX_PENDING", 4)
+    monkeypatch.setattr(executors, "_MAX_PENDING", 4)
     client.wait_for_workers(2)
     victims = dict(list(client.run(os.getpid).items())[:n_killed])
 

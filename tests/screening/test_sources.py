@@ -10,9 +10,9 @@ import pytest
 from scipy import sparse
 
 import klr
-from klr._screen import stored, tasks
 from klr.cli import main
 from klr.files import table as file_table
+from klr.screening import stored, tasks
 from klr.simulate import scenario
 
 OUTCOME = "Surv(time, status)"

@@ -11,7 +11,7 @@ import pytest
 from scipy import stats
 
 import klr
-from klr import _executors
+from klr.core.runtime import executors
 from klr.simulate import Scenario, opthsic, rejection_rate, scenario, scenarios
 
 CATALOGUE = scenarios().set_index("name")
@@ -78,9 +78,9 @@ def test_executors_give_identical_results(monkeypatch):
     for executor in (ThreadPoolExecutor(3), ProcessPoolExecutor(2, multiprocessing.get_context("spawn"))):
         with executor:
             pd.testing.assert_frame_equal(rejection_rate(**STUDY, executor=executor), expected)
-    monkeypatch.setattr(_executors, "_WORTH_PROCESSES_SECONDS", 0)
+    monkeypatch.setattr(executors, "_WORTH_PROCESSES_SECONDS", 0)
     pd.testing.assert_frame_equal(rejection_rate(**STUDY, n_jobs=2), expected)
-    assert len(set(_executors.run_tasks(lambda _: os.getpid(), range(9), 9, "", None, 2))) > 1
+    assert len(set(executors.run_tasks(lambda _: os.getpid(), range(9), 9, "", None, 2))) > 1
 
 
 @pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning")

@@ -9,9 +9,16 @@ from typing import TypeVar
 from klr.core.runtime.blas import serial_blas, serial_in_this_thread
 from klr.core.runtime.machine import available_cores
 from klr.core.runtime.progress import track
+from klr.support.messages import whole_number
 
 Task = TypeVar("Task")
 Output = TypeVar("Output")
+
+
+def check_n_jobs(n_jobs: int | None) -> int:
+    if n_jobs is None or n_jobs == -1:
+        return available_cores()
+    return min(whole_number("n_jobs", n_jobs), 4 * available_cores())
 
 
 def slices(total: int, size: int) -> list[slice]:

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 
-from klr._warnings import collect_warnings
 from klr.core.solvers.form import QuadraticForm, Resampled
 from klr.inference.null_fit import NullFit
 from klr.inference.nulls.asymptotic import AsymptoticNull
@@ -13,6 +12,7 @@ from klr.inference.nulls.wild import WildNull
 from klr.inference.problem import Problem
 from klr.inference.pvalues import Significance
 from klr.inference.units import event_units
+from klr.support.warnings import collect_warnings
 
 MOST_WRITTEN_OUT = 100_000  # subjects
 

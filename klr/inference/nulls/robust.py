@@ -4,7 +4,6 @@ from typing import ClassVar
 
 import numpy as np
 
-from klr._warnings import warn
 from klr.core.solvers.form import Resampled
 from klr.core.tails.chisquare import ChiSquareMixture
 from klr.inference.nulls.base import Bootstrap
@@ -12,6 +11,7 @@ from klr.inference.nulls.on_features import OnFeatures
 from klr.inference.problem import Problem
 from klr.inference.pvalues import Significance, from_limits
 from klr.inference.robust_units import RobustScores, RobustUnits
+from klr.support.warnings import warn
 
 DOMINANT_SHARE = 0.4
 MUCH_ABSORBED = 0.1

@@ -1,0 +1,163 @@
+"""Comparisons between pairs of groups."""
+
+from dataclasses import replace
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from klr.api.logrank import run_test
+from klr.core.runtime.progress import track
+from klr.data.build import build_study
+from klr.data.column import LOGICAL_LEVELS, Column, crossed
+from klr.data.designs import DesignRequest
+from klr.data.frame import Terms, adjusted_by
+from klr.effects.baseline import baseline_of
+from klr.effects.direction import direction_and_size
+from klr.formula.model import model_frame
+from klr.inference.analysis import require_covariates
+from klr.inference.family import chosen_family
+from klr.inference.multiplicity import CORRECTIONS, corrected
+from klr.inference.options import check_options, derived_key
+from klr.results.result import KernelLogrankResult
+from klr.storage.plain import stored_study
+from klr.support.messages import check_choice, format_value, listing
+from klr.support.types import (
+    Adaptive,
+    Adjust,
+    AdjustModel,
+    Competing,
+    Data,
+    Formula,
+    KernelLike,
+    NullName,
+    RowValues,
+    Seed,
+    SolverName,
+    StatusCodes,
+    TimeKernelLike,
+    WeightType,
+)
+from klr.support.warnings import collect_warnings, warn
+
+MAX_GROUPS = 50
+_MOST_CODES = 12
+_FIELDS = ("n", "n_events", "statistic", "pvalue", "null", "solver", "at_floor")
+
+
+def pairwise_logrank(
+    formula: Formula,
+    data: Data = None,
+    *,
+    control: Any = None,
+    correction: str = "holm",
+    adjust: Adjust = None,
+    adjust_model: AdjustModel = "flexible",
+    kernel: KernelLike = "gaussian",
+    time_kernel: TimeKernelLike = "gaussian",
+    adaptive: Adaptive = False,
+    null: NullName = "auto",
+    n_resamples: int = 9999,
+    rng: Seed = None,
+    solver: SolverName = "auto",
+    n_jobs: int | None = None,
+    cluster: RowValues = None,
+    weights: RowValues = None,
+    weight_type: WeightType | None = None,
+    cause: StatusCodes = None,
+    censored: StatusCodes = None,
+    competing: Competing = "hazard",
+) -> pd.DataFrame:
+    """Compare all pairs of groups, or each group with `control`, correcting for the number of comparisons.
+
+    The groups are the levels of the formula's variable, or the combinations of several, named as in
+    "Obs.1". The formula may have strata. Each pair is tested on its own rows. `correction` is "holm",
+    "bonferroni", "BH" or "fdr" (Benjamini-Hochberg) or "BY", and gives the column `adjusted_pvalue`.
+    `adaptive` is True or a family for `adaptive_logrank`'s test, and the other arguments are those of
+    `kernel_logrank`. `ratio` is observed over expected events in `group2`, divided by the same in `group1`,
+    over all of follow-up, and `direction` says whether that is "higher" or "lower" than 1.
+
+    Examples
+    --------
+    >>> import klr
+    >>> table = klr.pairwise_logrank("Surv(time, status) ~ rx", klr.datasets.load_colon(), control="Obs", rng=1)
+    >>> table.loc[table.adjusted_pvalue < 0.05, "group2"].tolist()
+    ['Lev+5FU']
+    """
+    check_choice("correction", correction, list(CORRECTIONS))
+    family = chosen_family(kernel, time_kernel, adaptive)
+    options = check_options(null, n_resamples, rng, solver, n_jobs)
+    design = DesignRequest(cluster, weights, weight_type, cause, censored, competing)
+    with collect_warnings(pass_on=True):
+        frame = adjusted_by(adjust_model, model_frame(formula, data, adjust, design))
+        variables = frame.covariates.variables
+        _require_groups(variables)
+        name = " + ".join(variable.name for variable in variables)
+        groups = variables[0].as_factor() if len(variables) == 1 else crossed(name, variables, ".")
+        frame = replace(frame, covariates=Terms.additive([groups]), text=frame.text + variables)
+        study = build_study(frame, free_text=lambda name: True)
+        require_covariates(frame, study)
+        present = study.covariates.variables[0].distinct()
+        codes = dict(zip(groups.labels(present), present, strict=True))
+        complete = np.zeros(study.n_source_rows, bool)
+        complete[study.used_rows] = True
+        pairs = _pairs(groups.name, list(codes), control)
+
+        def compare(first: str, second: str) -> dict[str, Any]:
+            rows = complete & np.isin(groups.values, [codes[first], codes[second]])
+            own = replace(options, key=derived_key(options.key, *sorted((first, second))), show_progress=False)
+            line = {"group1": first, "group2": second}
+            with collect_warnings(pass_on=False) as messages:
+                try:
+                    result = run_test(
+                        replace(frame, subset=rows, vetted=True), None, design, None, family, own, adjust_model
+                    )
+                    line |= {field: getattr(result, field) for field in _FIELDS}
+                    line |= _direction(result, codes[second])
+                except ValueError as error:
+                    errors.append(error)
+                    warn(f"not compared. {error}")
+            for message in messages:
+                warn(f"{first!r} against {second!r}: {message}")
+            return line
+
+        errors: list[ValueError] = []
+        lines = [compare(*pair) for pair in track(pairs, len(pairs), "pairs")]
+        if len(errors) == len(pairs):
+            raise errors[0]
+    table = pd.DataFrame(lines, columns=["group1", "group2", *_FIELDS, "direction", "ratio"])
+    table.insert(6, "adjusted_pvalue", corrected(table["pvalue"].to_numpy(float), correction))
+    table.insert(table.columns.get_loc("at_floor"), "n_dropped", study.n_dropped)
+    table.attrs["event_coding"], table.attrs["design"] = study.event_coding, study.design_text
+    return table
+
+
+def _direction(result: KernelLogrankResult, second: float) -> dict[str, Any]:
+    study = stored_study(result._model)
+    in_second = (study.covariates.variables[0].values == second).astype(float)
+    direction, ratio = direction_and_size(in_second[None], *baseline_of(study).events_by_row())
+    return {"direction": direction[0], "ratio": ratio[0]}
+
+
+def _require_groups(variables: list[Column]) -> None:
+    measured = len(variables) > 1 and any(not one.levels and len(one.distinct()) > _MOST_CODES for one in variables)
+    if measured or not variables:
+        raise ValueError(
+            "Pairwise tests need one grouping variable, or several factors to combine, as in Surv(time, status) ~ "
+            "arm + sex. Put other factors in strata() or `adjust`."
+        )
+
+
+def _pairs(name: str, labels: list[str], control: Any) -> list[tuple[str, str]]:
+    if len(labels) > MAX_GROUPS:
+        raise ValueError(
+            f"{name!r} has {len(labels):,} values, and pairwise tests take at most {MAX_GROUPS} groups. "
+            "Test a measurement with kernel_logrank, and put other factors in strata() or `adjust`."
+        )
+    if control is None:
+        return list(combinations(labels, 2))
+    label = LOGICAL_LEVELS[int(control)] if isinstance(control, bool | np.bool_) else format_value(control)
+    if label not in labels:
+        raise ValueError(f"control={control!r} is not a group of {name!r}. The groups are {listing(labels, 12)}.")
+    return [(label, other) for other in labels if other != label]

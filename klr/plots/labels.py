@@ -1,0 +1,34 @@
+"""Numbers as figures and sentences show them."""
+
+import numpy as np
+
+from klr.core.runtime.jit import Array
+from klr.core.tails.chisquare import SMALLEST_PVALUE
+from klr.data.column import Column
+
+
+def short_number(value: float, digits: int = 3) -> str:
+    """Whole numbers keep every digit, so that a year or a time in days is not rounded."""
+    if not 1e-4 <= abs(value) < 1e12:
+        return f"{value + 0.0:.{digits}g}"
+    if abs(value) >= 10 ** (digits - 1):
+        return f"{value:.0f}"
+    return np.format_float_positional(value, precision=digits, fractional=False, trim="-")
+
+
+def value_labels(variable: Column, values: Array, digits: int = 3) -> list[str]:
+    """As few digits as tell the values apart."""
+    if variable.levels or variable.kind == "date":
+        return variable.labels(np.floor(values))
+    while True:
+        labels = [short_number(value, digits) for value in values]
+        if len(set(labels)) == len(set(values)) or digits >= 16:
+            return labels
+        digits += 1
+
+
+def describe_p(pvalue: float, n_resamples: int) -> str:
+    """For a figure or a sentence. A bootstrap's smallest p-value is a bound."""
+    bound = pvalue <= SMALLEST_PVALUE or (n_resamples > 0 and pvalue == 1 / (n_resamples + 1))
+    digits = 3 if 0.0495 <= pvalue < 0.0505 else 2
+    return f"p {'<=' if bound else '='} {pvalue:.{digits}g}"

@@ -1,0 +1,48 @@
+"""The columns that R has evaluated, as a model frame or a table."""
+
+from collections import Counter
+
+import numpy as np
+
+from klr.data.column import Column
+from klr.data.designs import DesignColumns, DesignRequest
+from klr.data.frame import ModelFrame
+from klr.data.outcome import make_outcome
+from klr.files.table import LazyColumns
+from klr.storage.plain import Plain, column_from_plain, terms_from_plain
+
+
+def sent_frame(plain: Plain) -> ModelFrame:
+    start, stop, status = (plain[name] and column_from_plain(plain[name]) for name in ("start", "stop", "status"))
+    sources, text = ([*map(column_from_plain, plain.get(name) or [])] for name in ("status_sources", "text"))
+    given = {name: value for name, value in (plain.get("design") or {}).items() if value is not None}
+    given |= {name: column_from_plain(given[name]) for name in ("cluster", "weights") if name in given}
+    request = DesignRequest(**given)
+    codes = {"cause": request.cause, "censored": request.censored}
+    return ModelFrame(
+        plain["formula"],
+        make_outcome(stop, status, start, np.atleast_1d(plain["status_values"]), sources, **codes),
+        terms_from_plain(plain["covariates"]),
+        terms_from_plain(plain["adjust"]),
+        [column_from_plain(column) for column in plain["strata"]],
+        subset=np.atleast_1d(plain["subset"]) == 1,
+        n_already_dropped=int(plain["n_dropped"]),
+        text=text,
+        notes=tuple(plain.get("notes") or ()),
+        design=DesignColumns(request.cluster, request.weights, request.weight_type, request.competing == "incidence"),
+    )
+
+
+def sent_columns(columns: list[Plain]) -> LazyColumns:
+    """A column that R could not convert fails only when it is read, so that a screen goes on."""
+    by_name = {column["name"]: column for column in columns}
+    counts = Counter(column["name"] for column in columns)
+
+    def read(name: str) -> Column:
+        if counts[name] > 1:
+            raise ValueError(f"There are {counts[name]} columns named {name!r}. Use make.unique() on the names.")
+        if "error" in by_name[name]:
+            raise ValueError(by_name[name]["error"])
+        return column_from_plain(by_name[name])
+
+    return LazyColumns(list(counts), set(), read)

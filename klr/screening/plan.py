@@ -1,0 +1,67 @@
+"""What all tasks of a screen share, and what each process derives from it once."""
+
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from klr.core.runtime.jit import Array
+from klr.data.build import build_study
+from klr.data.column import Column
+from klr.data.frame import ModelFrame, Terms
+from klr.data.study import Study
+from klr.inference.family import Family
+from klr.inference.null_fit import NullFit
+from klr.inference.options import Options
+from klr.kernels.specs import TimeKernel
+from klr.screening.sources import Reader
+from klr.support.warnings import collect_warnings
+
+
+class Cohort:
+    """The rows on which some features are complete, with all that depends on those rows' outcomes alone."""
+
+    def __init__(self, frame: ModelFrame) -> None:
+        with collect_warnings(pass_on=False) as self.warnings:
+            self.study: Study = build_study(frame)
+        self._fits: list[tuple[list[TimeKernel], NullFit]] = []
+        self.derived: dict[object, Any] = {}
+
+    def fit(self, time_kernels: list[TimeKernel]) -> NullFit:
+        for known, fit in self._fits:
+            if known == time_kernels:
+                return fit
+        with collect_warnings(pass_on=False) as warnings:
+            fit = NullFit(self.study, time_kernels)
+        self.warnings += [message for message in warnings if message not in self.warnings]
+        self._fits.append((time_kernels, fit))
+        return fit
+
+
+@dataclass(frozen=True)
+class Plan:
+    frame: ModelFrame
+    family: Family
+    options: Options
+    taken: frozenset[str]  # the columns of the outcome, the strata and the adjustment
+    reader: Reader | None  # of a file, from which each worker takes its own blocks
+
+    def __getstate__(self) -> dict[str, Any]:
+        """What has been derived is larger than what it is derived from."""
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    @cached_property
+    def whole(self) -> Cohort:
+        cohort = Cohort(self.frame)
+        cohort.fit(self.family.time_kernels)
+        return cohort
+
+    def without(self, gaps: Array) -> Cohort:
+        """The cohort of a feature that is missing in these of the data's rows."""
+        stand_in = Column("", np.where(gaps, np.nan, np.arange(len(gaps))))
+        return Cohort(replace(self.frame, covariates=Terms.additive([stand_in])))
+
+    def note(self, warnings: list[str]) -> str:
+        """Without what the caller has been told of all features."""
+        return " ".join(message for message in warnings if message not in self.whole.warnings)

@@ -1,0 +1,1 @@
+"""Results as plain values: the form in which they are stored and cross to R."""

@@ -1,0 +1,1 @@
+"""What every layer uses: messages, warnings, types, optional libraries, files and processes."""
