@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from klr.data.designs import DesignRequest
+from klr.data.design_columns import DesignRequest
 from klr.data.frame import adjusted_by
 from klr.formula.arms import with_arms
 from klr.formula.model import model_frame
@@ -56,6 +56,7 @@ def kernel_logrank(
     rng: Seed = None,
     solver: SolverName = "auto",
     n_jobs: int | None = None,
+    id: RowValues = None,
     cluster: RowValues = None,
     weights: RowValues = None,
     weight_type: WeightType | None = None,
@@ -95,6 +96,8 @@ def kernel_logrank(
         "exact" takes time quadratic in the number of rows, and "lowrank" linear.
     n_jobs : int, optional
         The most threads to use, BLAS included. All cores by default.
+    id : str or array, optional
+        Whose rows are whose, where a subject has several. Unlike `cluster`, it does not change the null.
     cluster : str or array, optional
         The same as ``cluster(id)`` in the formula: rows may depend on each other within a patient, litter or centre.
     weights : str or array, optional
@@ -121,7 +124,7 @@ def kernel_logrank(
     (0.4544, 0.1)
     """
     options = check_options(null, n_resamples, rng, solver, n_jobs)
-    design = DesignRequest(cluster, weights, weight_type, cause, censored, competing)
+    design = DesignRequest(cluster, weights, weight_type, cause, censored, competing, id)
     return run_test(formula, data, design, adjust, single_pair(kernel, time_kernel), options, adjust_model)
 
 
@@ -137,6 +140,7 @@ def adaptive_logrank(
     rng: Seed = None,
     solver: SolverName = "auto",
     n_jobs: int | None = None,
+    id: RowValues = None,
     cluster: RowValues = None,
     weights: RowValues = None,
     weight_type: WeightType | None = None,
@@ -161,7 +165,7 @@ def adaptive_logrank(
     (True, True)
     """
     options = check_options(null, n_resamples, rng, solver, n_jobs)
-    design = DesignRequest(cluster, weights, weight_type, cause, censored, competing)
+    design = DesignRequest(cluster, weights, weight_type, cause, censored, competing, id)
     return run_test(formula, data, design, adjust, adaptive_family(family), options, adjust_model)
 
 
@@ -176,6 +180,7 @@ def omnibus_logrank(
     rng: Seed = None,
     solver: SolverName = "auto",
     n_jobs: int | None = None,
+    id: RowValues = None,
     cluster: RowValues = None,
     weights: RowValues = None,
     weight_type: WeightType | None = None,
@@ -198,7 +203,7 @@ def omnibus_logrank(
     True
     """
     options = check_options(null, n_resamples, rng, solver, n_jobs)
-    design = DesignRequest(cluster, weights, weight_type, cause, censored, competing)
+    design = DesignRequest(cluster, weights, weight_type, cause, censored, competing, id)
     return run_test(formula, data, design, adjust, omnibus_family(), options, adjust_model)
 
 
@@ -216,6 +221,7 @@ def interaction_logrank(
     rng: Seed = None,
     solver: SolverName = "auto",
     n_jobs: int | None = None,
+    id: RowValues = None,
     cluster: RowValues = None,
     weights: RowValues = None,
     weight_type: WeightType | None = None,
@@ -244,7 +250,7 @@ def interaction_logrank(
         chosen_family(kernel, time_kernel, adaptive),
         check_options(null, n_resamples, rng, solver, n_jobs),
     )
-    design = DesignRequest(cluster, weights, weight_type, cause, censored, competing)
+    design = DesignRequest(cluster, weights, weight_type, cause, censored, competing, id)
     return run_test(formula, data, design, adjust, family, options, "flexible", by=by)
 
 
@@ -260,6 +266,7 @@ def check_cox(
     rng: Seed = None,
     solver: SolverName = "auto",
     n_jobs: int | None = None,
+    id: RowValues = None,
     cluster: RowValues = None,
     weights: RowValues = None,
     weight_type: WeightType | None = None,
@@ -282,7 +289,7 @@ def check_cox(
     """
     family = chosen_family(kernel, time_kernel, adaptive)
     options = check_options(null, n_resamples, rng, solver, n_jobs)
-    design = DesignRequest(cluster, weights, weight_type, cause, censored, competing)
+    design = DesignRequest(cluster, weights, weight_type, cause, censored, competing, id)
     return run_test(formula, data, design, None, seeing_misfit(family), options, "cox", checks_cox=True)
 
 

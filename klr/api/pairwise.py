@@ -11,7 +11,7 @@ from klr.api.logrank import run_test
 from klr.core.runtime.progress import track
 from klr.data.build import build_study
 from klr.data.column import LOGICAL_LEVELS, Column, crossed
-from klr.data.designs import DesignRequest
+from klr.data.design_columns import DesignRequest
 from klr.data.frame import Terms, adjusted_by
 from klr.effects.baseline import baseline_of
 from klr.effects.direction import direction_and_size
@@ -62,6 +62,7 @@ def pairwise_logrank(
     rng: Seed = None,
     solver: SolverName = "auto",
     n_jobs: int | None = None,
+    id: RowValues = None,
     cluster: RowValues = None,
     weights: RowValues = None,
     weight_type: WeightType | None = None,
@@ -88,7 +89,7 @@ def pairwise_logrank(
     check_choice("correction", correction, list(CORRECTIONS))
     family = chosen_family(kernel, time_kernel, adaptive)
     options = check_options(null, n_resamples, rng, solver, n_jobs)
-    design = DesignRequest(cluster, weights, weight_type, cause, censored, competing)
+    design = DesignRequest(cluster, weights, weight_type, cause, censored, competing, id)
     with collect_warnings(pass_on=True):
         frame = adjusted_by(adjust_model, model_frame(formula, data, adjust, design))
         variables = frame.covariates.variables

@@ -13,7 +13,7 @@ from klr.cli.out_file import check_output, check_table_output, write_table
 from klr.cli.output import as_json, records, write
 from klr.cli.reading import read_data, read_data_and_features
 from klr.cli.showing import files_to_write, show
-from klr.data.designs import DesignRequest
+from klr.data.design_columns import DesignRequest
 from klr.data.table import Table
 from klr.inference.family import chosen_family
 from klr.inference.options import check_options

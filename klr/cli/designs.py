@@ -5,7 +5,7 @@ from argparse import ArgumentParser, Namespace
 from dataclasses import fields
 from typing import Any
 
-from klr.data.designs import COMPETING, WEIGHT_TYPES, DesignRequest
+from klr.data.design_columns import COMPETING, WEIGHT_TYPES, DesignRequest
 
 _NAMES = "|".join(field.name for field in fields(DesignRequest))
 _MENTION = re.compile(rf"""`({_NAMES})`|\b({_NAMES})=(?:"(\w+)"|(?=[0']))""")
@@ -33,4 +33,4 @@ def with_flags(message: str) -> str:
 
 
 def design_options(arguments: Namespace) -> dict[str, Any]:
-    return {field.name: getattr(arguments, field.name) for field in fields(DesignRequest)}
+    return {field.name: getattr(arguments, field.name, None) for field in fields(DesignRequest)}

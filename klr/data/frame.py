@@ -5,7 +5,7 @@ from typing import get_args
 
 from klr.core.runtime.jit import Array
 from klr.data.column import Column
-from klr.data.designs import DesignColumns
+from klr.data.design_columns import DesignColumns
 from klr.data.outcome import Outcome
 from klr.support.messages import check_choice
 from klr.support.types import AdjustModel

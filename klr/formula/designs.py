@@ -5,7 +5,7 @@ from typing import Any
 
 from klr.data.alignment import warn_of_other_order
 from klr.data.column import Column, as_column
-from klr.data.designs import DesignColumns, DesignRequest
+from klr.data.design_columns import DesignColumns, DesignRequest
 from klr.data.outcome import outcome_labels
 from klr.data.table import Table
 from klr.formula.expressions import evaluate
@@ -28,7 +28,8 @@ def design_columns(request: DesignRequest, table: Table, outcome: Any) -> tuple[
         return table[given] if given in table else evaluate(parse(given), table)
 
     cluster, weights = column("cluster", request.cluster), column("weights", request.weights)
-    return DesignColumns(cluster, weights, request.weight_type, request.competing == "incidence"), names
+    incidence = request.competing == "incidence"
+    return DesignColumns(cluster, weights, request.weight_type, incidence, column("id", request.id)), names
 
 
 def cluster_of(call: Node, table: Table) -> Column:

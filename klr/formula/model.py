@@ -7,7 +7,7 @@ from typing import Any
 
 from klr.data.alignment import check_rows
 from klr.data.column import Column
-from klr.data.designs import DesignColumns, DesignRequest
+from klr.data.design_columns import DesignColumns, DesignRequest
 from klr.data.frame import ModelFrame, Terms
 from klr.data.outcome import Outcome, make_outcome, outcome_labels, outcome_of
 from klr.data.table import Table, as_table, table_of_arrays

@@ -10,7 +10,7 @@ import pandas as pd
 from klr.core.runtime.executors import run_tasks
 from klr.data.alignment import check_rows
 from klr.data.build import build_study
-from klr.data.designs import DesignRequest
+from klr.data.design_columns import DesignRequest
 from klr.data.frame import ModelFrame, adjusted_by
 from klr.data.outcome import outcome_labels
 from klr.formula.model import outcome_frame
@@ -61,6 +61,7 @@ def screen(
     solver: SolverName = "auto",
     executor: Any = None,
     n_jobs: int | None = None,
+    id: RowValues = None,
     cluster: RowValues = None,
     weights: RowValues = None,
     weight_type: WeightType | None = None,
@@ -112,7 +113,7 @@ def screen(
     if any(isinstance(one, Precomputed | dict) for one in family.kernels):
         raise ValueError("A screen applies one kernel to each column, so it takes no precomputed or per-term kernel.")
     options = check_options(null, n_resamples, rng, solver, n_jobs)
-    design = DesignRequest(cluster, weights, weight_type, cause, censored, competing)
+    design = DesignRequest(cluster, weights, weight_type, cause, censored, competing, id)
     with collect_warnings(pass_on=True):
         table, own_source = data_table(data, is_formula=isinstance(outcome, str))
         frame, taken = (

@@ -11,7 +11,7 @@ from klr.core.runtime.jit import Array
 from klr.data.build import build_study
 from klr.data.column import Basis, Column, logical
 from klr.data.covariates import Covariates
-from klr.data.designs import DesignColumns
+from klr.data.design_columns import DesignColumns
 from klr.data.frame import ModelFrame, Terms
 from klr.data.outcome import Outcome
 from klr.data.splines import Polynomial, Spline

@@ -5,7 +5,7 @@ from collections import Counter
 import numpy as np
 
 from klr.data.column import Column
-from klr.data.designs import DesignColumns, DesignRequest
+from klr.data.design_columns import DesignColumns, DesignRequest
 from klr.data.frame import ModelFrame
 from klr.data.outcome import make_outcome
 from klr.files.table import LazyColumns
