@@ -1,11 +1,11 @@
 """A result in words."""
 
 import textwrap
-from html import escape
 from typing import TYPE_CHECKING
 
 from klr.core.tails.chisquare import SMALLEST_PVALUE
 from klr.inference.nulls import NULLS
+from klr.support.markup import escape_html
 from klr.support.messages import plural
 
 if TYPE_CHECKING:
@@ -90,5 +90,8 @@ def as_text(result: "KernelLogrankResult") -> str:
 
 def as_html(result: "KernelLogrankResult") -> str:
     cell = 'style="text-align:left"'
-    rows = (f"<tr><th {cell}>{escape(label)}</th><td {cell}>{escape(text)}</td></tr>" for label, text in _lines(result))
-    return f"<table><caption {cell}><b>{escape(result.method)}</b></caption>{''.join(rows)}</table>"
+    rows = (
+        f"<tr><th {cell}>{escape_html(label)}</th><td {cell}>{escape_html(text)}</td></tr>"
+        for label, text in _lines(result)
+    )
+    return f"<table><caption {cell}><b>{escape_html(result.method)}</b></caption>{''.join(rows)}</table>"
