@@ -1,48 +1,18 @@
 """Calls written against the first release. record.py runs them there, and test_released.py runs them here."""
 
-import argparse
-import contextlib
-import inspect
-import io
-import json
-import warnings
-from functools import cache, partial
+from functools import partial
 from itertools import product
 
 import numpy as np
-import pandas as pd
 
 import klr
 from klr import kernels
-from klr.cli import main
-from klr.cli.arguments import build_parser
+from tests.released.reading import patients, witness_of
 
-# The release adjusts in one way only, and has no name for it. record.py empties this.
-COX = {"adjust_model": "cox"}
-
-RESULT_FIELDS = (
-    *("statistic", "pvalue", "monte_carlo_error", "df", "n", "n_events", "n_dropped", "n_strata"),
-    *("null", "solver", "n_resamples", "seed", "bandwidth", "time_bandwidth"),
-)
-TABLE_COLUMNS = (
-    *("group1", "group2", "feature", "scenario", "test", "n", "n_events", "n_dropped", "null", "solver"),
-    *("statistic", "pvalue", "adjusted_pvalue", "qvalue", "alpha", "rate", "ci_low", "ci_high", "n_failed"),
-)
-
-
-@cache
-def patients():
-    """The veterans' trial, with columns for the designs that it lacks. cases.R gets the same table."""
-    data = klr.datasets.load_veteran()
-    row = np.arange(len(data))
-    return data.assign(
-        celltype=data.celltype.astype(str),
-        entry=np.floor(data.time * (row % 4) / 5),
-        month=np.ceil(data.time / 30),
-        rare=np.where(data.time.isin([3, 16, 35]), "carrier", "other"),
-        minority=np.where(row % 6 == 1, "few", "many"),
-        gappy=data.age.where(row % 9 != 0),
-    )
+COMMIT = "261d697"
+# The release adjusts in one way only, and has no name for it.
+COX = {"adjust_model": "cox"} if hasattr(klr, "omnibus_logrank") else {}
+COX_FLAG = ["--adjust-model", "cox"] if COX else []
 
 
 def cauchy(a, b):
@@ -134,10 +104,6 @@ def _tests():
     }.items()
 
 
-def witness_of(result):
-    return result.witness([30, 200], patients().iloc[[1, 50, 100]]).ravel().tolist()
-
-
 def _simulations():
     simulate = klr.simulate
     rates = partial(simulate.rejection_rate, n=60, n_datasets=8, alpha=[0.1, 0.3, 0.6], rng=2, n_jobs=1)
@@ -158,25 +124,6 @@ def _confounded(n, rng):
 CALLS = dict(_tests()) | _simulations()
 
 
-def answer(name):
-    """The numbers of one call, as JSON values. Wording and warnings are free to change."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", klr.KlrWarning)
-        return summary(CALLS[name]())
-
-
-def summary(value):
-    if isinstance(value, pd.DataFrame):
-        return {name: value[name].tolist() for name in TABLE_COLUMNS if name in value}
-    if not hasattr(value, "pvalue"):
-        return value
-    found = {name: getattr(value, name) for name in RESULT_FIELDS if hasattr(value, name)}
-    if hasattr(value, "components"):
-        found["components"] = summary(value.components)
-        found["first_draws"] = value.null_distribution[:3].tolist()
-    return found
-
-
 TEST = ["test", "Surv(time, status) ~ age + trt"]
 SCREEN = ["screen", "Surv(time, status)", "--features", "age", "celltype", "diagtime"]
 COMMANDS = {
@@ -189,73 +136,32 @@ COMMANDS = {
     "bandwidths": [*TEST, "--bandwidth", "0.5", "--time-bandwidth", "40"],
     "adaptive": [*TEST, "--adaptive"],
     "subset": [*TEST, "--subset", "karno >= 50"],
-    "adjusted": [*TEST, "--adjust", "karno + celltype"],
+    "adjusted": [*TEST, "--adjust", "karno + celltype", *COX_FLAG],
     "designs": ["test", "Surv(entry, time, status) ~ gappy + strata(celltype)"],
     "permutation guard": ["test", "Surv(time, status) ~ rare"],
     "saddlepoint screen": SCREEN,
-    "screen, wild": [*SCREEN, "--null", "wild", "--adjust", "karno"],
+    "screen, wild": [*SCREEN, "--null", "wild", "--adjust", "karno", *COX_FLAG],
 }
 
 
-def shell(name, file):
-    """What a command prints with --json, on `file`, which holds `patients()`."""
-    command, *rest = COMMANDS[name]
-    if COX and "--adjust" in rest:
-        rest += ["--adjust-model", "cox"]
-    printed = io.TextIOWrapper(io.BytesIO(), encoding="utf-8")
-    with contextlib.redirect_stdout(printed):
-        status = main([command, str(file), *rest, "--n-resamples", "499", "--seed", "7", "--n-jobs", "1", "--json"])
-    assert not status
-    printed.seek(0)
-    output = json.load(printed)
-    if command == "screen":
-        table = pd.DataFrame(output["features"]).sort_values("feature")
-        return {"keys": [*output, *table], "values": summary(table)}
-    values = {name: output[name] for name in RESULT_FIELDS if name in output}
-    return {"keys": [*output, *output["components"][0]], "values": values}
+STORED = (
+    *("plain, auto", "all at once, auto", "adaptive, plain", "strata, asymptotic, lowrank"),
+    *("kernel by term, exact", "permutation guard, exact", "check_cox, wild, exact", "cox_test, plain"),
+)
 
 
-def signatures():
-    """For each public function, class and method: the name, kind and default of each parameter."""
-    found = {}
-    for module in (klr, klr.kernels, klr.datasets, klr.simulate, klr.r):
-        for name in module.__all__:
-            value, label = getattr(module, name), f"{module.__name__}.{name}"
-            is_made_by_users = inspect.isclass(value) and not name.endswith(("Result", "Warning"))
-            if inspect.isfunction(value) or is_made_by_users:
-                found[label] = _parameters(value)
-    methods = ("to_dict", "to_frame", "witness", "plot", "plot_null", "plot_curves", "sample")
-    for owner, name in product((klr.KernelLogrankResult, klr.CoxTestResult, klr.simulate.Scenario), methods):
-        if hasattr(owner, name):
-            found[f"{owner.__name__}.{name}"] = _parameters(getattr(owner, name))
-    return found
+def stored_objects():
+    """What is pickled beside the results of STORED."""
+    own = {name: kernel for name, kernel in KERNELS.items() if name not in ("linear", "fisher", "Custom")}
+    return {
+        "kernels": own | {"fisher": kernels.Fisher()},
+        "time_kernels": {name: kernel for name, kernel in TIME_KERNELS.items() if name != "Custom"},
+        "scenario": klr.simulate.scenario("minority", share=0.2, events=0.5),
+        "Surv": klr.Surv(patients().time.to_numpy(), patients().status.to_numpy()),
+    }
 
 
-def _parameters(function):
-    return [
-        {"name": one.name, "kind": one.kind.name, "default": None if one.default is one.empty else repr(one.default)}
-        for one in inspect.signature(function).parameters.values()
-    ]
-
-
-def names():
-    """Lists of names that may only grow."""
+def described():
+    """The results, and then the tables, whose names are pinned."""
     results = {"single": single("age"), "adaptive": adaptive("age"), "cox": CALLS["cox_test, plain"]()}
-    found = {"klr": klr.__all__, "scenarios": klr.simulate.scenarios()["name"].tolist()}
-    for label, result in results.items():
-        found[f"{label} attributes"] = [name for name in dir(result) if not name.startswith("_")]
-        found[f"{label} to_dict"] = list(result.to_dict())
-        found[f"{label} to_frame"] = list(result.to_frame())
-    found["components"] = list(results["adaptive"].components)
-    for name in ("pairwise", "saddlepoint screen", "rejection_rate, adjusted"):
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", klr.KlrWarning)
-            found[f"{name} columns"] = list(CALLS[name]())
-    for name in ("colon", "lung", "veteran"):
-        found[f"{name} columns"] = list(getattr(klr.datasets, f"load_{name}")())
-    commands = next(one for one in build_parser()._actions if isinstance(one, argparse._SubParsersAction))
-    for command, parser in commands.choices.items():
-        flags = [flag for action in parser._actions for flag in action.option_strings]
-        choices = [f"{action.dest}={choice}" for action in parser._actions for choice in action.choices or ()]
-        found[f"klr {command}"] = flags + choices
-    return found
+    return results, {name: CALLS[name]() for name in ("pairwise", "saddlepoint screen", "rejection_rate, adjusted")}

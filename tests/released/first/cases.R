@@ -1,14 +1,7 @@
-# Calls written against the first release's R package. The caller defines `patients`, the table of cases.py,
-# and `cox`, the arguments that ask for the release's adjustment.
-library(klr)
+# Calls written against the first release's R package. reading.R is sourced first.
 
-numbers <- function(result) {
-  wanted <- c(
-    "group1", "group2", "feature", "statistic", "p.value", "pvalue", "adjusted_pvalue", "qvalue", "df",
-    "n", "n_events", "n_dropped", "n_strata", "null", "solver"
-  )
-  lapply(unclass(result)[intersect(wanted, names(result))], unname)
-}
+# The release adjusts in one way only, and has no name for it.
+cox <- if ("adjust_model" %in% names(formals(kernel_logrank))) list(adjust_model = "cox")
 
 run <- function(test, formula, ...) {
   options <- list(..., n_resamples = 499, rng = 7)
@@ -59,12 +52,6 @@ results <- function() {
   found
 }
 
-signatures <- function() {
-  functions <- mget(sort(getNamespaceExports("klr")), asNamespace("klr"))
-  functions$plot.klr <- getS3method("plot", "klr")
-  lapply(functions, function(f) as.list(paste(names(formals(f)), "=", vapply(formals(f), deparse1, ""))))
-}
-
 field_names <- function(found) {
   tables <- list(
     as.data.frame = as.data.frame(found$auto), glance = generics::glance(found$auto), tidy = generics::tidy(found$auto),
@@ -73,5 +60,4 @@ field_names <- function(found) {
   lapply(c(found[c("auto", "adaptive", "cox_test", "pairwise", "saddlepoint screen")], tables), names)
 }
 
-witness_of <- function(result) as.vector(witness(result, c(30, 200), patients[c(2, 51, 101), ]))
 stored_names <- c("auto", "designs", "adjusted", "adaptive", "asymptotic, lowrank", "check_cox", "cox_test")
