@@ -16,10 +16,10 @@ import numpy as np
 
 from klr.adjustment.arms import steadying_weights
 from klr.adjustment.basis import Misfit, smooth_basis
-from klr.adjustment.known import known_factors, likely_subjects
+from klr.adjustment.known import known_factors
 from klr.core.risk.coxfit import NullModel, whitening
 from klr.core.risk.penalised import balancing_weights, penalised_cox
-from klr.core.risk.ranks import Ranks, cosines
+from klr.core.risk.ranks import cosines
 from klr.core.risk.sets import RiskSets
 from klr.core.risk.weighted import summing
 from klr.core.runtime.jit import Array
@@ -47,7 +47,7 @@ class FlexibleAdjustment:
     hazard_penalty: Array  # for each function, in the Cox model
     stratum_sizes: Array
     kept_variance: float  # the share of pure noise's variance that residuals keep
-    subjects: Array  # how many each row stands for
+    multiplicity: Array  # how many subjects each row stands for
     split: tuple[Array, float] | None  # if subjects have several rows: each row's, and `kept_variance` for their noise
 
     def coefficients(self, values: Array) -> Array:
@@ -60,8 +60,8 @@ class FlexibleAdjustment:
 
     def sum_of_squares(self, values: Array) -> float:
         """Of all columns of `values`, about their means within strata."""
-        begins, counted = self.stratum_sizes.cumsum() - self.stratum_sizes, values * self.subjects[:, None]
-        sums, sizes = np.add.reduceat(counted, begins), np.add.reduceat(self.subjects, begins)
+        begins, counted = self.stratum_sizes.cumsum() - self.stratum_sizes, values * self.multiplicity[:, None]
+        sums, sizes = np.add.reduceat(counted, begins), np.add.reduceat(self.multiplicity, begins)
         return float(np.vdot(values, counted) - (sums**2).sum(axis=1) @ (1 / sizes))
 
     def row_scores(self, times: Array) -> Array:
@@ -81,29 +81,30 @@ class FlexibleAdjustment:
             times = times @ np.linalg.eigh(times.T @ times)[1][:, -2:]
         risk, rows = self.risk, self.row_scores(times)
         assert risk.row_weight is not None
-        each = risk.case_weight / self.subjects  # one subject's weight
+        each = risk.case_weight / self.multiplicity  # one subject's weight
         own_share = risk.mean((risk.row_weight * each)[risk.row, None])[:, 0] / risk.total
         estimated = (risk.tie_variance * each[risk.event_row] * (1 - own_share)) @ (times**2).sum(axis=1)
-        variance = np.einsum("jq,jq->j", rows, rows) @ (1 / self.subjects)
+        variance = np.einsum("jq,jq->j", rows, rows) @ (1 / self.multiplicity)
         variance /= self.kept_variance
         if self.split is not None:  # the covariate may be a baseline value, and not new in each row
             subject, kept = self.split
-            variance = max(variance, np.sum((summing(subject) @ rows) ** 2) / kept)
+            each_subject = summing(subject) @ (rows / np.sqrt(self.multiplicity)[:, None])
+            variance = max(variance, np.sum(each_subject**2) / kept)
         return float(variance / estimated) if estimated > 0 else 1.0
 
 
 def fit_flexible(study: Study, model: NullModel) -> FlexibleAdjustment:
     """`model` is the linear Cox model of the known factors. Its columns are never penalised."""
     strata = np.zeros(study.n, np.int64) if study.stratum is None else study.stratum
-    counts, weights, n = study.design.counts, study.risk.case_weight, study.risk.size
+    design, weights, n = study.design, study.risk.case_weight, study.risk.size
     sizes, events, n_events = np.bincount(strata), study.event * weights, study.risk.event_weight.sum()
-    subjects = np.ones(study.n) if counts is None else counts
+    multiplicity = design.multiplicity
     # A stratum tells as much about the slopes that matter as it has events.
     rates = np.bincount(strata, events) / np.bincount(strata, weights) * n / n_events
     row_weights = rates[strata] * weights
-    risk_score, subject = model.design @ model.coefficients, likely_subjects(study)
+    risk_score = model.design @ model.coefficients
     misfit = Misfit(risk_score, events - model.risk.expected, model.risk.expected)
-    smooth = smooth_basis(*known_factors(study, updated=subject is not None), misfit, counts)
+    smooth = smooth_basis(*known_factors(study), misfit, design.counts)
     basis, variances, n_linear = _orthogonal(model.design.T, smooth, sizes, row_weights, weights)
     del smooth
 
@@ -112,29 +113,32 @@ def fit_flexible(study: Study, model: NullModel) -> FlexibleAdjustment:
         return np.append(np.zeros(n_linear), penalty)
 
     information = variances * n_events / n
-    repeats = _design_effects(basis, row_weights, subjects, study.design.cluster)
+    repeats = _design_effects(basis, row_weights, multiplicity, design.groups)
     hazard_penalty = penalties(information, repeats, HAZARD_PENALTY * _ridge(study), HAZARD_COST * n_events)
     risk = penalised_cox(study.risk, risk_score, basis, hazard_penalty, information)
     event_weights = _event_weights(study, risk, basis, information, repeats)
 
     # Splitting follow-up into rows adds no events, but it does repeat the covariates that the regression sees.
-    subject = subject if study.design.ordinary else None
-    repeats = repeats if subject is None else _design_effects(basis, row_weights, subjects, subject)
+    subject = None if design.sandwich else design.subject
+    if subject is not None:  # the identical subjects of a frequency table are independent
+        repeats = _design_effects(basis, row_weights / np.sqrt(multiplicity), np.ones(study.n), subject)
     inverse = 1 / (variances + penalties(variances, repeats, REGRESSION_PENALTY, REGRESSION_COST * (n - len(sizes))))
-    kept = partial(_kept_variance, basis, variances, inverse, row_weights, subjects, row_weights.sum() - rates.sum())
+    kept = partial(
+        _kept_variance, basis, variances, inverse, row_weights, multiplicity, row_weights.sum() - rates.sum()
+    )
     split = None if subject is None else (subject, kept(repeats))
     return FlexibleAdjustment(
-        risk, event_weights, basis, row_weights, inverse, hazard_penalty, sizes, kept(), subjects, split
+        risk, event_weights, basis, row_weights, inverse, hazard_penalty, sizes, kept(), multiplicity, split
     )
 
 
-def _design_effects(basis: Array, row_weights: Array, subjects: Array, cluster: Array | None) -> Array:
+def _design_effects(basis: Array, row_weights: Array, multiplicity: Array, cluster: Array | None) -> Array:
     """For each function, how many rows may tell no more than one: a cluster's size, if it is constant there."""
     if cluster is None:
         return np.ones(basis.shape[1])
     weighted = basis * row_weights[:, None]
     return np.maximum(
-        ((summing(cluster) @ weighted) ** 2).sum(axis=0) / np.maximum(1 / subjects @ weighted**2, 1e-300), 1
+        ((summing(cluster) @ weighted) ** 2).sum(axis=0) / np.maximum(1 / multiplicity @ weighted**2, 1e-300), 1
     )
 
 
@@ -185,18 +189,18 @@ def _kept_variance(
     variances: Array,
     inverse: Array,
     row_weights: Array,
-    subjects: Array,
+    multiplicity: Array,
     whole: float,
     repeats: Array | float = 1.0,
 ) -> float:
     """tr((I - H)' W (I - H)) / tr(W) within strata, for H = basis diag(inverse) basis' W. Shared noise `repeats`."""
-    each = row_weights / subjects
+    each = row_weights / multiplicity
     squares = np.einsum("jp,jp,j->p", basis, basis, row_weights * each) if np.ptp(each) > 1e-9 else variances
     return max(1 - float(squares * repeats @ (2 * inverse - inverse**2 * variances)) / whole, 0.05)
 
 
 def _event_weights(study: Study, risk: RiskSets, basis: Array, information: Array, repeats: Array) -> Array:
-    ranks, mass = Ranks.of(study.event_times, study.event_counts), risk.event_weight
+    ranks, mass = study.event_ranks, risk.event_weight
     waves = cosines(ranks.shares[ranks.place], N_TIME_COSINES) * np.sqrt(2) / np.arange(1, N_TIME_COSINES + 1)[:, None]
     times = np.column_stack([np.full(risk.n_events, 0.5), waves.T])
     penalty = _penalty_within(

@@ -24,7 +24,7 @@ def visible_misfit(study: Study, model: NullModel) -> str | None:
     def test(scores: Array, description: str) -> None:
         left = scores * root - model.residual_basis @ (model.residual_basis.T @ (scores * root))
         variance = risk.tie_variance / risk.event_weight @ left**2
-        if study.design.robust:  # by the events' own terms, which is enough for a warning
+        if study.design.sandwich:  # by the events' own terms, which is enough for a warning
             terms = np.zeros((risk.n_rows, 1))
             terms[risk.event_row, 0] = left * root
             variance = np.sum(study.design.by_unit(terms) ** 2)

@@ -312,7 +312,7 @@ def run_test(
             frame = with_arms(frame, by, formula, data)
         if checks_cox:
             frame = replace(frame, adjust=frame.covariates)
-        study = study_for(frame, family)
+        study = study_for(frame, family, checks_cox=checks_cox)
         family = seeing_misfit(suited_to(family, study)) if checks_cox and family.omnibus else suited_to(family, study)
         analysis = analyse(study, family, options, beyond_floor=True)
-    return assemble(frame, study, family, options, analysis, warnings, checks_cox=checks_cox)
+    return assemble(frame, study, family, options, analysis, warnings)

@@ -11,14 +11,14 @@ from klr.data.causes import describe_causes
 from klr.data.column import Column
 from klr.data.covariates import check_covariates
 from klr.data.describe import describe_rows
-from klr.data.designs import RowDesign, describe_design
+from klr.data.designs import describe_design, design_of, label_keys, require_sound_design
 from klr.data.doubts import voice_doubts
-from klr.data.follow_up import joined
 from klr.data.frame import ModelFrame
 from klr.data.outcome import Outcome, merge_rounding
 from klr.data.status import no_events, tallies
 from klr.data.study import Study
 from klr.data.table import require_same_length
+from klr.design.follow_up import chains
 from klr.support.messages import listing
 
 
@@ -36,8 +36,9 @@ def build_study(
     outcome = frame.outcome
     complete, n_dropped = _complete_rows(frame)
     rows = frame.design.with_weight(complete)
-    n_used = len(rows)
-    _require_sound_design(frame)
+    n_used, weights = len(rows), frame.design.weights_of(rows)
+    n_given = int(weights.sum()) if weights is not None and frame.design.weight_type == "frequency" else n_used
+    require_sound_design(frame)
     whole = len(rows) == len(outcome.stop.values)
 
     def used(column: Column) -> Array:
@@ -56,10 +57,10 @@ def build_study(
         )
     if not frame.vetted:
         voice_doubts(frame, rows, counted, n_dropped)
-    given_start, joined_rows = None if outcome.start is None else used(outcome.start), None
-    if given_start is not None and _counts_subjects(frame) and last_key is None:
-        last, given_start = _whole_follow_up(frame, rows, given_start)
-        rows, event, joined_rows, whole = rows[last], event[last], np.delete(rows, last), False
+    given_start, joined = None if outcome.start is None else used(outcome.start), None
+    if given_start is not None and (frame.design.id or frame.design.cluster) and last_key is None:
+        kept, given_start, joined = _whole_follow_up(frame, rows, given_start)
+        rows, event, whole = rows[kept], event[kept], False
     order, stop, start = _sort_by_time(outcome, rows, used(outcome.stop), given_start)
     same = np.concatenate([[False], stop[1:] == stop[:-1]])
     stratum = _number_strata([column.take(rows) for column in frame.all_strata])
@@ -77,60 +78,52 @@ def build_study(
             yield (variable if whole else variable.take(rows)).label_order()
         if outcome.rival is not None:
             yield used(outcome.rival)
-        yield from (key for key in (frame.design.weights_of(rows), frame.design.clusters_of(rows)) if key is not None)
+        yield from (
+            key for key in (frame.design.weights_of(rows), label_keys(frame.design.cluster, rows)) if key is not None
+        )
         if last_key is not None:
             ranks = np.empty(len(rows))
             ranks[order] = np.cumsum(~same)
             yield last_key(rows, 2 * ranks + event)
+        if start is not None and (subjects := label_keys(frame.design.id, rows)) is not None:
+            yield subjects
 
     if same.any():
         order = break_ties(order, same, keys())
     source_rows = order if whole else rows[order]
-    design = RowDesign.of(frame.design, outcome.rival, source_rows)
+    design = design_of(frame, source_rows, None if start is None else start[order], stop, event[order])
     return Study(
-        stop=stop,
-        event=event[order],
-        start=None if start is None else start[order],
+        design=design,
         stratum=stratum,
         covariates=check_covariates(frame.covariates, source_rows, free_text, design.counts),
         adjust=check_covariates(frame.adjust.for_cox_model(), source_rows, lambda name: False, design.counts),
         source_rows=source_rows,
         n_source_rows=len(outcome.stop.values),
+        n_subjects=n_given if frame.design.id is None else design.count(design.first_rows),
         n_dropped=n_dropped + frame.n_already_dropped,
         event_coding=coding,
         adjust_model=frame.adjust_model,
         by=None if frame.by is None else frame.by.take(source_rows),
         own_stratum=stratum if frame.by is None else _number_strata([one.take(source_rows) for one in frame.strata]),
-        design=design,
-        design_text=describe_design(frame.design, design, n_used, len(complete) - n_used, start is not None),
-        joined_rows=joined_rows,
+        design_text=describe_design(frame.design, design, n_used, len(complete) - n_used),
+        joined=joined,
     )
 
 
-def _require_sound_design(frame: ModelFrame) -> None:
-    design, outcome = frame.design, frame.outcome
-    if design.incidence and outcome.rival is None:
-        raise ValueError('competing="incidence" needs `cause`, the status of the event whose incidence is tested.')
-    if design.incidence and outcome.start is not None:
-        raise ValueError(
-            'competing="incidence" is unsound for Surv(start, stop, status): a row stays at risk after a competing '
-            'event, when its covariates and its chance of having entered are unknown. Use competing="hazard".'
-        )
+def _whole_follow_up(frame: ModelFrame, rows: Array, start: Array) -> tuple[Array, Array, Array]:
+    """The kernels' scales count rows, so join those of an id or cluster that the test cannot tell apart.
 
-
-def _counts_subjects(frame: ModelFrame) -> bool:
-    """Clusters and the flexible adjustment do. A screen's frame has no covariate yet by which to tell rows apart."""
-    flexible = frame.adjust_model == "flexible" and bool(frame.adjust.variables or frame.by)
-    return frame.design.cluster is not None or (flexible and bool(frame.covariates.variables))
-
-
-def _whole_follow_up(frame: ModelFrame, rows: Array, start: Array) -> tuple[Array, Array]:
-    """The kernels' scales count rows, so they must not depend on where follow-up was split."""
+    Gives the rows to keep, their new starts, and `Study.joined`.
+    """
     outcome, design = frame.outcome, frame.design
     alike = frame.covariates.variables + frame.adjust.variables + [one.as_factor() for one in frame.all_strata]
-    keys = [column.values[rows] for column in alike] + [design.weights_of(rows), design.clusters_of(rows)]
+    keys = [column.values[rows] for column in alike]
+    named = [design.weights_of(rows), label_keys(design.cluster, rows), label_keys(design.id, rows)]
     ended = (outcome.event.values if outcome.rival is None else outcome.event.values + outcome.rival.values)[rows] > 0
-    return joined([key for key in keys if key is not None], start, outcome.stop.values[rows], ended)
+    last = chains(keys + [key for key in named if key is not None], start, outcome.stop.values[rows], ended)
+    kept, entry = last == np.arange(len(rows)), start.copy()
+    np.minimum.at(entry, last, start)
+    return kept, entry[kept], np.array([rows[~kept], rows[last[~kept]]])
 
 
 def _complete_rows(frame: ModelFrame) -> tuple[Array, int]:

@@ -1,109 +1,93 @@
-"""Clusters, weights and competing risks, as a study holds them."""
-
-from dataclasses import dataclass, replace
-from functools import cached_property
+"""From the design's columns to a study's design: its checks, and its line in the report."""
 
 import numpy as np
 import pandas as pd
 
-from klr.core.risk.weighted import summing
 from klr.core.runtime.jit import Array
 from klr.data.column import Column
+from klr.data.describe import describe_rows
 from klr.data.design_columns import DesignColumns
+from klr.data.frame import ModelFrame
+from klr.design import Design
 from klr.support.messages import format_value, plural
 
 
-@dataclass(frozen=True)
-class RowDesign:
-    """Each array has an entry for each row of a study."""
+def label_keys(column: Column | None, rows: Array) -> Array | None:
+    """Numbers that are equal where the labels of an id or cluster are, and sort as those do."""
+    if column is None:
+        return None
+    column = column.take(rows)
+    is_exact = column.stored is None and not column.levels and np.abs(column.values).max() < 2**53
+    return column.values if is_exact else column.as_factor().label_order()
 
-    cluster: Array | None = None  # numbered by first appearance, so that renaming the clusters changes nothing
-    weights: Array | None = None
-    weight_type: str | None = None
-    rival: Array | None = None  # the row ends in a competing event
-    incidence: bool = False
 
-    @classmethod
-    def of(cls, columns: DesignColumns, rival: Column | None, rows: Array) -> "RowDesign":
-        labels = columns.clusters_of(rows)
-        cluster = None if labels is None else pd.factorize(labels)[0]
-        if columns.cluster is not None and cluster is not None and cluster.max() == 0:
-            raise ValueError(
-                f"All rows used are in one cluster of {columns.cluster.name!r}, and a test needs many independent "
-                "ones. Name the column that tells patients, litters or centres apart."
-            )
-        competed = None if rival is None else rival.values[rows] == 1
-        return cls(cluster, columns.weights_of(rows), columns.weight_type, competed, columns.incidence)
-
-    def take(self, rows: Array) -> "RowDesign":
-        arrays = {name: getattr(self, name) for name in ("cluster", "weights", "rival")}
-        return replace(self, **{name: values[rows] for name, values in arrays.items() if values is not None})
-
-    def by_unit(self, scores: Array) -> Array:
-        """From rows' scores (rows by columns): independent terms, whose squares add up to the variance of the sum."""
-        if self.cluster is not None:
-            return summing(self.cluster) @ scores
-        return scores if self.counts is None else scores / np.sqrt(self.counts)[:, None]
-
-    def subjects(self, start: Array | None, stop: Array) -> Array | None:
-        """The clusters, if each is one subject's follow-up: no two of its rows are at risk at once."""
-        if self.cluster is None or start is None:
-            return None
-        order = np.lexsort((start, self.cluster))
-        overlaps = (np.diff(self.cluster[order]) == 0) & (start[order[1:]] < stop[order[:-1]])
-        return None if overlaps.any() else self.cluster
-
-    def recurs(self, start: Array | None, stop: Array, event: Array) -> bool:
-        """Whether a subject is known to be at risk again after an event."""
-        if (subject := self.subjects(start, stop)) is None:
-            return False
-        order = np.lexsort((stop, subject))
-        return bool((event[order[:-1]] & (np.diff(subject[order]) == 0)).any())
-
-    @property
-    def robust(self) -> bool:
-        """Whether the score's variance must be taken from the rows' own scores, and not from the risk sets."""
-        return self.cluster is not None or self.weight_type == "sampling" or self.incidence
-
-    @property
-    def ordinary(self) -> bool:
-        """Independent rows of weight 1 in the usual risk sets. A cause-specific hazard needs no more."""
-        return not self.robust and self.weights is None
-
-    @property
-    def counts(self) -> Array | None:
-        """How many identical subjects each row stands for."""
-        return self.weights if self.weight_type == "frequency" else None
-
-    @property
-    def n_clusters(self) -> int | None:
-        return None if self.cluster is None else int(self.cluster.max()) + 1
-
-    @cached_property
-    def case_weights(self) -> Array | None:
-        """Sampling weights are scaled to add up to their effective number of rows, (sum w)^2 / sum w^2."""
-        if self.weights is None or self.weight_type == "frequency":
-            return self.weights
-        relative = self.weights / self.weights.max()
-        return relative * (relative.sum() / (relative @ relative))
-
-    @property
-    def weight_unit(self) -> float:
-        """What a case weight of 1 is on the scale of the user's weights."""
-        return (
-            1.0 if self.weights is None or self.case_weights is None else self.weights.max() / self.case_weights.max()
+def require_sound_design(frame: ModelFrame) -> None:
+    design, outcome = frame.design, frame.outcome
+    if design.incidence and outcome.rival is None:
+        raise ValueError('competing="incidence" needs `cause`, the status of the event whose incidence is tested.')
+    if design.incidence and outcome.start is not None:
+        raise ValueError(
+            'competing="incidence" is unsound for Surv(start, stop, status): a row stays at risk after a competing '
+            'event, when its covariates and its chance of having entered are unknown. Use competing="hazard".'
         )
 
-    @property
-    def effective_n(self) -> float | None:
-        return None if self.case_weights is None or self.counts is not None else float(self.case_weights.sum())
+
+def design_of(frame: ModelFrame, rows: Array, start: Array | None, stop: Array, event: Array) -> Design:
+    """`rows` are places in the data, for which the other arrays have an entry each."""
+    columns, rival = frame.design, frame.outcome.rival
+    subject, cluster = (
+        None if column is None else pd.factorize(label_keys(column, rows))[0]
+        for column in (columns.id, columns.cluster)
+    )
+    if columns.cluster is not None and cluster is not None and cluster.max() == 0:
+        raise ValueError(
+            f"All rows used are in one cluster of {columns.cluster.name!r}, and a test needs many independent "
+            "ones. Name the column that tells patients, litters or centres apart."
+        )
+    competed = None if rival is None else rival.values[rows] == 1
+    weights = columns.weights_of(rows)
+    design = Design(start, stop, event, subject, cluster, weights, columns.weight_type, competed, columns.incidence)
+    _require_sound_subjects(columns, design, rows)
+    return design
 
 
-def describe_design(columns: DesignColumns, design: RowDesign, n_rows: int, n_weightless: int, delayed: bool) -> str:
+def _require_sound_subjects(columns: DesignColumns, design: Design, rows: Array) -> None:
+    if columns.id is None or design.id is None or design.id.max() + 1 == len(rows):
+        return
+    name, histories = columns.id.name, design.histories
+    cure = f"If the rows are eyes, relatives or spells that each start at 0, write cluster({name}) in place of id."
+    if histories is None:
+        repeated = rows[design.id == np.bincount(design.id).argmax()]
+        raise ValueError(
+            f"The id {name!r} is the same in {describe_rows(np.sort(repeated))}, but with Surv(time, status) a "
+            f"subject has one row. Give consecutive rows as Surv(start, stop, status). {cure}"
+        )
+    if len(histories.overlapping):
+        pair = rows[[one[histories.overlapping[0]] for one in (histories.earlier, histories.later)]]
+        raise ValueError(
+            f"One subject of the id {name!r} is at risk twice at once, in {describe_rows(np.sort(pair))}. "
+            f"Correct the times, or give each subject an id of its own. {cure}"
+        )
+    if columns.cluster is not None and design.changes(design.unit):
+        raise ValueError(
+            f"A subject of the id {name!r} is in several clusters of {columns.cluster.name!r}, which are then not "
+            "independent. Keep each subject in one cluster, or give each subject an id of its own."
+        )
+    if columns.weights is not None and design.changes(design.multiplicity):
+        raise ValueError(
+            f"The frequency weights {columns.weights.name!r} differ between the rows of one id in {name!r}. All its "
+            "rows stand for the same subjects, so give them one count, or give each history an id of its own."
+        )
+
+
+def describe_design(columns: DesignColumns, design: Design, n_rows: int, n_weightless: int) -> str:
     """For the report. Empty where there is nothing to say."""
     parts = []
+    if columns.id is not None:
+        subjects = plural(design.count(design.first_rows), "subject")
+        parts.append(f"{subjects} of {columns.id.name} in {plural(n_rows, 'row')}")
     if columns.cluster is not None:
-        parts.append(f"{plural(design.n_clusters or 0, 'independent cluster')} of {columns.cluster.name}")
+        parts.append(f"{plural(design.n_units, 'independent cluster')} of {columns.cluster.name}")
     if columns.weights is not None and design.weights is not None:
         low, high = (format_value(float(f"{value:.3g}")) for value in (design.weights.min(), design.weights.max()))
         size = (
@@ -117,6 +101,6 @@ def describe_design(columns: DesignColumns, design: RowDesign, n_rows: int, n_we
         parts.append("rows stay at risk after a competing event (Fine and Gray), weighted for censoring")
     elif design.rival is not None:
         parts.append("a competing event ends a row's time at risk")
-    if delayed and columns.cluster is None:
+    if design.start is not None and columns.cluster is None and columns.id is None:
         parts.append("rows were taken as independent; if a subject can have several events, add cluster(id)")
     return "; ".join(parts)

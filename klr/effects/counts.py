@@ -13,14 +13,14 @@ import numpy as np
 
 from klr.core.risk.sets import RiskSets
 from klr.core.runtime.jit import Array
-from klr.data.designs import RowDesign
+from klr.design import Design
 from klr.effects.windows import Windows
 
 
 class WindowBlock:
     """Covariate windows at the risk sets: what every window of time shares."""
 
-    def __init__(self, risk: RiskSets, windows: Windows, weights: Array, design: RowDesign) -> None:
+    def __init__(self, risk: RiskSets, windows: Windows, weights: Array, design: Design) -> None:
         self.risk, self.windows, self.design = risk, windows, design
         self.weights = weights  # rows by windows
         self.own = weights[risk.event_row]  # events by windows, as are the next two
@@ -64,7 +64,7 @@ class Counts:
     def null_variance(self) -> Array:
         """Of observed less expected: for groups, the log-rank test's."""
         design = self.block.design
-        if not design.robust:
+        if not design.sandwich:
             return self.independent_variance
         # The clusters' own scores cannot tell of a window in which none of them had an event.
         return np.maximum((design.by_unit(self.row_scores(1.0)) ** 2).sum(axis=0), self.independent_variance)

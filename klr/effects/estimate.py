@@ -61,7 +61,7 @@ def estimate_effect(
         scores += counts.rank_scores(quotient(counts.observed, expected, 1.0))
         share, null_share = counts.observed / total, expected / total
         own = Tally(plain.observed, plain.expected, share, null_share, free * null_variance / total**2, scores / total)
-        if not study.design.robust:
+        if not study.design.sandwich:
             return own
         # The clusters' scores grow with the events that were seen, so they are scaled back to those expected.
         scale = quotient(null_share * (1 - null_share), share * (1 - share), 1.0)

@@ -54,7 +54,7 @@ def _net_of_cox(counts: Counts, model: NullModel) -> Net:
     ).row_scores(1.0)
     scores = counts.row_scores(counts.ratio) - counts.ratio * own_scores
     null_variance = counts.null_variance - (slopes**2).sum(axis=0)
-    if block.design.robust:
+    if block.design.sandwich:
         null_variance = (block.design.by_unit(counts.row_scores(1.0) - own_scores) ** 2).sum(axis=0)
     return Net(counts.expected, null_variance, scores)
 

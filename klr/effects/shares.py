@@ -69,10 +69,10 @@ def time_weights(periods: Windows | None, n_events: int) -> Array:
 def _absorbed(study: Study, block: WindowBlock) -> float:
     """The share of the clusters' variance that the baseline hazards have absorbed, over the block's windows."""
     design = study.design
-    unit = np.arange(study.n) if design.cluster is None else design.cluster
+    unit = design.unit
     exposure = Exposure(block.risk, study.stratum, unit, design.counts)
     centred = exposure.centred(block.weights, block.means)
-    subjects = design.counts if design.cluster is None and design.counts is not None else 1.0
+    subjects = design.copies
     leverage, information = exposure.leverages(centred) / subjects, exposure.information(centred)
     return float(information @ leverage.clip(max=LARGEST) / max(information.sum(), 1e-300))
 
@@ -97,7 +97,7 @@ def find_shares(
     scores: list[list[Array]] = [[] for _ in in_time]
     for chosen in slices(len(windows), max(_VALUES_A_BLOCK // study.n, 1)):
         block = WindowBlock(baseline.risk, windows[chosen], windows[chosen].weights(), study.design)
-        kept = 1 - _absorbed(study, block) if study.design.robust else 1.0
+        kept = 1 - _absorbed(study, block) if study.design.sandwich else 1.0
         for t, time_weight in enumerate(in_time):
             own = tally(block, time_weight)
             rest = (own.row_scores, baseline, study.design)

@@ -41,25 +41,19 @@ class Effects:
         self.treatment: Treatment | None = None if self.study.by is None else Treatment(self.study, self.study.by)
 
     @property
-    def checks_cox(self) -> bool:
-        return self.baseline.cox is not None and list(self.study.adjust.sources) == list(self.variables)
-
-    @property
     def sought(self) -> str:
         if self.treatment is not None:
             return f"a change in the effect of {self.treatment.name}"
-        return "a misfit of the Cox model" if self.checks_cox else "an effect"
+        return "a misfit of the Cox model" if self.study.checks_cox else "an effect"
 
     @property
     def given(self) -> str:
         """Which outcome the effect is on, and what it is conditional on, to follow a phrase."""
-        quantity = "cumulative incidence" if self.study.design.incidence else "hazard"
-        outcome = "" if self._cause is None else f", for the {quantity} of cause {self._cause}"
+        outcome = "" if self._cause is None else f", for the {self.study.design.quantity} of cause {self._cause}"
         known = list(self.study.adjust.sources)
         terms = ", ".join(known) if len(known) <= _MOST_TERMS_NAMED else f"{len(known)} factors"
-        adjusted = BEYOND_COX if self.checks_cox else f", adjusted for {terms}" if known else ""
-        strata = self.study.own_stratum
-        return outcome + adjusted + (", within strata" if strata is not None and strata.any() else "")
+        adjusted = BEYOND_COX if self.study.checks_cox else f", adjusted for {terms}" if known else ""
+        return outcome + adjusted + (", within strata" if self.study.n_strata > 1 else "")
 
     def rejects(self, pvalue: float) -> bool:
         return pvalue <= round(1 - self.level, 12)

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from klr.core.runtime.jit import Array
-from klr.data.designs import RowDesign
+from klr.design import Design
 from klr.effects.baseline import Baseline
 from klr.effects.counts import quotient
 
@@ -27,7 +27,7 @@ class Spread(NamedTuple):
 
 
 def spread(
-    share: Array, null_share: Array, null_variance: Array, row_scores: Array, baseline: Baseline, design: RowDesign
+    share: Array, null_share: Array, null_variance: Array, row_scores: Array, baseline: Baseline, design: Design
 ) -> Spread:
     """`null_variance` is the share's, from the risk sets, and `row_scores` (rows by windows) the influence on it."""
     row_scores = design.by_unit(row_scores)
@@ -37,7 +37,7 @@ def spread(
     sandwich = quotient(share * (1 - share), np.einsum("ij,ij->j", row_scores, row_scores) * inside, np.inf)
     trials = np.minimum(under_null, sandwich)
     trusted = baseline.flexible is None and baseline.cox is None  # fitted hazards can be wrong even under the null
-    return Spread(trials, under_null if trusted and not design.robust else trials, _pooled(row_scores))
+    return Spread(trials, under_null if trusted and not design.sandwich else trials, _pooled(row_scores))
 
 
 def _pooled(scores: Array) -> Array:

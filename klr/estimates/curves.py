@@ -30,7 +30,7 @@ def group_curves(model: Plain, by: str | None, kind: str, quantiles: int, adjust
     if not isinstance(adjusted, bool | np.bool_):
         raise ValueError(f"adjusted must be true or false, not {adjusted!r}.")
     study = stored_study(model)
-    recurs = study.design.recurs(study.start, study.stop, study.event)
+    recurs = study.design.recurs
     kind = "cumhaz" if recurs else kind  # a product-limit curve of repeated events is nobody's survival
     if study.design.rival is not None:
         # With competing events, 1 - Kaplan-Meier would overstate the risk. The curves take their own risk sets.
@@ -119,7 +119,7 @@ def _curve(study: Study, rows: Array, kind: str, standardised: Steps | None, tic
     design = study.design.take(rows)
     if standardised is not None:
         times, hazard, variance = standardised
-    elif design.robust or kind == "incidence":
+    elif design.sandwich or kind == "incidence":
         times, hazard, variance = observed_hazard(study, rows, kind)
     else:
         times, hazard, variance = _observed_hazard(start, stop, event, kind, design.counts)

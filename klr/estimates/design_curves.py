@@ -12,15 +12,15 @@ import numpy as np
 from klr.core.risk.sets import RiskSets
 from klr.core.runtime.jit import Array
 from klr.core.runtime.workers import slices
-from klr.data.designs import RowDesign
 from klr.data.study import Study
+from klr.design import Design
 from klr.effects.counts import quotient
 
 _MOST_STEPS = 300  # at which the variance is worked out; between them it is interpolated
 _VALUES_AT_ONCE = 1 << 21
 
 
-def jackknife_variance(risk: RiskSets, design: RowDesign, influence: Callable[[slice], Array], count: int) -> Array:
+def jackknife_variance(risk: RiskSets, design: Design, influence: Callable[[slice], Array], count: int) -> Array:
     """Of `count` estimates. `influence` gives rows by some of them."""
     parts = (design.by_unit(influence(part)) for part in slices(count, max(_VALUES_AT_ONCE // risk.n_rows, 1)))
     return np.concatenate([np.zeros(0), *(np.einsum("ij,ij->j", part, part) for part in parts)])
@@ -38,7 +38,7 @@ def observed_hazard(study: Study, rows: Array, kind: str) -> tuple[Array, Array,
     ended = study.event if rival is None or kind == "cumhaz" else study.event | rival
     rows = rows[np.lexsort((ended[rows], -study.stop[rows]))]
     group = study.take(rows)
-    group = replace(group, event=ended[rows], stratum=None, design=replace(group.design, incidence=False))
+    group = replace(group, stratum=None, design=replace(group.design, event=ended[rows], incidence=False))
     risk, is_cause = group.risk, study.event[rows][group.risk.event_row]
 
     times, place = np.unique(group.event_times, return_inverse=True)

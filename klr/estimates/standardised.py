@@ -12,7 +12,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from klr.adjustment.known import likely_subjects
 from klr.core.risk.covariance import information
 from klr.core.risk.coxfit import DivergenceError, NullModel, fit_null_model
 from klr.core.runtime.jit import Array
@@ -51,17 +50,8 @@ def standardised_survival(study: Study, group: Array, recurs: bool) -> list[Step
     covariance = np.linalg.inv(information(model.risk, model.design))
     event_group = group[risk.event_row]
     events = (np.flatnonzero(event_group == label)[::-1] for label in np.unique(group))
-    shares = risk.case_weight * _is_first_row(study)[order]
-    return [_steps(model, grouped, covariance, shares / shares.sum(), own, recurs) for own in events]
-
-
-def _is_first_row(study: Study) -> Array:
-    """Of its subject. Counting every row would favour those who live long, or have many events."""
-    subject = study.design.subjects(study.start, study.stop)
-    if subject is None and (subject := likely_subjects(study)) is None:
-        return np.ones(study.n, bool)
-    order = study.stop.argsort(kind="stable")
-    return np.isin(np.arange(study.n), order[np.unique(subject[order], return_index=True)[1]])
+    shares = study.design.standard_population()[order]
+    return [_steps(model, grouped, covariance, shares, own, recurs) for own in events]
 
 
 def _steps(model: NullModel, study: Study, covariance: Array, shares: Array, events: Array, recurs: bool) -> Steps:
@@ -84,7 +74,7 @@ def _steps(model: NullModel, study: Study, covariance: Array, shares: Array, eve
     survival, by_hazard = means[:, 0].clip(min=1e-100), means[:, 1]
     by_beta = by_hazard[:, None] * drift - hazard[:, None] * means[:, 2:]
     variance = by_hazard**2 * noise + np.einsum("ti,ij,tj->t", by_beta, covariance, by_beta)
-    if design.robust:
+    if design.sandwich:
         through_beta = model.row_scores() @ covariance
 
         def influence(part: slice) -> Array:

@@ -1,7 +1,7 @@
 """Run a family of kernels on a study. Every test in klr goes through `analyse`."""
 
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 
 import numpy as np
@@ -44,7 +44,7 @@ class Analysis:
         return numbers | {"null": self.null.null.name, "solver": self.solver}
 
 
-def study_for(frame: ModelFrame, family: Family) -> Study:
+def study_for(frame: ModelFrame, family: Family, *, checks_cox: bool = False) -> Study:
     matrices = [part for part in family.parts if isinstance(part, Precomputed)]
     for matrix in matrices:
         require_matching_rows(matrix, len(frame.outcome.stop.values))
@@ -57,7 +57,10 @@ def study_for(frame: ModelFrame, family: Family) -> Study:
         return reduce(np.add, (fingerprints(matrix, rows, outcome_ranks) for matrix in matrices))
 
     study = build_study(frame, free_text=free_text, last_key=last_key if matrices else None)
-    _warn_of_ignored_products(frame, study, family)
+    if checks_cox:  # whose Cox model does use the products
+        study = replace(study, checks_cox=True)
+    else:
+        _warn_of_ignored_products(study, family)
     if not all(isinstance(kernel, Precomputed) for kernel in family.kernels):
         require_covariates(frame, study)
     elif frame.covariates.variables:
@@ -65,10 +68,9 @@ def study_for(frame: ModelFrame, family: Family) -> Study:
     return study
 
 
-def _warn_of_ignored_products(frame: ModelFrame, study: Study, family: Family) -> None:
+def _warn_of_ignored_products(study: Study, family: Family) -> None:
     products = [":".join(term) for term in study.covariates.terms if len(term) > 1]
-    is_check = frame.adjust is frame.covariates  # whose Cox model does use the products
-    if products and not is_check and not all(isinstance(part, Linear | Fisher) for part in family.parts):
+    if products and not all(isinstance(part, Linear | Fisher) for part in family.parts):
         warn(
             f"This is no test of the interaction {products[0]}: the kernel takes the variables jointly, main effects "
             "included, however they are written. To ask whether one's effect varies with the other, use "

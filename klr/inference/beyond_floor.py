@@ -3,22 +3,22 @@
 import numpy as np
 
 from klr.inference.choose_null import VERY_MANY_EVENTS
-from klr.inference.design import Design
 from klr.inference.nulls import AsymptoticNull, Null, SaddlepointNull
 from klr.inference.nulls.robust import RobustTailNull
 from klr.inference.problem import Problem
 from klr.inference.pvalues import Significance
+from klr.inference.spread import Spread
 
 _CORRECTED_BELOW = 0.1
 
 
 def _cautious_tail(problem: Problem) -> Null:
-    return RobustTailNull() if problem.study.design.robust else SaddlepointNull()
+    return RobustTailNull() if problem.study.design.sandwich else SaddlepointNull()
 
 
 def asymptotic_pvalue(problem: Problem) -> float:
     """To show beside the floor. Where a few rows carry the information, the plain limit would mislead."""
-    null = _cautious_tail(problem) if problem.study.design.robust or Design.of(problem).flaw else AsymptoticNull()
+    null = _cautious_tail(problem) if problem.study.design.sandwich or Spread.of(problem).flaw else AsymptoticNull()
     return null.significance(problem, exact=False).pvalue
 
 

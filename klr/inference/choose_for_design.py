@@ -1,6 +1,6 @@
 """The null for clusters, weights and Fine and Gray's risk sets."""
 
-from klr.data.designs import RowDesign
+from klr.design import Design
 from klr.inference.nulls import AsymptoticNull, Null, RiskSetNull, SaddlepointNull, WildNull
 from klr.inference.nulls.counted import (
     MOST_WRITTEN_OUT,
@@ -22,7 +22,7 @@ def robust_null(requested: Null | None, problem: Problem) -> tuple[Null, str]:
     design = problem.study.design
     cause = "sampling weights" if design.weight_type == "sampling" else "Fine and Gray's risk sets"
     cause = cause if design.cluster is None else "clusters"
-    n_units = design.n_clusters or problem.study.n_subjects
+    n_units = design.n_units
     _warn_of_few_units(design)
     if isinstance(requested, RiskSetNull):
         raise ValueError(
@@ -38,13 +38,13 @@ def robust_null(requested: Null | None, problem: Problem) -> tuple[Null, str]:
     return RobustNull(), f"with {cause}, each {'row' if design.cluster is None else 'cluster'} gets one sign"
 
 
-def _warn_of_few_units(design: RowDesign) -> None:
+def _warn_of_few_units(design: Design) -> None:
     if design.n_clusters is not None and design.n_clusters < FEWEST_CLUSTERS:
         warn(
             f"With only {design.n_clusters} clusters the test has little power, and its p-value is rough: it needs "
             f"{FEWEST_CLUSTERS}. If the covariates vary within clusters, strata() may serve in place of cluster()."
         )
-    if design.effective_n is None or design.case_weights is None:
+    if design.effective_n is None:
         return
     if (share := design.case_weights.max() / design.effective_n) > max(HEAVIEST_ROW, 2 / len(design.case_weights)):
         warn(
@@ -59,7 +59,7 @@ def counted_null(null: Null, reason: str, problem: Problem, *, requested: bool) 
         return CountedWildNull(), reason
     if not isinstance(null, RiskSetNull):
         return CountedSaddlepointNull() if isinstance(null, SaddlepointNull) else CountedAsymptoticNull(), reason
-    if problem.study.n_subjects <= MOST_WRITTEN_OUT:
+    if problem.study.design.count() <= MOST_WRITTEN_OUT:
         return CountedRiskSetNull(null.guarded), reason
     if requested:
         raise ValueError(

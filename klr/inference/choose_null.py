@@ -3,9 +3,9 @@
 from typing import NamedTuple
 
 from klr.inference.choose_for_design import counted_null, robust_null
-from klr.inference.design import Design
 from klr.inference.nulls import AsymptoticNull, Null, RiskSetNull, WildNull
 from klr.inference.problem import Problem
+from klr.inference.spread import Spread
 from klr.support.warnings import warn
 
 FEWEST_EVENTS_FOR_SIGNS = 8  # m signs cannot give a p-value under 2^(1 - m)
@@ -23,7 +23,7 @@ class NullChoice(NamedTuple):
 
 
 def choose_null(requested: Null | None, problem: Problem) -> NullChoice:
-    if problem.study.design.robust:
+    if problem.study.design.sandwich:
         return NullChoice(*robust_null(requested, problem))
     choice = _for_independent_rows(requested, problem)
     if problem.study.design.counts is None:
@@ -33,33 +33,33 @@ def choose_null(requested: Null | None, problem: Problem) -> NullChoice:
 
 def _for_independent_rows(requested: Null | None, problem: Problem) -> NullChoice:
     if requested is None:
-        return _automatic(Design.of(problem))
-    if requested.selectable and (objection := requested.objection(Design.of(problem))):
+        return _automatic(Spread.of(problem))
+    if requested.selectable and (objection := requested.objection(Spread.of(problem))):
         warn(f'null="{requested.name}" can give p-values that are too small here: {objection}. Use null="auto".')
     return NullChoice(requested, "as requested")
 
 
-def _automatic(design: Design) -> NullChoice:
-    flaw, sparse, effective = design.flaw, design.sparse, design.effective_events
-    if flaw is None and design.n_events < FEWEST_EVENTS_FOR_SIGNS:
+def _automatic(spread: Spread) -> NullChoice:
+    flaw, sparse, effective = spread.flaw, spread.sparse, spread.effective_events
+    if flaw is None and spread.n_events < FEWEST_EVENTS_FOR_SIGNS:
         flaw, sparse = "there are too few events for random signs to give a small p-value", True
     if flaw is None:
-        if design.n_events >= VERY_MANY_EVENTS and effective >= EFFECTIVE_EVENTS_FOR_LIMIT:
+        if spread.n_events >= VERY_MANY_EVENTS and effective >= EFFECTIVE_EVENTS_FOR_LIMIT:
             return NullChoice(AsymptoticNull(), "there are very many events")
         if (
-            design.omnibus
-            and design.n_variables <= MOST_VARIABLES_FOR_RISK_SETS
+            spread.omnibus
+            and spread.n_variables <= MOST_VARIABLES_FOR_RISK_SETS
             and effective < PLENTY_OF_EFFECTIVE_EVENTS
         ):
             return NullChoice(RiskSetNull(), "the kernels give weight to the tails, where random signs lose power")
         return NullChoice(WildNull(), f"the information is spread evenly enough ({effective:,.0f} effective events)")
 
-    few_rows = FEW_EFFECTIVE_ROWS_OF_GROUPS if design.only_groups else FEW_EFFECTIVE_ROWS
-    needs_guard = sparse and (design.rescaled or design.effective_rows < few_rows)
-    if design.adjusted and (design.tiny or needs_guard):
+    few_rows = FEW_EFFECTIVE_ROWS_OF_GROUPS if spread.only_groups else FEW_EFFECTIVE_ROWS
+    needs_guard = sparse and (spread.rescaled or spread.effective_rows < few_rows)
+    if spread.adjusted and (spread.tiny or needs_guard):
         warn(f"The p-value can be too small: {flaw}. Merge rare groups, transform extreme values, or use strata().")
-    elif design.tiny:
+    elif spread.tiny:
         warn(f"The p-value errs on the large side: {flaw}. There is little power for an effect in those rows.")
-    if needs_guard and not design.adjusted:
+    if needs_guard and not spread.adjusted:
         return NullChoice(RiskSetNull(guarded=True), f"{flaw}; so few that a permutation test guards the p-value")
     return NullChoice(RiskSetNull(), flaw)

@@ -27,8 +27,7 @@ class NullFit:
     """The risk sets and time kernels under the null hypothesis, with the known factors fitted."""
 
     def __init__(self, study: Study, time_kernels: list[TimeKernel]) -> None:
-        known = [one for one in (study.adjust, None if study.by is None else study.covariates) if one and one.variables]
-        self.linear_model = _linear_model(study, known)
+        self.linear_model = _linear_model(study, study.modelled)
         self.flexible: FlexibleAdjustment | None = None
         self.model: NullModel | None = None  # only under adjust_model="cox", where each null allows for its fit
         self.risk: RiskSets = study.risk
@@ -44,7 +43,7 @@ class NullFit:
             self.risk = self.flexible.risk
             weighted = [WeightedTimeKernel(kernel, self.flexible.event_weights) for kernel in self.time_kernels]
             self.time_grams, self.time_features = [*weighted], [kernel.features for kernel in weighted]
-            if not study.design.robust:  # whose null allows for the fit cluster by cluster
+            if not study.design.sandwich:  # whose null allows for the fit cluster by cluster
                 self.null_scales = np.array([self.flexible.null_scale(kernel.table) for kernel in weighted])
             _warn_of_few_events(study, self.linear_model)
             if study.by is not None and _has_coarse_times(study, study.risk):
@@ -100,7 +99,7 @@ def _warn_of_few_events(study: Study, model: NullModel) -> None:
 
 
 def _has_coarse_times(study: Study, risk: RiskSets) -> bool:
-    own = risk.event_weight if study.design.counts is None else 1
+    own = risk.event_weight / study.design.multiplicity[risk.event_row]
     return bool(np.average((risk.tied - own) / risk.at_risk, weights=risk.event_weight) > COARSE_TIES)
 
 
@@ -112,8 +111,7 @@ def _warn_of_cox_model(study: Study, model: NullModel) -> None:
             "make the p-value too small. If you can, use finer times, or strata() for categorical factors."
         )
     # A check of the Cox model is there to find the misfit, and needs no warning of it.
-    is_check = bool(tested := set(study.covariates.sources)) and tested <= set(study.adjust.sources)
-    if not is_check and (misfit := visible_misfit(study, model)):
+    if not study.checks_cox and (misfit := visible_misfit(study, model)):
         warn(
             f"The Cox model of the known factors does not fit: {misfit}. Any covariate that is related to them can "
             'then look significant. Leave out adjust_model="cox".'

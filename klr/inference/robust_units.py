@@ -29,8 +29,8 @@ class RobustScores(NamedTuple):
 class RobustUnits:
     def __init__(self, problem: Problem) -> None:
         self._problem, self._risk, design = problem, problem.form.risk, problem.study.design
-        ones, self._clustered = np.ones(self._risk.n_rows), design.cluster is not None
-        self._cluster = np.arange(self._risk.n_rows) if design.cluster is None else design.cluster
+        ones, self._clustered = np.ones(self._risk.n_rows), design.groups is not None
+        self._cluster = design.unit
         self._exposure = Exposure(self._risk, problem.study.stratum, self._cluster, design.counts)
         self._own = None if problem.form.model is None else model_products(problem.form.model)
         # Without clusters, each subject in a row of a frequency table is a unit.

@@ -9,7 +9,6 @@ from klr.inference.family import Family
 from klr.inference.omnibus import member_name
 from klr.inference.options import Options
 from klr.kernels.specs import Constant, Fisher, Linear
-from klr.results.by_term import CHECK_OF_COX
 from klr.results.result import KernelLogrankResult
 from klr.storage.plain import plain_kernel, plain_options, plain_study
 
@@ -21,8 +20,6 @@ def assemble(
     options: Options,
     analysis: Analysis,
     warnings: list[str],
-    *,
-    checks_cox: bool,
 ) -> KernelLogrankResult:
     significance, (kernel, time_kernel) = analysis.significance, analysis.kernels[0]
     n_resamples, adaptive = len(significance.null_distribution), family.adaptive
@@ -58,12 +55,12 @@ def assemble(
     }
     name = "kernel log-rank test" if study.by is None else "kernel log-rank test of interaction"
     label = "omnibus" if family.omnibus else "adaptive"
-    name = CHECK_OF_COX if checks_cox else name
+    name = "kernel log-rank check of a Cox model" if study.checks_cox else name
     return KernelLogrankResult(
         method=f"{label.capitalize()} {name}" if adaptive else name[0].upper() + name[1:],
         formula=frame.formula,
-        adjust=None if checks_cox else str(frame.adjust) or None,
-        question=_question(study, frame.outcome.cause, checks_cox) + (", on calendar time" if dated else ""),
+        adjust=None if study.checks_cox else str(frame.adjust) or None,
+        question=_question(study, frame.outcome.cause) + (", on calendar time" if dated else ""),
         statistic=significance.statistic,
         pvalue=significance.pvalue,
         monte_carlo_error=math.sqrt(significance.pvalue * (1 - significance.pvalue) / n_resamples)
@@ -92,7 +89,7 @@ def assemble(
         asymptotic_pvalue=analysis.asymptotic_pvalue,
         at_floor=significance.at_floor,
         event_coding=study.event_coding,
-        adjust_model=study.adjust_model if frame.adjust.variables or study.by is not None else None,
+        adjust_model=study.adjust_model if frame.adjust.variables or study.by else None,
         by=None if study.by is None else study.by.name,
         design=study.design_text,
         n_clusters=study.design.n_clusters,
@@ -103,8 +100,8 @@ def assemble(
     )
 
 
-def _question(study: Study, cause: str | None, checks_cox: bool) -> str:
-    if checks_cox:
+def _question(study: Study, cause: str | None) -> str:
+    if study.checks_cox:
         return "the Cox model misses a non-linear or time-varying effect of its covariates"
     names = list(study.covariates.sources)
     subject = "the covariates" if not 1 <= len(names) <= 4 else ", ".join(names)
@@ -114,7 +111,7 @@ def _question(study: Study, cause: str | None, checks_cox: bool) -> str:
     if study.by is not None:
         ratio = f"{'subdistribution ' * study.design.incidence}hazard ratio{of_cause}"
         return f"the {ratio} between the arms of {study.by.name} varies with {subject}{jointly}{beyond}"
-    outcome = f"the {'cumulative incidence' if study.design.incidence else 'hazard'}{of_cause}" if cause else "survival"
-    if not cause and study.design.recurs(study.start, study.stop, study.event):
+    outcome = f"the {study.design.quantity}{of_cause}" if cause else "survival"
+    if not cause and study.design.recurs:
         outcome = "the rate of events"
     return f"{outcome} depends on {subject}{jointly}{', within strata' if study.n_strata > 1 else ''}{beyond}"

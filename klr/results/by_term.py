@@ -13,10 +13,9 @@ from klr.inference.family import Family, omnibus_family, single_pair, suited_to
 from klr.inference.multiplicity import corrected
 from klr.inference.options import Options, derived_key
 from klr.kernels.specs import Constant, Custom, Gaussian, Linear, Precomputed
-from klr.storage.plain import Plain, frame_from_plain, kernel_from_plain, options_from_plain
+from klr.storage.plain import Plain, checks_cox, frame_from_plain, kernel_from_plain, options_from_plain
 from klr.support.warnings import collect_warnings, warn
 
-CHECK_OF_COX = "kernel log-rank check of a Cox model"
 _COLUMNS = ["term", "part", "statistic", "pvalue", "adjusted_pvalue", "at_floor", "null", "solver"]
 
 
@@ -30,20 +29,20 @@ class _Question(NamedTuple):
 def tests_by_term(model: Plain, method: str, weights: list[float], n_jobs: int | None) -> pd.DataFrame:
     frame = replace(frame_from_plain(model["study"]), vetted=True)
     options = options_from_plain(model.get("options"), n_jobs)
-    is_check = method.lower().endswith(CHECK_OF_COX.lower())
+    is_check = checks_cox(model["study"])
     with collect_warnings(pass_on=True):
         questions = _parts_of_misfit(frame) if is_check else _each_beyond_the_others(frame, model, method, weights)
-        table = pd.DataFrame([_answer(question, options) for question in questions], columns=_COLUMNS)
+        table = pd.DataFrame([_answer(question, options, is_check) for question in questions], columns=_COLUMNS)
     table["adjusted_pvalue"] = corrected(table["pvalue"].to_numpy(float), "holm")
     return table if is_check else table.drop(columns="part")
 
 
-def _answer(question: _Question, options: Options) -> Plain:
+def _answer(question: _Question, options: Options, is_check: bool) -> Plain:
     term, part, frame, family = question
     row: Plain = {"term": term, "part": part, "at_floor": False}
     with collect_warnings(pass_on=False) as messages:
         try:
-            study = study_for(frame, family)
+            study = study_for(frame, family, checks_cox=is_check)
             analysis = analyse(
                 study, suited_to(family, study), replace(options, key=derived_key(options.key, term, part))
             )

@@ -34,9 +34,9 @@ _KERNEL_FIELDS = {"bandwidth", "scale", "between_levels", "ranks", "whiten", "ad
 _OUTCOME_FIELDS = {"stop", "event", "start", "sources", "rival", "cause"}
 _FRAME_FIELDS = {"formula", "outcome", "covariates", "adjust", "strata", "subset", "n_already_dropped", "text"}
 _FRAME_FIELDS |= {"missing_settled", "notes", "vetted", "adjust_model"}
-_STUDY_FIELDS = {"stop", "event", "start", "stratum", "own_stratum", "covariates", "adjust", "adjust_model"}
+_STUDY_FIELDS = {"stratum", "n_subjects", "own_stratum", "covariates", "adjust", "adjust_model"}
 _STUDY_FIELDS |= {"source_rows", "n_source_rows", "n_dropped", "event_coding", "design", "design_text"}
-_DESIGN_FIELDS = {"rival"}  # for a cause-specific hazard, a competing event is censoring
+_DESIGN_FIELDS = {"start", "stop", "event", "rival"}  # for a cause-specific hazard, a competing event is censoring
 _MOST_ROWS = 100_000  # the pass holds a column's features whole, and beyond this it would save little
 
 

@@ -1,7 +1,7 @@
 """Kernels and data as plain lists, dicts and arrays: the form in which they are stored and cross to R."""
 
 import pickle
-from dataclasses import asdict, fields
+from dataclasses import asdict, fields, replace
 from typing import Any, NoReturn
 
 import numpy as np
@@ -85,12 +85,10 @@ def options_from_plain(plain: Plain | None, n_jobs: int | None) -> Options:
 
 def plain_study(study: Study) -> Plain:
     return {
-        "start": study.start,
-        "stop": study.stop,
-        "event": study.event,
         "stratum": study.own_stratum,
         "by": None if study.by is None else _plain_column(study.by),
         "adjust_model": study.adjust_model,
+        "checks_cox": study.checks_cox,
         "covariates": _plain_terms(study.covariates),
         "adjust": _plain_terms(study.adjust),
         **{field.name: getattr(study.design, field.name) for field in fields(study.design)},
@@ -143,8 +141,8 @@ def frame_from_plain(plain: Plain) -> ModelFrame:
     def column(name: str) -> Column:
         return Column(name, _floats(plain[name]))
 
-    start, cluster, weights, rival = (
-        None if plain.get(name) is None else column(name) for name in ("start", "cluster", "weights", "rival")
+    start, subject, cluster, weights, rival = (
+        None if plain.get(name) is None else column(name) for name in ("start", "id", "cluster", "weights", "rival")
     )
     return ModelFrame(
         "",
@@ -154,10 +152,17 @@ def frame_from_plain(plain: Plain) -> ModelFrame:
         [] if plain["stratum"] is None else [column("stratum")],
         adjust_model=plain.get("adjust_model", "cox"),  # format 1 knew no other
         by=column_from_plain(plain["by"]) if plain.get("by") else None,
-        design=DesignColumns(cluster, weights, plain.get("weight_type"), bool(plain.get("incidence"))),
+        design=DesignColumns(cluster, weights, plain.get("weight_type"), bool(plain.get("incidence")), subject),
     )
+
+
+def checks_cox(plain: Plain) -> bool:
+    """Whether a stored study is one of `check_cox`. Formats 1 and 2 tell only by a Cox model of the tested terms."""
+    tested, known = (plain[name]["terms"] for name in ("covariates", "adjust"))
+    return bool(plain.get("checks_cox", plain.get("adjust_model", "cox") == "cox" and tested and tested == known))
 
 
 def stored_study(model: Plain) -> Study:
     with collect_warnings(pass_on=False):  # the test has given them already
-        return build_study(frame_from_plain(model["study"]), free_text=lambda name: True)
+        study = build_study(frame_from_plain(model["study"]), free_text=lambda name: True)
+    return replace(study, checks_cox=checks_cox(model["study"]))

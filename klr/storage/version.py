@@ -1,6 +1,6 @@
 """The version that every stored result carries."""
 
-FORMAT_VERSION = 2  # it only adds to format 1: fields with defaults, and optional keys of `_model`
+FORMAT_VERSION = 3  # each only adds to the one before: fields with defaults, and optional keys of `_model`
 
 
 def require_known_format(version: object) -> None:

@@ -4,7 +4,6 @@ import pytest
 
 import klr
 from benchmarks.effect_cases import confounded, followed
-from klr.data.designs import RowDesign
 from klr.effects.counts import Counts, WindowBlock
 from klr.effects.known_factors import net_counts
 from klr.effects.table import Effects
@@ -34,7 +33,8 @@ def test_under_a_cox_model_the_z_score_is_coxphs_score_test(rscript):
     effects = Effects(result._model)
     windows = group_windows(effects.variables["trt"])
     counts = Counts(
-        WindowBlock(effects.baseline.risk, windows, windows.weights(), RowDesign()), effects.baseline.event_weight
+        WindowBlock(effects.baseline.risk, windows, windows.weights(), effects.study.design),
+        effects.baseline.event_weight,
     )
     net = net_counts(counts, effects.baseline)
     assert (counts.observed - net.expected) ** 2 / net.null_variance == pytest.approx(rscript(code, d=data), rel=1e-5)

@@ -7,7 +7,6 @@ from scipy import stats
 
 import klr
 from benchmarks.effects import measure
-from klr.data.designs import RowDesign
 from klr.effects import shares, uncertainty
 from klr.effects.band import error_per_window
 from klr.effects.counts import Counts, WindowBlock
@@ -59,7 +58,7 @@ def test_a_rows_score_is_the_change_that_its_weight_makes(cohort):
     study = stored_study(fit("Surv(entry, time, status) ~ x + strata(s)", cohort)._model)
     x, risk = study.covariates["x"].values, study.risk
     windows = value_windows(x)
-    counts = Counts(WindowBlock(risk, windows, windows.weights(), RowDesign()), np.ones(risk.n_events))
+    counts = Counts(WindowBlock(risk, windows, windows.weights(), study.design), np.ones(risk.n_events))
     scores = counts.row_scores(counts.ratio) + counts.rank_scores(counts.ratio)
 
     def balance(weight):

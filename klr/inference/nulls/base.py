@@ -6,9 +6,9 @@ from typing import ClassVar
 from klr.core.runtime.memory import require_memory
 from klr.core.solvers.form import QuadraticForm, Resampled
 from klr.core.solvers.lowrank import FeatureForm
-from klr.inference.design import Design
 from klr.inference.problem import Problem
 from klr.inference.pvalues import Significance, from_resamples, most_cautious
+from klr.inference.spread import Spread
 
 FLOP = 1 / 45e9  # seconds. All costs are seconds on one core by fixed constants, so that every machine chooses alike
 
@@ -23,9 +23,9 @@ class Null(ABC):
     def significance(self, problem: Problem, exact: bool) -> Significance:
         """The statistic and its p-value, from the exact solver or from features."""
 
-    def objection(self, design: Design) -> str | None:
+    def objection(self, spread: Spread) -> str | None:
         """Why this null can give p-values that are too small for this design, if it can."""
-        return design.flaw
+        return spread.flaw
 
     def exact_memory(self, form: QuadraticForm) -> float:
         """Bytes, beyond the exact solver's own."""

@@ -7,9 +7,9 @@ from klr.core.solvers.form import QuadraticForm, Resampled
 from klr.core.solvers.lowrank import FeatureForm
 from klr.core.solvers.lowrank_riskset import lowrank_riskset
 from klr.core.solvers.permutation import permutation_null
-from klr.inference.design import Design
 from klr.inference.nulls.base import FLOP, Bootstrap, member_ranks, n_kernel_values
 from klr.inference.problem import Problem
+from klr.inference.spread import Spread
 
 
 @dataclass(frozen=True)
@@ -28,10 +28,10 @@ class RiskSetNull(Bootstrap):
             draws.append(permutation_null(problem.features, problem.study.stratum, problem.rescaled, key, n_resamples))
         return draws
 
-    def objection(self, design: Design) -> str | None:
-        if design.tiny:
-            return design.flaw
-        return "the Fisher kernel's scale is fitted to the events that were observed" if design.rescaled else None
+    def objection(self, spread: Spread) -> str | None:
+        if spread.tiny:
+            return spread.flaw
+        return "the Fisher kernel's scale is fitted to the events that were observed" if spread.rescaled else None
 
     def exact_memory(self, form: QuadraticForm) -> float:
         return riskset_memory(form)

@@ -15,7 +15,7 @@ HARDLY_ANY_EVENTS = 2
 
 
 @dataclass(frozen=True)
-class Design:
+class Spread:
     """Each size is the smallest over the family's kernels; see `EffectiveSize`."""
 
     effective_events: float
@@ -29,7 +29,7 @@ class Design:
     n_variables: int
 
     @classmethod
-    def of(cls, problem: Problem) -> "Design":
+    def of(cls, problem: Problem) -> "Spread":
         study, form = problem.study, problem.cheap_form
         only_groups = study.covariates.only_groups
         # A kernel that the known factors determine is zero, and says nothing about the design.
