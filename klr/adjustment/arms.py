@@ -5,6 +5,7 @@ import numpy as np
 from klr.core.risk.ranks import Ranks
 from klr.core.runtime.jit import Array
 
+_REACH = 0.5  # of a window to either side, in units of arms times the root of the number of events
 _PRIOR_EVENTS = 4.0  # pull a window's shares towards the overall ones
 
 
@@ -20,7 +21,7 @@ def steadying_weights(times: Array, arm: Array, weights: Array) -> Array:
     by_time = np.bincount(place * n_arms + arm, weights, n_times * n_arms).reshape(n_times, n_arms)
     before = np.vstack([np.zeros(n_arms), by_time.cumsum(axis=0)])
     passed = before.sum(axis=1)
-    middle, reach = (passed[1:] + passed[:-1]) / 2, np.sqrt(passed[-1]) * n_arms / 2
+    middle, reach = (passed[1:] + passed[:-1]) / 2, np.sqrt(passed[-1]) * n_arms * _REACH
     window = before[middle.searchsorted(middle + reach, side="right")] - before[middle.searchsorted(middle - reach)]
     overall = before[-1] / passed[-1]
     factors = overall / (window + _PRIOR_EVENTS * overall)

@@ -17,6 +17,12 @@ FEWEST_ROWS_FOR_SLOPE = 8
 PRODUCTS_VARIANCE = 2.0  # shared by all pairs of factors
 SECOND_ORDER = 0.4
 CHANCE = 4.0  # a product's squared score statistic, up to which it gets no more than its share
+EXCESS_FOR_FULL_SIZE = 10.0  # of that square over `CHANCE`, at which the product's variance has gained 1
+LARGEST_PRODUCT_VARIANCE = 0.5
+MOST_FACTORS_FOR_TRIPLES = 4
+SQUARE_SIZE = 0.25  # of the squared normal score
+LARGEST_TREND = 2.5  # normal scores are clipped to this in products
+ARM_SIZE = 2.0  # of an arm times a function of a known factor
 SCORE_PENALTY = 10.0
 
 Product = tuple[float, Array, Array]  # a size and two functions
@@ -37,8 +43,9 @@ def numeric_factor(ranks: Ranks, counts: Array | None) -> Factor:
     shares = (ranks.shares + (np.arange(n_distinct) + 0.5) / n_distinct) / 2
     waves = cosines(shares, min(N_COSINES, n_distinct - 1))
     scores = ranks.normal_scores()
-    smooth = np.vstack([scores, scores**2 / 4, waves / np.arange(1, len(waves) + 1)[:, None]])
-    low_order = standardised(np.vstack([scores.clip(-2.5, 2.5), waves[1]]).take(ranks.place, axis=1).T, counts).T
+    smooth = np.vstack([scores, SQUARE_SIZE * scores**2, waves / np.arange(1, len(waves) + 1)[:, None]])
+    trend = scores.clip(-LARGEST_TREND, LARGEST_TREND)
+    low_order = standardised(np.vstack([trend, waves[1]]).take(ranks.place, axis=1).T, counts).T
     return Factor(smooth.take(ranks.place, axis=1), low_order[:1], low_order[1:])
 
 
@@ -79,7 +86,7 @@ def _products_of_trends(factors: list[Factor], misfit: Misfit, least: float) -> 
     left, right = np.nonzero(owner[:, None] < owner)
     scores, variances = (trends * misfit.residuals) @ trends.T, (trends**2 * misfit.expected) @ (trends**2).T
     squares = scores[left, right] ** 2 / np.maximum(variances[left, right], 1.0)
-    sizes = np.sqrt(least**2 + np.clip((squares - CHANCE) / 10, 0, 1))
+    sizes = np.sqrt(least**2 + np.clip((squares - CHANCE) / EXCESS_FOR_FULL_SIZE, 0, 1))
     chosen = np.arange(len(sizes))
     if len(sizes) > MOST_PRODUCTS:
         chosen = np.argsort(-squares, kind="stable")[: min(np.count_nonzero(squares > CHANCE), MOST_PRODUCTS)]
@@ -91,10 +98,10 @@ def _products(factors: list[Factor], misfit: Misfit) -> list[Product]:
     pairs = list(combinations(factors, 2))
     if not pairs:
         return []
-    size = np.sqrt(min(PRODUCTS_VARIANCE / len(pairs), 0.5))
+    size = np.sqrt(min(PRODUCTS_VARIANCE / len(pairs), LARGEST_PRODUCT_VARIANCE))
     products = _products_of_trends(factors, misfit, size)
     orders = [(size * SECOND_ORDER, [(a.first, b.second) for pair in pairs for a, b in (pair, pair[::-1])])]
-    if len(factors) <= 4:
+    if len(factors) <= MOST_FACTORS_FOR_TRIPLES:
         triples = [(a.first, row * c.first) for a, b, c in combinations(factors, 3) for row in b.first]
         orders.append((size * SECOND_ORDER**2, [(one.second, other.second) for one, other in pairs] + triples))
     for weight, blocks in orders:
@@ -130,7 +137,9 @@ def by_arm(factors: list[Factor], arms: Column, counts: Array | None) -> list[Pr
     indicators = (arms.values == arms.distinct()[1:, None]).astype(float)
     indicators -= np.average(indicators, axis=1, weights=counts)[:, None]
     functions = [row for one in factors for row in (one.smooth if len(one.smooth) else one.first)]
-    return [(2.0, arm, function - np.average(function, weights=counts)) for arm in indicators for function in functions]
+    return [
+        (ARM_SIZE, arm, function - np.average(function, weights=counts)) for arm in indicators for function in functions
+    ]
 
 
 def _refined(risk_score: Array, factors: list[Factor], misfit: Misfit) -> Array:

@@ -32,6 +32,10 @@ HAZARD_PENALTY, HAZARD_COST = 4.0, 0.04
 BALANCE_PENALTY, BALANCE_COST = 10.0, 0.04
 INTERACTION_RIDGE = 0.5  # of the last two: an interaction is more exposed to misfit of the main effects
 N_TIME_COSINES = 4
+CONSTANT_TIME_SIZE = 0.5  # of the constant among the balanced functions of time
+PENALTY_STEP, N_PENALTIES = 1.1, 120  # the geometric grid on which a penalty is sought
+LEAST_KEPT_VARIANCE = 0.05
+LEAST_VARIANCE_A_ROW = 1e-5  # of a direction that is kept
 _NEGLIGIBLE = 0.02  # a direction whose variance is this share of the penalty is left out
 _ROWS_AT_ONCE = 1 << 14
 _VERY_MANY_EVENTS = 50_000
@@ -163,7 +167,7 @@ def _orthogonal(
     unit = whitening(gram[:width, :width])
     overlap = unit.T @ gram[:width, width:]
     variances, axes = np.linalg.eigh(gram[width:, width:] - overlap.T @ overlap)
-    kept = variances > max(_NEGLIGIBLE * REGRESSION_PENALTY, 1e-5 * n_rows)
+    kept = variances > max(_NEGLIGIBLE * REGRESSION_PENALTY, LEAST_VARIANCE_A_ROW * n_rows)
     n_linear, axes = unit.shape[1], axes[:, kept]
     basis = smooth.T @ np.hstack([np.zeros((len(smooth), n_linear)), axes])
     from_linear = np.hstack([unit * np.sqrt(n_rows), -unit @ overlap @ axes])
@@ -179,7 +183,7 @@ def _penalty_within(variances: Array, repeats: Array, least: float, budget: floa
     """
     each = np.repeat(repeats, variances.size // max(len(repeats), 1))
     variances = variances.ravel() / each
-    penalties = least * 1.1 ** np.arange(120)
+    penalties = least * PENALTY_STEP ** np.arange(N_PENALTIES)
     costs = (variances / (variances + penalties[:, None])) ** 2 @ each
     return repeats * (np.interp(-budget, -costs, penalties) if costs[0] > budget else least)
 
@@ -196,13 +200,13 @@ def _kept_variance(
     """tr((I - H)' W (I - H)) / tr(W) within strata, for H = basis diag(inverse) basis' W. Shared noise `repeats`."""
     each = row_weights / multiplicity
     squares = np.einsum("jp,jp,j->p", basis, basis, row_weights * each) if np.ptp(each) > 1e-9 else variances
-    return max(1 - float(squares * repeats @ (2 * inverse - inverse**2 * variances)) / whole, 0.05)
+    return max(1 - float(squares * repeats @ (2 * inverse - inverse**2 * variances)) / whole, LEAST_KEPT_VARIANCE)
 
 
 def _event_weights(study: Study, risk: RiskSets, basis: Array, information: Array, repeats: Array) -> Array:
     ranks, mass = study.event_ranks, risk.event_weight
     waves = cosines(ranks.shares[ranks.place], N_TIME_COSINES) * np.sqrt(2) / np.arange(1, N_TIME_COSINES + 1)[:, None]
-    times = np.column_stack([np.full(risk.n_events, 0.5), waves.T])
+    times = np.column_stack([np.full(risk.n_events, CONSTANT_TIME_SIZE), waves.T])
     penalty = _penalty_within(
         np.outer(information, mass @ times**2 / mass.sum()),
         repeats,

@@ -8,6 +8,7 @@ from klr.data.column import Column
 from klr.data.study import Study
 
 _CONTINUOUS = 20  # distinct values
+_FIRST_LOOK = 64  # rows, which rule out most pairs quickly
 _FEWEST_IN_A_STEP = 5  # fewer can lie at one end of a known factor by chance
 
 
@@ -39,7 +40,7 @@ def known_factors(study: Study) -> tuple[list[Factor], list[Product]]:
 
 def is_function_of(values: Array, known: Array) -> bool:
     """Whether `values` rise, fall, or turn once along `known`, as its steps, logarithm and square do."""
-    some = slice(None, None, max(len(values) // 64, 1))
+    some = slice(None, None, max(len(values) // _FIRST_LOOK, 1))
     if _turns(values[some], known[some]) > 1:
         return False
     sizes = np.unique(values, return_counts=True)[1]

@@ -19,6 +19,7 @@ _MOST_QUANTILE_CLASSES = 8
 _CENSORED_A_CLASS = 15
 _CENSORED_A_COEFFICIENT = 5
 _LARGEST_JUMP = 30.0
+_LARGEST_LOG_HAZARD = 4.0  # of censoring, relative to the mean
 
 
 def fit_censoring(
@@ -74,8 +75,7 @@ def _relative_hazards(risk: RiskSets, design: Array, n_censored: float) -> Array
         model = fit_null_model(risk, design)
     except DivergenceError:
         return 1.0
-    return (
-        1.0
-        if model is None
-        else np.exp((model.design @ model.coefficients - model.means.mean(axis=0) @ model.coefficients).clip(-4, 4))
-    )
+    if model is None:
+        return 1.0
+    centred = (model.design - model.means.mean(axis=0)) @ model.coefficients
+    return np.exp(centred.clip(-_LARGEST_LOG_HAZARD, _LARGEST_LOG_HAZARD))

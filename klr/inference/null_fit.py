@@ -21,6 +21,7 @@ from klr.support.warnings import warn
 
 COARSE_TIES = 0.05  # the share of its risk set that an average event is tied with
 EVENTS_A_COEFFICIENT = 10
+_DIVERGING_SHARE = 0.3  # of the fastest growing coefficient, above which a term is named
 
 
 class NullFit:
@@ -70,7 +71,7 @@ def _linear_model(study: Study, known: list[Covariates]) -> NullModel | None:
     except DivergenceError as error:
         sizes = np.abs(error.direction)
         terms = dict.fromkeys(
-            np.concatenate([block.design_labels() for block in known])[sizes > 0.3 * sizes.max()].tolist()
+            np.concatenate([block.design_labels() for block in known])[sizes > _DIVERGING_SHARE * sizes.max()].tolist()
         )
         to_strata = "" if set(terms) & set(study.covariates.sources) else "move the factor to strata(), "
         raise ValueError(

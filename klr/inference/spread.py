@@ -11,7 +11,7 @@ ENOUGH_EFFECTIVE_EVENTS = 30
 BALANCED_SHARE = 1 / 3  # effective events over events; a normal covariate has this under the linear kernel
 BALANCED_SHARE_OF_GROUPS = 0.6  # two groups split 31 to 69
 FEWEST_NEIGHBOURS = 0.01
-HARDLY_ANY_EVENTS = 2
+HARDLY_ANY_EVENTS, TINY_SHARE = 2, 1 / 8  # effective events, and their share of the events
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,7 @@ class Spread:
 
     @property
     def tiny(self) -> bool:
-        return self.effective_events < min(HARDLY_ANY_EVENTS, self.n_events / 8)
+        return self.effective_events < min(HARDLY_ANY_EVENTS, TINY_SHARE * self.n_events)
 
     @property
     def flaw(self) -> str | None:

@@ -64,6 +64,7 @@ def test_split_follow_up_is_not_marked_as_censored(lung):
 
 
 def split_at(data, cut):
+    data = data.assign(id=range(len(data)))
     early = data.assign(start=0, status=np.where(data["time"] > cut, 1, data["status"]), time=data["time"].clip(0, cut))
     return pd.concat([early, data[data["time"] > cut].assign(start=cut)])
 
@@ -73,7 +74,7 @@ def test_splitting_follow_up_leaves_the_standard_population_alone(lung):
     lung = lung.assign(z=np.random.default_rng(0).normal(size=len(lung)) - lung["time"] / 200)
     options = {"adjust": "z", "adjust_model": "cox"}
     whole = curves("Surv(time, status) ~ sex", lung, **options)["curves"][0]
-    split = curves("Surv(start, time, status) ~ sex", split_at(lung, 300.5), **options)["curves"][0]
+    split = curves("Surv(start, time, status) ~ sex", split_at(lung, 300.5), id="id", **options)["curves"][0]
     for name in ("values", "lower", "upper"):
         assert split[name] == pytest.approx(whole[name])
 

@@ -140,7 +140,7 @@ def test_a_group_without_events_and_one_never_at_risk():
 
 
 def test_results_of_the_first_release_have_effects():
-    stored = pickle.loads((ROOT / "tests/released/stored.pickle").read_bytes())["results"]
+    stored = pickle.loads((ROOT / "tests/released/first/stored.pickle").read_bytes())["results"]
     results = [one for one in stored.values() if isinstance(one, klr.KernelLogrankResult)]
     assert len(results) > 2
     for result in results:

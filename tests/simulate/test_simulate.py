@@ -1,6 +1,5 @@
 import multiprocessing
 import os
-import signal
 import threading
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
@@ -101,7 +100,7 @@ def test_dask_cluster_that_loses_a_worker(tmp_path, colon):
         ):
             time.sleep(0.02)
         if busy:
-            os.kill(victim := busy.pop(), signal.SIGKILL)
+            os.kill(victim := busy.pop(), 9)  # Windows has no name for it
             victims.append(victim)
         (tmp_path / "killed").touch()
 

@@ -14,6 +14,7 @@ from klr.core.runtime.jit import Array
 
 # A sample that misses the long tail understates the skewness. Simulated propensity weights need this much.
 SAMPLE_SKEWNESS_FACTOR = 1.5
+_NEGLIGIBLE_REACH = 1e-4  # skewness times z; below it the correction is lost to rounding
 
 
 def widening(statistic: float, mean: float, spread: float, skewness: float) -> float:
@@ -24,7 +25,7 @@ def widening(statistic: float, mean: float, spread: float, skewness: float) -> f
     if spread <= 0 or statistic <= mean:
         return 1.0
     square = 1 + (statistic - mean) / spread  # z^2, exactly so in one dimension
-    if (reach := skewness * math.sqrt(square)) < 1e-4:
+    if (reach := skewness * math.sqrt(square)) < _NEGLIGIBLE_REACH:
         return 1.0
     ratio = (2 / (reach + math.sqrt(reach**2 + 4))) ** 2  # O / E
     root_square = 2 * (ratio * math.log(ratio) + 1 - ratio) / skewness**2
