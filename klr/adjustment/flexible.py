@@ -18,10 +18,10 @@ from klr.adjustment.arms import steadying_weights
 from klr.adjustment.basis import Misfit, smooth_basis
 from klr.adjustment.known import known_factors
 from klr.core.risk.coxfit import NullModel, whitening
+from klr.core.risk.influence import summing
 from klr.core.risk.penalised import balancing_weights, penalised_cox
 from klr.core.risk.ranks import cosines
 from klr.core.risk.sets import RiskSets
-from klr.core.risk.weighted import summing
 from klr.core.runtime.jit import Array
 from klr.core.runtime.workers import slices
 from klr.data.study import Study

@@ -29,11 +29,11 @@ def known_factors(study: Study) -> tuple[list[Factor], list[Product]]:
             if known
             else []
         )
-    if study.own_stratum is not None and study.own_stratum.any():
+    if study.own_stratum is not None and study.n_strata > 1:
         known.append(Column("", study.own_stratum.astype(float), "factor", ("",)))
     factors = factors_of(markers + known, counts)
-    # How a marker follows the known factors can change between visits.
-    if study.design.subject is not None and study.start is not None:
+    updated = study.design.subject is not None and any(len(one.distinct()) > _CONTINUOUS for one in markers + known)
+    if updated and study.start is not None:  # how a marker follows a measured factor can change between visits
         factors.append(in_products_only(study.start, counts))
     return factors, more
 

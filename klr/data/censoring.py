@@ -10,7 +10,6 @@ from klr.core.risk.coxfit import DivergenceError, fit_null_model
 from klr.core.risk.ranks import Ranks
 from klr.core.risk.sets import RiskSets, build_risk_sets
 from klr.core.risk.subdistribution import Censoring
-from klr.core.risk.weighted import tie_numbers, with_case_weights
 from klr.core.runtime.jit import Array
 from klr.data.covariates import Covariates
 
@@ -56,7 +55,7 @@ def fit_censoring(
     # Kaplan-Meier's step, in units of the rows' relative hazards, shared among the tied rows.
     steps = -np.log(np.maximum(1 - risk.tied / risk.at_risk, np.exp(-_LARGEST_JUMP)))
     steps *= risk.at_risk / risk.weighted(relative[order]).total
-    jumps[order[risk.event_row]] = steps / np.bincount(tie := tie_numbers(risk))[tie]
+    jumps[order[risk.event_row]] = steps / np.bincount(risk.tie_numbers)[risk.tie_numbers]
     return Censoring(classes, relative, jumps)
 
 
@@ -64,7 +63,7 @@ def _risk_sets(stop: Array, censored: Array, stratum: Array, classes: Array, wei
     """Censoring is the event here, and comes just after the events of its own time."""
     times, cell = 2.0 * np.unique(stop, return_inverse=True)[1] + censored, stratum * (classes.max() + 1) + classes
     order = np.lexsort((-times, cell))
-    return order, with_case_weights(build_risk_sets(times[order], censored[order], cell[order], None), weights[order])
+    return order, build_risk_sets(times[order], censored[order], cell[order], None).with_case_weights(weights[order])
 
 
 def _relative_hazards(risk: RiskSets, design: Array, n_censored: float) -> Array | float:

@@ -10,11 +10,12 @@ from functools import cached_property
 
 import numpy as np
 
+from klr.core.risk.influence import summing
 from klr.core.risk.ranks import Ranks
 from klr.core.risk.sets import RiskSets, build_risk_sets
 from klr.core.risk.subdistribution import Censoring, lingering
-from klr.core.risk.weighted import summing, with_case_weights
 from klr.core.runtime.jit import Array
+from klr.core.solvers.leverage import Exposure
 from klr.design.follow_up import Histories, n_continuing
 from klr.support.warnings import warn
 
@@ -61,7 +62,7 @@ class Design:
             stratum = np.zeros(len(self.stop), np.int64) if stratum is None else stratum
             censoring = fit_censoring(self.stop, ~self.ended, stratum, self.case_weights)
             risk = lingering(risk, self.stop, stratum, self.rival, self.case_weights, censoring)
-        return with_case_weights(risk, self.case_weights)
+        return risk.with_case_weights(self.case_weights)
 
     @property
     def ended(self) -> Array:
@@ -117,6 +118,11 @@ class Design:
         relative = self.weights / self.weights.max()
         return relative * (relative.sum() / (relative @ relative))
 
+    @cached_property
+    def subject_weights(self) -> Array:
+        """The case weight of one of each row's subjects."""
+        return self.case_weights / self.multiplicity
+
     @property
     def weight_unit(self) -> float:
         """What a case weight of 1 is on the scale of the user's weights."""
@@ -145,6 +151,10 @@ class Design:
         """Each row's, numbered from 0. A row of a frequency table has one number for all its subjects."""
         return np.arange(len(self.stop)) if self.groups is None else self.groups
 
+    @property
+    def unit_name(self) -> str:
+        return "row" if self.groups is None else "subject" if self.cluster is None else "cluster"
+
     @cached_property
     def copies(self) -> Array:
         """For each number in `unit`, how many identical and independent units it stands for."""
@@ -165,6 +175,10 @@ class Design:
         if self.groups is not None:
             return summing(self.groups) @ scores
         return scores if self.counts is None else scores / np.sqrt(self.counts)[:, None]
+
+    def exposure(self, risk: RiskSets, stratum: Array | None) -> Exposure:
+        """What gives the units' leverages."""
+        return Exposure(risk, stratum, self.unit, self.copies, self.subject_weights)
 
     def variance(self, scores: Array) -> Array:
         """The sandwich variance of each column's sum."""

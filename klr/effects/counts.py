@@ -11,6 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
+from klr.core.risk.influence import Products, row_influence
 from klr.core.risk.sets import RiskSets
 from klr.core.runtime.jit import Array
 from klr.design import Design
@@ -67,34 +68,30 @@ class Counts:
         if not design.sandwich:
             return self.independent_variance
         # The clusters' own scores cannot tell of a window in which none of them had an event.
-        return np.maximum((design.by_unit(self.row_scores(1.0)) ** 2).sum(axis=0), self.independent_variance)
+        return np.maximum(design.variance(self.row_scores(1.0)), self.independent_variance)
 
     @cached_property
     def independent_variance(self) -> Array:
         """The null variance if events were independent."""
         block = self.block
-        own_weight = block.risk.event_weight if block.design.counts is None else 1.0
+        own_weight = block.design.subject_weights[block.risk.event_row]
         return (self.time_weight**2 * own_weight) @ block.variances
 
     @cached_property
     def ratio(self) -> Array:
         return quotient(np.maximum(self.observed, 0), self.expected, 1.0)
 
-    @cached_property
-    def _expected_by_row(self) -> Array:
-        return self.block.risk.exposure(self.time_weight)
-
-    def event_scores(self, ratio: Array | float) -> Array:
-        """Events by windows: the terms of observed - ratio * expected."""
-        return self.mass[:, None] * (self.block.own - ratio * self.block.means)
+    @property
+    def observed_terms(self) -> Array:
+        """Events by windows: the terms of `observed`."""
+        return self.mass[:, None] * self.block.own
 
     def row_scores(self, ratio: Array | float) -> Array:
         """Rows by windows: each row's influence on observed - ratio * expected, its time at risk included."""
-        block, risk = self.block, self.block.risk
-        scores = risk.exposure(self.time_weight[:, None] * block.means)
-        scores -= block.weights * self._expected_by_row[:, None]
+        block = self.block
+        scores = row_influence(block.risk, Products.of(block.weights, block.means, self.time_weight))
         scores *= ratio
-        scores[risk.event_row] += self.event_scores(ratio)
+        scores[block.risk.event_row] += (1 - ratio) * self.observed_terms
         return scores
 
     def rank_scores(self, ratio: Array) -> Array:
@@ -106,16 +103,17 @@ class Counts:
         if windows.width == 0:
             return np.zeros(self.block.weights.shape)
         observed = np.bincount(place[self.block.risk.event_row], self.mass, len(windows.scores))
-        residuals = observed[:, None] - np.bincount(place, self._expected_by_row)[:, None] * ratio
+        residuals = observed[:, None] - np.bincount(place, self.block.risk.exposure(self.time_weight))[:, None] * ratio
         offset = windows.centres - windows.scores[:, None]
         slopes = residuals * windows.at_distinct * offset / windows.width**2
         by_centre = slopes.sum(axis=0) / _normal_density(windows.centres)
         slopes /= _normal_density(windows.scores)[:, None]
         influence = slopes / 2 - np.cumsum(slopes, axis=0) - by_centre * np.sign(offset) / 2
-        counts = self.block.design.counts
-        sizes = np.bincount(place, counts)
+        multiplicity = self.block.design.multiplicity
+        sizes = np.bincount(place, multiplicity)
         influence = ((influence - sizes @ influence / sizes.sum()) / sizes.sum()).take(place, axis=0)
-        return influence if counts is None else influence * counts[:, None]
+        influence *= multiplicity[:, None]
+        return influence
 
 
 def _normal_density(scores: Array) -> Array:

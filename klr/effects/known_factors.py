@@ -7,11 +7,12 @@ import numpy as np
 from klr.adjustment.flexible import FlexibleAdjustment
 from klr.adjustment.kernels import DETERMINED
 from klr.core.risk.coxfit import NullModel
+from klr.core.risk.influence import Products, row_influence
 from klr.core.risk.ranks import Ranks, cosines
 from klr.core.runtime.jit import Array
 from klr.data.covariates import Covariates
 from klr.effects.baseline import Baseline
-from klr.effects.counts import Counts, WindowBlock, quotient
+from klr.effects.counts import Counts, quotient
 from klr.effects.windows import is_grouping
 
 _MOST_COSINES, _EVENTS_A_COSINE = 4, 20
@@ -39,7 +40,7 @@ def _net_of_flexible(counts: Counts, adjustment: FlexibleAdjustment) -> Net:
     expected = counts.observed - (residual.observed - residual.expected)
     ratio, scale = quotient(counts.observed, expected, 1.0), adjustment.null_scale(counts.time_weight[:, None])
     scores = ratio * np.sqrt(scale) * residual.row_scores(1.0)
-    scores[counts.block.risk.event_row] += (1 - ratio) * counts.event_scores(0.0)
+    scores[counts.block.risk.event_row] += (1 - ratio) * counts.observed_terms
     return Net(expected, scale * residual.null_variance, scores)
 
 
@@ -49,13 +50,11 @@ def _net_of_cox(counts: Counts, model: NullModel) -> Net:
     design, means = model.design @ model.score_whitening, model.means @ model.score_whitening
     mass = counts.time_weight * risk.tie_variance
     slopes = (design.T * risk.exposure(mass / risk.event_weight)) @ block.weights - (means.T * mass) @ block.means
-    own_scores = Counts(
-        WindowBlock(risk, block.windows, design @ slopes, block.design), np.ones(risk.n_events)
-    ).row_scores(1.0)
+    own_scores = row_influence(risk, Products.of(design, means)) @ slopes
     scores = counts.row_scores(counts.ratio) - counts.ratio * own_scores
     null_variance = counts.null_variance - (slopes**2).sum(axis=0)
     if block.design.sandwich:
-        null_variance = (block.design.by_unit(counts.row_scores(1.0) - own_scores) ** 2).sum(axis=0)
+        null_variance = block.design.variance(counts.row_scores(1.0) - own_scores)
     return Net(counts.expected, null_variance, scores)
 
 

@@ -51,7 +51,7 @@ class LocalRatio:
         total = observed.sum(axis=0)
         share, null_share = quotient(observed[0], total, 0.0), quotient(rates[1], rates.sum(axis=0), 0.0)
         # Greenland and Robins's variance of log(psi), as a number of trials.
-        squares = (mass if block.design.counts is not None else mass * risk.event_weight[:, None]) * own
+        squares = mass * block.design.subject_weights[risk.event_row, None] * own
         trials = quotient(rates.prod(axis=0) * total**2, (squares.sum(axis=0) * shares.prod(axis=0)).sum(axis=0), 0.0)
         null_variance = quotient(null_share * (1 - null_share), trials, 0.0)
 

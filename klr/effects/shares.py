@@ -1,15 +1,15 @@
 """Every effect is a share of events against its null value. This finds the shares of all windows, and their band."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from klr.core.risk.hazard import rows_at_risk
+from klr.core.risk.sets import RiskSets
 from klr.core.runtime.jit import Array
 from klr.core.runtime.workers import slices
-from klr.core.solvers.leverage import LARGEST, Exposure
 from klr.data.study import Study
 from klr.effects.band import clopper_pearson, error_per_window, share_limits
 from klr.effects.baseline import Baseline
@@ -66,15 +66,13 @@ def time_weights(periods: Windows | None, n_events: int) -> Array:
     return np.ones((1, n_events)) if periods is None else periods.weights().T
 
 
-def _absorbed(study: Study, block: WindowBlock) -> float:
-    """The share of the clusters' variance that the baseline hazards have absorbed, over the block's windows."""
-    design = study.design
-    unit = design.unit
-    exposure = Exposure(block.risk, study.stratum, unit, design.counts)
-    centred = exposure.centred(block.weights, block.means)
-    subjects = design.copies
-    leverage, information = exposure.leverages(centred) / subjects, exposure.information(centred)
-    return float(information @ leverage.clip(max=LARGEST) / max(information.sum(), 1e-300))
+def _kept(study: Study, risk: RiskSets, blocks: Iterable[Windows]) -> float:
+    """The share of the units' variance that the baseline hazards have not absorbed, over all windows."""
+    if not study.design.sandwich:
+        return 1.0
+    exposure = study.design.exposure(risk, study.stratum)
+    weights = (block.weights() for block in blocks)
+    return 1 - exposure.absorbed(exposure.centred(one, risk.mean(one[risk.row])) for one in weights)
 
 
 def find_shares(
@@ -93,11 +91,10 @@ def find_shares(
     in_time = time_weights(periods, baseline.risk.n_events)
     columns = np.zeros((7, len(in_time), len(windows)))
     observed, expected, share, null_share, trials, null_trials, outer_trials = columns
-    subjects = 1 if study.design.counts is None else study.design.counts
     scores: list[list[Array]] = [[] for _ in in_time]
-    for chosen in slices(len(windows), max(_VALUES_A_BLOCK // study.n, 1)):
+    parts = slices(len(windows), max(_VALUES_A_BLOCK // study.n, 1))
+    for chosen in parts:
         block = WindowBlock(baseline.risk, windows[chosen], windows[chosen].weights(), study.design)
-        kept = 1 - _absorbed(study, block) if study.design.sandwich else 1.0
         for t, time_weight in enumerate(in_time):
             own = tally(block, time_weight)
             rest = (own.row_scores, baseline, study.design)
@@ -109,14 +106,15 @@ def find_shares(
                 own.expected,
                 own.share,
                 own.null_share,
-                found.trials * kept,
-                found.null_trials * kept,
-                outer.trials * kept,
+                found.trials,
+                found.null_trials,
+                outer.trials,
             )
             scores[t].append(found.scores)
             if periods is not None:  # a window of time must not carry an estimate to where there is nothing to compare
-                at_risk = rows_at_risk(study.start, study.stop, periods.points[t]) * subjects
+                at_risk = rows_at_risk(study.start, study.stop, periods.points[t]) * study.design.multiplicity
                 trials[t, chosen] *= fewest(block.weights, at_risk) >= _FEWEST_AT_RISK
+    columns[4:] *= _kept(study, baseline.risk, (windows[chosen] for chosen in parts))
     known = trials > 0
     columns[:2] *= study.design.weight_unit
     rate = error_per_window(np.hstack([part for row in scores for part in row])[:, known.ravel()], error)

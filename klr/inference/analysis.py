@@ -95,6 +95,8 @@ def analyse(
         problem = Problem(study, family, fit, workers, key=options.key, n_resamples=options.n_resamples)
         choice = choose_null(options.null, problem)
         solver = choose_solver(options.solver, problem, choice.null)
+        if solver == "exact" and choice.null.on_features(study.design):
+            problem.complete_features()
         significance = choice.null.significance(problem, solver == "exact")
         asymptotic = None
         if family.omnibus and isinstance(choice.null, AsymptoticNull) and choice.null.selectable:

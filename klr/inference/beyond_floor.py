@@ -38,6 +38,6 @@ def with_far_tail(problem: Problem, resampled: Significance) -> Significance:
 
 def with_corrected_tail(problem: Problem, limit: Significance) -> Significance:
     """The omnibus kernels stress thin tails, so their plain limit is too small far out unless events are very many."""
-    if limit.pvalues.min() > _CORRECTED_BELOW or problem.form.risk.n_events >= VERY_MANY_EVENTS:
+    if limit.pvalues.min() > _CORRECTED_BELOW or problem.study.n_events >= VERY_MANY_EVENTS:
         return limit
     return _cautious_tail(problem).significance(problem, exact=False)

@@ -1,28 +1,18 @@
 """The null for clusters, weights and Fine and Gray's risk sets."""
 
 from klr.design import Design
-from klr.inference.nulls import AsymptoticNull, Null, RiskSetNull, SaddlepointNull, WildNull
-from klr.inference.nulls.counted import (
-    MOST_WRITTEN_OUT,
-    CountedAsymptoticNull,
-    CountedRiskSetNull,
-    CountedSaddlepointNull,
-    CountedWildNull,
-)
+from klr.inference.nulls import AsymptoticNull, Null, RiskSetNull, SaddlepointNull
 from klr.inference.nulls.robust import RobustAsymptoticNull, RobustNull, RobustTailNull
-from klr.inference.problem import Problem
 from klr.support.warnings import warn
 
 VERY_MANY_UNITS = 5000
 FEWEST_CLUSTERS = 15
 HEAVIEST_ROW = 0.2  # of all the weight
+MOST_WRITTEN_OUT = 100_000  # subjects
 
 
-def robust_null(requested: Null | None, problem: Problem) -> tuple[Null, str]:
-    design = problem.study.design
-    cause = "sampling weights" if design.weight_type == "sampling" else "Fine and Gray's risk sets"
-    cause = cause if design.cluster is None else "clusters"
-    n_units = design.n_units
+def robust_null(requested: Null | None, design: Design) -> tuple[Null, str]:
+    cause, unit = design.sandwich, design.unit_name
     _warn_of_few_units(design)
     if isinstance(requested, RiskSetNull):
         raise ValueError(
@@ -33,9 +23,9 @@ def robust_null(requested: Null | None, problem: Problem) -> tuple[Null, str]:
         return RobustTailNull(), f"as requested, for {cause}"
     if isinstance(requested, AsymptoticNull):
         return RobustAsymptoticNull(), f"as requested, with the robust variance for {cause}"
-    if requested is None and n_units >= VERY_MANY_UNITS:
-        return RobustTailNull(), f"there are very many {'rows' if design.cluster is None else 'clusters'}"
-    return RobustNull(), f"with {cause}, each {'row' if design.cluster is None else 'cluster'} gets one sign"
+    if requested is None and design.n_units >= VERY_MANY_UNITS:
+        return RobustTailNull(), f"there are very many {unit}s"
+    return RobustNull(), f"with {cause}, each {unit} gets one sign"
 
 
 def _warn_of_few_units(design: Design) -> None:
@@ -53,17 +43,13 @@ def _warn_of_few_units(design: Design) -> None:
         )
 
 
-def counted_null(null: Null, reason: str, problem: Problem, *, requested: bool) -> tuple[Null, str]:
-    """What stands in for the null that the written-out subjects would get."""
-    if isinstance(null, WildNull):
-        return CountedWildNull(), reason
-    if not isinstance(null, RiskSetNull):
-        return CountedSaddlepointNull() if isinstance(null, SaddlepointNull) else CountedAsymptoticNull(), reason
-    if problem.study.design.count() <= MOST_WRITTEN_OUT:
-        return CountedRiskSetNull(null.guarded), reason
+def within_reach(null: Null, reason: str, design: Design, *, requested: bool) -> tuple[Null, str]:
+    """The risk-set bootstrap draws single subjects, and so is the one null that writes frequency weights out."""
+    if not isinstance(null, RiskSetNull) or design.ordinary or design.count() <= MOST_WRITTEN_OUT:
+        return null, reason
     if requested:
         raise ValueError(
             f'null="riskset" draws single subjects, and takes frequency weights that add up to at most '
             f'{MOST_WRITTEN_OUT:,}. Use null="auto".'
         )
-    return CountedSaddlepointNull(), f"{reason}; there are too many subjects to draw from"
+    return SaddlepointNull(), f"{reason}; there are too many subjects to draw from"

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from klr.inference.choose_for_design import counted_null, robust_null
+from klr.inference.choose_for_design import robust_null, within_reach
 from klr.inference.nulls import AsymptoticNull, Null, RiskSetNull, WildNull
 from klr.inference.problem import Problem
 from klr.inference.spread import Spread
@@ -23,12 +23,11 @@ class NullChoice(NamedTuple):
 
 
 def choose_null(requested: Null | None, problem: Problem) -> NullChoice:
-    if problem.study.design.sandwich:
-        return NullChoice(*robust_null(requested, problem))
+    design = problem.study.design
+    if design.sandwich:
+        return NullChoice(*robust_null(requested, design))
     choice = _for_independent_rows(requested, problem)
-    if problem.study.design.counts is None:
-        return choice
-    return NullChoice(*counted_null(*choice, problem, requested=requested is not None))
+    return NullChoice(*within_reach(*choice, design, requested=requested is not None))
 
 
 def _for_independent_rows(requested: Null | None, problem: Problem) -> NullChoice:

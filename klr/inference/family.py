@@ -87,7 +87,7 @@ def suited_to(family: Family, study: Study) -> Family:
         return omnibus_family(study)
     if not family.is_default:
         return family
-    covariates, most_columns = study.covariates, min(study.event.sum() / _EVENTS_A_COLUMN, _MOST_COLUMNS)
+    covariates, most_columns = study.covariates, min(study.n_events / _EVENTS_A_COLUMN, _MOST_COLUMNS)
     with_fisher = 1 < covariates.n_columns <= most_columns and not study.adjust.variables
     return _default_family(with_fisher=with_fisher, with_bandwidths=not covariates.only_groups)
 

@@ -100,7 +100,7 @@ def _warn_of_few_events(study: Study, model: NullModel) -> None:
 
 
 def _has_coarse_times(study: Study, risk: RiskSets) -> bool:
-    own = risk.event_weight / study.design.multiplicity[risk.event_row]
+    own = study.design.subject_weights[risk.event_row]
     return bool(np.average((risk.tied - own) / risk.at_risk, weights=risk.event_weight) > COARSE_TIES)
 
 

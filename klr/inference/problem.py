@@ -7,6 +7,7 @@ from klr.adjustment.flexible import FlexibleAdjustment
 from klr.adjustment.kernels import OnFeatures, ResidualKernel
 from klr.adjustment.known import is_function_of
 from klr.core.runtime.workers import Workers
+from klr.core.solvers.features import complete_features
 from klr.core.solvers.form import QuadraticForm
 from klr.core.solvers.lowrank import FeatureForm
 from klr.data.study import Study
@@ -15,7 +16,7 @@ from klr.inference.null_fit import NullFit
 from klr.kernels.covariate import bind_kernel
 from klr.kernels.interaction import times_contrasts
 from klr.kernels.specs import Fisher, Precomputed
-from klr.support.warnings import warn
+from klr.support.warnings import collect_warnings, warn
 
 NEARLY_DETERMINED = 0.05  # the share of a kernel's variance that the known factors leave
 
@@ -78,6 +79,20 @@ class Problem:
         solver = FeatureForm(self.cheap_form, self.fit.time_features, self.workers)
         solver.features = [kernel.features for kernel in self.residual_kernels] or solver.features
         return solver
+
+    def complete_features(self) -> None:
+        """From now on, `features` miss nothing of the kernels."""
+        rows, times = ([*map(complete_features, one)] for one in (self.form.kernels, self.form.time_kernels))
+        self.features = FeatureForm(self.cheap_form, times, self.workers, rows)
+
+    def written_out(self) -> "Problem":
+        """With a row for each subject, for a null that draws single ones."""
+        if self.study.design.ordinary:
+            return self
+        study = self.study.written_out()
+        with collect_warnings(pass_on=False):  # the table has given them already
+            fit = NullFit(study, self.family.time_kernels)
+            return Problem(study, self.family, fit, self.workers, key=self.key, n_resamples=self.n_resamples)
 
     @cached_property
     def rescaled(self) -> list[bool]:

@@ -4,27 +4,31 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from klr.core.risk.influence import Products, unit_influence
 from klr.core.runtime.jit import Array
 from klr.core.runtime.memory import require_memory
-from klr.core.solvers.cluster_scores import Products, products, unit_scores
+from klr.core.solvers.products import products, score_of
 from klr.core.solvers.unit_signs import MemberScores, Units
 from klr.inference.problem import Problem
 
 _NEGLIGIBLE = {False: 1e-5, True: 1e-11}  # by whether the solver is exact
 
 
-def member_products(problem: Problem, n_units: int, exact: bool) -> Iterator[Products]:
+def member_products(problem: Problem, n_units: int, exact: bool) -> Iterator[tuple[Products, Array]]:
+    """For each member, with its score."""
     solver, risk, tables = problem.features, problem.form.risk, {}
     for k, t in problem.form.members:
         if k not in tables:
             require_memory(32.0 * risk.n_rows * solver.features[k].rank, "The rows' scores", "Test fewer covariates.")
             tables = {k: solver.evaluate(solver.features[k], np.arange(risk.n_rows))}
-        yield products(risk, tables[k], solver.times(t, risk.whole), n_units, _NEGLIGIBLE[exact])
+        pairs = products(risk, tables[k], solver.times(t, risk.whole), n_units, _NEGLIGIBLE[exact])
+        require_memory(8.0 * n_units * pairs.size, "The clusters' scores", "Test fewer covariates at once.")
+        yield pairs, score_of(risk, pairs)
 
 
-def member_scores(pairs: Products, scores: Array, size: float) -> MemberScores:
+def member_scores(pairs: Products, score: Array, scores: Array, size: float) -> MemberScores:
     """`scores` is scaled in place."""
-    squares = pairs.score**2 / size
+    squares = score**2 / size
     scores /= np.sqrt(size)
     return MemberScores(float(squares.sum()), scores, float(squares[~pairs.kept].sum()))
 
@@ -34,10 +38,10 @@ def event_units(problem: Problem, exact: bool) -> Units:
     risk, model, members = problem.form.risk, problem.form.model, []
     counts, unit = risk.event_weight, np.zeros(risk.n_rows, np.int64)
     unit[risk.event_row] = np.arange(risk.n_events)
-    for pairs in member_products(problem, risk.n_events, exact):
-        scores = unit_scores(risk, pairs, unit, 1 / risk.case_weight, compensated=False)
+    for pairs, score in member_products(problem, risk.n_events, exact):
+        scores = unit_influence(risk, pairs, unit, 1 / risk.case_weight, exposure=False)
         if model is not None:
             root = np.sqrt(counts)[:, None]
             scores -= model.residual_basis @ (model.residual_basis.T @ (root * scores)) / root
-        members.append(member_scores(pairs, scores * np.sqrt(risk.tie_variance / counts)[:, None], risk.size))
+        members.append(member_scores(pairs, score, scores * np.sqrt(risk.tie_variance / counts)[:, None], risk.size))
     return Units(members, counts)

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from klr.core.risk.covariance import information, spans_in_cache
+from klr.core.risk.influence import Products, row_influence
 from klr.core.risk.sets import RiskSets
 from klr.core.runtime.jit import Array
 
@@ -48,7 +49,7 @@ class NullModel:
 
     def row_scores(self) -> Array:
         """Rows by p: each row's share of the score, its time at risk included."""
-        return self.design * self.risk.residuals(np.ones((self.risk.n_events, 1))) - self.risk.residuals(self.means)
+        return row_influence(self.risk, Products.of(self.design, self.means))
 
     @cached_property
     def residual_basis(self) -> Array:

@@ -7,6 +7,8 @@ The centring matrix (events by rows), for row weights r that are 1 unless a Cox 
 It is never formed. A *step* of the sweep adds a row to a running sum, or takes it out again at its entry
 time, and may then *emit* an event: the event's own row less the running mean.
 Strata, delayed entry and adjustment only change the list of steps, so no solver knows about them.
+
+Under case weights w, row i of C is multiplied by the w of its event's row, and r_j by w_j.
 """
 
 from dataclasses import dataclass, replace
@@ -45,7 +47,9 @@ class RiskSets:
     # One entry a row: it is at risk at the events first <= i < end.
     first: Array
     end: Array
-    row_weight: Array | None = None
+    row_weight: Array | None = None  # r
+    case_weights: Array | None = None  # w
+    plain_weight: Array | None = None  # `weight` before any relative hazards
 
     @property
     def n_rows(self) -> int:
@@ -57,8 +61,7 @@ class RiskSets:
 
     @cached_property
     def case_weight(self) -> Array:
-        """One a row: 1, except in `WeightedRiskSets`."""
-        return np.ones(self.n_rows)
+        return np.ones(self.n_rows) if self.case_weights is None else self.case_weights
 
     @cached_property
     def event_weight(self) -> Array:
@@ -67,7 +70,7 @@ class RiskSets:
     @property
     def size(self) -> float:
         """The n that divides the statistic."""
-        return self.n_rows
+        return self.n_rows if self.case_weights is None else float(self.case_weights.sum())
 
     @property
     def whole(self) -> Span:
@@ -79,8 +82,13 @@ class RiskSets:
 
     @cached_property
     def tie_variance(self) -> Array:
-        """(Y - d) / (Y - 1): what sharing a risk set leaves of each event's variance."""
-        return (self.at_risk - self.tied) / np.maximum(self.at_risk - 1, 1)
+        """w (Y - d) / (Y - 1): what sharing a risk set leaves of the variance of the w events in each."""
+        return self.event_weight * np.maximum(self.at_risk - self.tied, 0) / np.maximum(self.at_risk - 1, 1)
+
+    @cached_property
+    def tie_numbers(self) -> Array:
+        """For each event, a rising number that it shares with those tied to it: they add no row to the sweep."""
+        return np.cumsum(self.weight[self.event_step] != 0) - 1
 
     def spans(self, size: int) -> list[Span]:
         """The sweep in nearly equal parts of at most `size` steps."""
@@ -92,7 +100,10 @@ class RiskSets:
 
     def centre(self, values: Array, span: Span | None = None, running: Array | None = None) -> Array:
         """C times `values`, which has a row for each step. `running` carries the sum between spans."""
-        return self._sweep(values, span, running, 1.0, -1.0)
+        centred = self._sweep(values, span, running, 1.0, -1.0)
+        if self.case_weights is not None:
+            centred *= self.event_weight[(span or self.whole).events, None]
+        return centred
 
     def mean(self, values: Array, span: Span | None = None, running: Array | None = None) -> Array:
         """Like `centre`, but only the mean over each event's risk set."""
@@ -125,10 +136,10 @@ class RiskSets:
 
     def exposure(self, per_event: Array) -> Array:
         """For each row, the sum over events of `per_event` times the row's share of that risk set."""
-        cumulative = np.zeros((self.n_events + 1, *per_event.shape[1:]))
-        np.cumsum((per_event.T / self.total).T, axis=0, out=cumulative[1:])
-        shares = cumulative[self.end] - cumulative[self.first]
-        return shares if self.row_weight is None else (shares.T * self.row_weight).T
+        columns = np.ascontiguousarray(per_event.reshape(self.n_events, -1), float)
+        out = np.zeros((self.n_rows, columns.shape[1]))
+        _expose(self.row, self.weight, self.reset, self.emits, self.event_weight / self.total, columns, out)
+        return out.reshape(self.n_rows, *per_event.shape[1:])
 
     def residuals(self, per_event: Array) -> Array:
         """C' times `per_event`: what each row's own event has of it, less the row's `exposure`."""
@@ -150,8 +161,17 @@ class RiskSets:
 
     def weighted(self, row_weight: Array) -> "RiskSets":
         """The same risk sets, with rows counted in proportion to their relative hazard."""
-        weight = np.sign(self.weight) * row_weight[self.row]
-        summing = replace(self, weight=weight, total=np.ones(self.n_events), row_weight=row_weight)
+        plain = self.weight if self.plain_weight is None else self.plain_weight
+        return replace(self, row_weight=row_weight, plain_weight=plain)._with_steps(plain * row_weight[self.row])
+
+    def with_case_weights(self, weights: Array) -> "RiskSets":
+        """Before any relative hazards. The steps may add parts of rows."""
+        risk = self._with_steps(self.weight * weights[self.row])
+        tied = np.bincount(self.tie_numbers, weights[self.event_row])[self.tie_numbers]
+        return replace(risk, at_risk=risk.total, tied=tied, row_weight=np.ones(self.n_rows), case_weights=weights)
+
+    def _with_steps(self, weight: Array) -> "RiskSets":
+        summing = replace(self, weight=weight, total=np.ones(self.n_events))
         return replace(summing, total=summing.mean(np.ones((len(self.row), 1)))[:, 0].copy())
 
 
@@ -269,6 +289,21 @@ def _deviate(values: Array, weight: Array, reset: Array, running: Array, out: Ar
             out[step, column] = values[step, column] - share * running[column]
             running[column] = keep * running[column] + added * values[step, column]
     running[-1] = total
+
+
+@compiled
+def _expose(row: Array, weight: Array, reset: Array, emits: Array, hazard: Array, per_event: Array, out: Array) -> None:
+    """What a step adds to the risk set meets the hazard of every event from there until the next reset."""
+    to_come, event = np.zeros(per_event.shape[1]), len(hazard)
+    for step in range(len(row) - 1, -1, -1):
+        if emits[step]:
+            event -= 1
+            for column in range(len(to_come)):
+                to_come[column] += hazard[event] * per_event[event, column]
+        for column in range(len(to_come)):
+            out[row[step], column] += weight[step] * to_come[column]
+        if reset[step]:
+            to_come[:] = 0.0
 
 
 @compiled

@@ -11,7 +11,6 @@ from typing import NamedTuple
 import numpy as np
 
 from klr.core.risk.sets import RiskSets
-from klr.core.risk.weighted import tie_numbers
 from klr.core.runtime.jit import Array
 
 PERIODS = 32
@@ -64,7 +63,7 @@ def lingering(
 
 def _period_begins(risk: RiskSets, stratum: Array, weights: Array) -> Array:
     """The first event of each period. Periods hold about equally many events, and never part tied ones."""
-    firsts = np.flatnonzero(np.diff(tie_numbers(risk), prepend=-1))
+    firsts = np.flatnonzero(np.diff(risk.tie_numbers, prepend=-1))
     own, before, totals = stratum[firsts], (weights.cumsum() - weights)[firsts], np.bincount(stratum, weights)
     share = (before - (totals.cumsum() - totals)[own]) / totals[own]
     period = own * PERIODS + (share * PERIODS + 1e-9).astype(np.int64).clip(max=PERIODS - 1)

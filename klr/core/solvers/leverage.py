@@ -5,13 +5,13 @@ variance. As in Bell and McCaffrey's correction, h_g is worked out as though row
 what is tested: a cluster in which the covariate is balanced loses nothing to the baseline hazard.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from klr.core.risk.influence import summing
 from klr.core.risk.sets import RiskSets
-from klr.core.risk.weighted import summing
 from klr.core.runtime.jit import Array
 
 LARGEST = 0.75
@@ -27,10 +27,10 @@ class Fit(NamedTuple):
 class Exposure:
     """Each row's expected events, counting only risk sets in which it has company."""
 
-    def __init__(self, risk: RiskSets, stratum: Array | None, unit: Array, counts: Array | None) -> None:
-        self._risk, self.unit = risk, unit
-        hazard = np.ones(risk.n_rows) if risk.row_weight is None else risk.row_weight
-        hazard = hazard * risk.case_weight if counts is None else hazard
+    def __init__(self, risk: RiskSets, stratum: Array | None, unit: Array, copies: Array, weight: Array) -> None:
+        """A unit stands for `copies` like it. `weight` is that of one subject in each row."""
+        self._risk, self.unit, self._copies = risk, unit, copies
+        hazard = weight if risk.row_weight is None else weight * risk.row_weight
         self._company = (1 - hazard[risk.event_row] / risk.total).clip(min=0)
         self.mass = risk.exposure(self._company).clip(min=0)
         # A cell is a unit's part of a stratum.
@@ -51,11 +51,18 @@ class Exposure:
 
     def leverages(self, centred: Array, fits: Sequence[Fit] = ()) -> Array:
         """h, one a unit: the share of its information that lies along its strata's constants, and along `fits`."""
-        sums = np.array([np.bincount(self._cell, self.mass * column) for column in centred.T])
-        along = np.bincount(self._cell_unit, (sums**2).sum(axis=0) / np.maximum(self._cell_total, 1e-300))
-        shares = along / np.maximum(self.information(centred), 1e-300)
+        shares = self._along_strata(centred) / np.maximum(self.information(centred), 1e-300)
         for fit in fits:
             add, weighted = summing(self.unit), centred * fit.mass[:, None]
             fitted = [((add @ (fit.basis * column[:, None])) ** 2).sum(axis=1) for column in weighted.T]
             shares += np.sum(fitted, axis=0) / np.maximum(add @ (centred * weighted).sum(axis=1), 1e-300)
-        return shares
+        return (shares / self._copies).clip(max=LARGEST)
+
+    def absorbed(self, blocks: Iterable[Array]) -> float:
+        """The units' mean leverage without `fits`, weighted by their information. `blocks` hold the centred columns."""
+        along, information = sum(np.array([self._along_strata(one), self.information(one)]) for one in blocks)  # type: ignore[misc]
+        return float(np.minimum(along / self._copies, LARGEST * information).sum() / max(information.sum(), 1e-300))
+
+    def _along_strata(self, centred: Array) -> Array:
+        sums = np.array([np.bincount(self._cell, self.mass * column) for column in centred.T])
+        return np.bincount(self._cell_unit, (sums**2).sum(axis=0) / np.maximum(self._cell_total, 1e-300))

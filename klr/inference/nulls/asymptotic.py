@@ -18,6 +18,7 @@ class AsymptoticNull(Null):
 
     def significance(self, problem: Problem, exact: bool) -> Significance:
         solver, form, family = problem.features, problem.form, problem.family
+        exact = exact and not self.on_features(problem.study.design)
         found = limits(solver, problem.fit.event_times, self.resolution)
         statistics = exact_statistics(form, problem.workers) if exact else np.array([one.statistic for one in found])
         mixtures, pvalues = [], np.empty(len(found))

@@ -6,6 +6,7 @@ from typing import ClassVar
 from klr.core.runtime.memory import require_memory
 from klr.core.solvers.form import QuadraticForm, Resampled
 from klr.core.solvers.lowrank import FeatureForm
+from klr.design import Design
 from klr.inference.problem import Problem
 from klr.inference.pvalues import Significance, from_resamples, most_cautious
 from klr.inference.spread import Spread
@@ -26,6 +27,10 @@ class Null(ABC):
     def objection(self, spread: Spread) -> str | None:
         """Why this null can give p-values that are too small for this design, if it can."""
         return spread.flaw
+
+    def on_features(self, design: Design) -> bool:
+        """Whether the exact solver is the feature solver, with features that miss nothing."""
+        return not design.ordinary
 
     def exact_memory(self, form: QuadraticForm) -> float:
         """Bytes, beyond the exact solver's own."""

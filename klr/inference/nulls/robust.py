@@ -6,8 +6,7 @@ import numpy as np
 
 from klr.core.solvers.form import Resampled
 from klr.core.tails.chisquare import ChiSquareMixture
-from klr.inference.nulls.base import Bootstrap
-from klr.inference.nulls.on_features import OnFeatures
+from klr.inference.nulls.base import Bootstrap, Null
 from klr.inference.problem import Problem
 from klr.inference.pvalues import Significance, from_limits
 from klr.inference.robust_units import RobustScores, RobustUnits
@@ -19,7 +18,7 @@ MUCH_ABSORBED = 0.1
 
 def _scores(problem: Problem, exact: bool, *, corrected: bool) -> RobustScores:
     found = RobustUnits(problem).scores(exact, corrected=corrected)
-    if problem.study.design.cluster is not None and found.largest_share > DOMINANT_SHARE:
+    if problem.study.design.n_clusters and found.largest_share > DOMINANT_SHARE:
         warn(
             f"One cluster holds {found.largest_share:.0%} of the information, so the test has little power and its "
             "p-value is rough. Check whether the finding stands without that cluster."
@@ -32,25 +31,23 @@ def _scores(problem: Problem, exact: bool, *, corrected: bool) -> RobustScores:
     return found
 
 
-class RobustNull(OnFeatures, Bootstrap):
+class RobustNull(Bootstrap):
     name, label = "robust", "robust wild bootstrap"
     selectable = False
 
     def draws(self, problem: Problem, exact: bool) -> list[Resampled]:
-        self.prepare(problem, exact)
         found = _scores(problem, exact, corrected=True)
         resampled = found.units.resampled(problem.key, problem.n_resamples, problem.workers)
         return [resampled._replace(draws=resampled.draws * found.widenings[:, None])]
 
 
-class RobustAsymptoticNull(OnFeatures):
+class RobustAsymptoticNull(Null):
     """With the linear and constant kernels and one covariate, this is coxph's robust score test."""
 
     name, label = "asymptotic", "asymptotic"
     corrected: ClassVar[bool] = False
 
     def significance(self, problem: Problem, exact: bool) -> Significance:
-        self.prepare(problem, exact)
         # A flexible fit absorbs too much of the scores to be left out, however many clusters there are.
         found = _scores(problem, exact, corrected=self.corrected or problem.fit.flexible is not None)
         family, mixtures, pvalues = problem.family, [], []

@@ -6,12 +6,15 @@ from klr.core.solvers.lowrank import FeatureForm
 from klr.core.solvers.lowrank_wild import lowrank_wild
 from klr.inference.nulls.base import FLOP, Bootstrap, member_ranks, n_kernel_values
 from klr.inference.problem import Problem
+from klr.inference.units import event_units
 
 
 class WildNull(Bootstrap):
     name, label = "wild", "wild bootstrap"
 
     def draws(self, problem: Problem, exact: bool) -> list[Resampled]:
+        if self.on_features(problem.study.design):  # a row's multiplier is the sum of its subjects' signs
+            return [event_units(problem, exact).resampled(problem.key, problem.n_resamples, problem.workers)]
         if exact:
             return [exact_wild(problem.form, problem.key, problem.n_resamples, problem.workers)]
         return [lowrank_wild(problem.features, problem.key, problem.n_resamples)]
