@@ -67,7 +67,7 @@ def pairwise(arguments: Namespace) -> None:
 def screen(arguments: Namespace) -> None:
     check_table_output(arguments.out, arguments.file, arguments.features_file, arguments.sets, as_json=arguments.json)
     options = _shared(arguments)
-    data, features = read_data_and_features(arguments)
+    data, features, options["id"] = read_data_and_features(arguments)
     table = klr.screen(arguments.outcome, data, features, sets=arguments.sets, **_adjustment(arguments), **options)
     table = table.sort_values("pvalue", kind="stable")
     _write_rows("features", table, arguments)

@@ -1,4 +1,4 @@
-"""The command line's options for clusters, weights and competing risks."""
+"""The command line's options for subjects, clusters, weights and competing risks."""
 
 import re
 from argparse import ArgumentParser, Namespace
@@ -8,11 +8,12 @@ from typing import Any
 from klr.data.design_columns import COMPETING, WEIGHT_TYPES, DesignRequest
 
 _NAMES = "|".join(field.name for field in fields(DesignRequest))
-_MENTION = re.compile(rf"""`({_NAMES})`|\b({_NAMES})=(?:"(\w+)"|(?=[0']))""")
+_MENTION = re.compile(rf"""`({_NAMES})=?`|(?<![\w'-])({_NAMES})=(?:"(\w+)"|(?=[0'\s,.]))""")
 
 
 def add_design_options(command: ArgumentParser) -> None:
-    design = command.add_argument_group("clusters, weights and competing risks")
+    design = command.add_argument_group("subjects, clusters, weights and competing risks")
+    design.add_argument("--id", metavar="NAME", help="whose rows are whose; unlike --cluster, it keeps the null")
     design.add_argument("--cluster", metavar="NAME", help="the same as cluster(NAME) in the formula")
     design.add_argument("--weights", metavar="NAME", help='a column, or an expression such as "1 / probability"')
     design.add_argument("--weight-type", choices=WEIGHT_TYPES, help="needed with --weights; propensities are sampling")
@@ -33,4 +34,4 @@ def with_flags(message: str) -> str:
 
 
 def design_options(arguments: Namespace) -> dict[str, Any]:
-    return {field.name: getattr(arguments, field.name, None) for field in fields(DesignRequest)}
+    return {field.name: getattr(arguments, field.name) for field in fields(DesignRequest)}

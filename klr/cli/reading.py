@@ -9,6 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from klr.data.column import Column, as_column
+from klr.data.stacking import names_copies
 from klr.data.table import Table
 from klr.files.join import join_features
 from klr.files.reader import open_table
@@ -16,13 +18,11 @@ from klr.files.settings import DATE_ORDERS, Settings
 from klr.files.table import ROW_NAMES, FileTable
 from klr.formula.expressions import evaluate
 from klr.formula.parser import parse
-from klr.support.messages import listing
 from klr.support.warnings import warn
 
 FILE_HELP = "CSV, TSV, text, Excel, Parquet, Feather, Stata, SPSS, SAS, RDS or RData; - for standard input"
 # The arguments that are written as formulas. A column that another one names costs a further pass over the file.
-_FORMULAS = ("formula", "outcome", "adjust", "subset", "by", "treatment", "cluster", "weights")
-_ENDPOINT = "PARAMCD"  # CDISC's ADTTE has a row for each patient and endpoint
+_FORMULAS = ("formula", "outcome", "adjust", "subset", "by", "cluster", "weights")
 
 
 def add_reading_options(command: ArgumentParser) -> None:
@@ -46,23 +46,25 @@ def add_reading_options(command: ArgumentParser) -> None:
 
 def add_joining_options(command: ArgumentParser) -> None:
     join = command.add_argument_group("features in a second file")
-    join.add_argument("--features-file", metavar="FILE", help="such as an expression matrix; genes in rows or columns")
-    join.add_argument("--id", metavar="NAME", help=f"the first file's column of ids to join by, or {ROW_NAMES}")
+    join.add_argument(
+        "--features-file", metavar="FILE", help=f"genes in rows or columns, joined by --id, which may be {ROW_NAMES}"
+    )
     join.add_argument(
         "--id-suffix", default="", metavar="TEXT", help="what the second file adds, as in --id-suffix=-01"
     )
 
 
 def read_data(arguments: Namespace) -> Table:
-    return _with_subset(_open(arguments, set()), arguments)
+    return _with_subset(_open(arguments, set(), "id"), arguments)
 
 
-def read_data_and_features(arguments: Namespace) -> tuple[Table, Any]:
-    """`data` and `features` of a screen."""
+def read_data_and_features(arguments: Namespace) -> tuple[Table, Any, Any]:
+    """`data`, `features` and `id` of a screen."""
     if arguments.features_file is None:
-        if arguments.id is not None or arguments.id_suffix:
-            raise ValueError("--id and --id-suffix join a second file. Name it with --features-file.")
-        return _with_subset(_open(arguments, set(arguments.features or ".")), arguments), arguments.features
+        if arguments.id_suffix:
+            raise ValueError("--id-suffix is for joining a second file. Name it with --features-file.")
+        table = _open(arguments, set(arguments.features or "."), "id")
+        return _with_subset(table, arguments), arguments.features, arguments.id
     if arguments.id is None:
         raise ValueError(f"--features-file is joined by id. Name the ids' column in {arguments.file!r} with --id.")
     clinical = _open(arguments, set())
@@ -75,32 +77,35 @@ def read_data_and_features(arguments: Namespace) -> tuple[Table, Any]:
         raise ValueError(f"In the features file: {error}") from None
     features, is_matched = join_features(patients, table, arguments.id, arguments.id_suffix, arguments.features)
     if not is_matched.all():
-        data = Table(clinical, subset=is_matched if data.subset is None else is_matched & data.subset)
-    return data, {name: features[name] for name in arguments.features} if arguments.features else features
+        data = data.where(is_matched)
+    chosen = {name: features[name] for name in arguments.features} if arguments.features else features
+    return data, chosen, _subjects(patients, arguments)
+
+
+def _subjects(patients: list[str | None], arguments: Namespace) -> Column | None:
+    """The ids of a join also name subjects where follow-up is split. Elsewhere they only say whose features to take."""
+    tree, known = parse(arguments.outcome), [patient for patient in patients if patient is not None]
+    outcome = tree.arguments[0] if tree.is_operator("~") else tree
+    has_entry = sum(argument.keyword != "type" for argument in outcome.arguments) == 3
+    return as_column(arguments.id, patients) if has_entry and len(set(known)) < len(known) else None
 
 
 def _source(path: str) -> Any:
     return sys.stdin.buffer if path == "-" else path
 
 
-def _open(arguments: Namespace, used: set[str]) -> FileTable:
+def _open(arguments: Namespace, used: set[str], *more_formulas: str) -> FileTable:
     settings = Settings(**{field.name: getattr(arguments, field.name) for field in fields(Settings)})
-    used |= _names_used(arguments)
+    for text in (getattr(arguments, name, None) for name in (*_FORMULAS, *more_formulas)):
+        if isinstance(text, str):
+            with suppress(ValueError):  # the analysis says what is wrong
+                used |= parse(text).names()
     table = open_table(_source(arguments.file), settings)
     if absent := sorted(name for name in used - {".", "T", "F", "NA"} if name not in table):
         _match_case(table, absent, used)
         _refuse_transposed(table, [name for name in absent if name not in table])
-    table.load(table if "." in used else {*used, _ENDPOINT})
+    table.load(table if "." in used else {*used, *filter(names_copies, table)})
     return table
-
-
-def _names_used(arguments: Namespace) -> set[str]:
-    used: set[str] = set()
-    for text in (getattr(arguments, name, None) for name in _FORMULAS):
-        if isinstance(text, str):
-            with suppress(ValueError):  # the analysis says what is wrong
-                used |= parse(text).names()
-    return used
 
 
 def _match_case(table: FileTable, absent: list[str], used: set[str]) -> None:
@@ -124,20 +129,7 @@ def _refuse_transposed(table: FileTable, absent: list[str]) -> None:
 
 
 def _with_subset(columns: FileTable, arguments: Namespace) -> Table:
-    table = Table(columns, subset=None if arguments.subset is None else _chosen_rows(columns, arguments.subset))
-    if _ENDPOINT in table and _ENDPOINT not in _names_used(arguments):
-        with suppress(ValueError):  # a fault in a column that nobody asked for
-            _warn_of_pooled_endpoints(table)
-    return table
-
-
-def _warn_of_pooled_endpoints(table: Table) -> None:
-    column = table[_ENDPOINT] if table.subset is None else table[_ENDPOINT].take(table.subset)
-    if len(endpoints := column.labels(column.distinct())) > 1:
-        warn(
-            f"The rows of the endpoints {listing(endpoints)} were pooled, so each patient may count several times. "
-            f'Choose one, as in --subset "{_ENDPOINT} == {endpoints[0]!r}".'
-        )
+    return Table(columns, subset=None if arguments.subset is None else _chosen_rows(columns, arguments.subset))
 
 
 def _chosen_rows(columns: FileTable, subset: str) -> np.ndarray:

@@ -19,16 +19,12 @@ class Labels(NamedTuple):
 
     values: pd.Index
     column: str | None = None
+    first_row: int = 0  # R counts from 1
 
     @property
     def only_counts(self) -> bool:
-        return self.column is None and _counts_from_zero(self.values)
-
-
-def _counts_from_zero(index: pd.Index) -> bool:
-    if isinstance(index, pd.RangeIndex):
-        return bool(index.start == 0 and index.step == 1)
-    return bool(index.dtype.kind in "iu" and (index == np.arange(len(index))).all())
+        rows = pd.RangeIndex(self.first_row, self.first_row + len(self.values))
+        return self.column is None and self.values.dtype.kind in "iu" and bool(self.values.equals(rows))
 
 
 def row_labels(table: Any) -> list[Labels]:
@@ -68,30 +64,42 @@ def _reordered(ours: pd.Index, theirs: pd.Index) -> bool:
     return bool(shared.mean() > 0.5 and (ours_text != theirs_text).any())
 
 
-def warn_of_other_order(outcome: list[Labels], table: Any, argument: str, *, square: bool = False) -> None:
-    """A `square` table has the same labels on its columns."""
-    index = table.index if isinstance(table, pd.Series | pd.DataFrame) else None
-    if not outcome or (len(outcome) == 1 and index is not None and outcome[0].values.equals(index)):
-        return
-    pairs = [(ours, theirs) for theirs in row_labels(table) for ours in outcome]
+def in_other_order(outcome: list[Labels], table: list[Labels]) -> tuple[Labels, Labels] | None:
+    """The labels of the outcome and of a table beside it that show the table's rows to be in another order."""
+    pairs = [(ours, theirs) for theirs in table for ours in outcome]
     # Ids settle the matter before row numbers do, and row numbers are no ids.
     pairs.sort(key=lambda pair: -sum(one.column is not None or one.values.dtype.kind not in "iu" for one in pair))
     for ours, theirs in pairs:
         if (ours.only_counts and theirs.column) or (theirs.only_counts and ours.column):
             continue
         if ours.values.equals(theirs.values) and not ours.only_counts:
-            return
+            return None
         if _reordered(ours.values, theirs.values):
-            ids = "data.index" if ours.column is None else f"data[{ours.column!r}]"
-            place = "index" if theirs.column is None else f"column {theirs.column!r}"
-            both = f"{ids}, {ids}" if square else ids
-            indexed = "" if theirs.column is None else f".set_index({theirs.column!r})"
-            warn(
-                f"The {place} of `{argument}` holds the outcome's row labels in another order "
-                f"({listing(theirs.values[:3])}, ... for {listing(ours.values[:3])}, ...), but rows are matched by "
-                f"position. If the labels name patients, align them first, as in {argument}{indexed}.loc[{both}]."
-            )
-            return
+            return ours, theirs
+    return None
+
+
+def warn_to_align(place: str, ours: Labels, theirs: Labels, cure: str) -> None:
+    """`place` and `cure` are in the user's language."""
+    warn(
+        f"{place} holds the outcome's row labels in another order ({listing(theirs.values[:3])}, ... for "
+        f"{listing(ours.values[:3])}, ...), but rows are matched by position. If the labels name patients, align "
+        f"them first, as in {cure}."
+    )
+
+
+def warn_of_other_order(outcome: list[Labels], table: Any, argument: str, *, square: bool = False) -> None:
+    """A `square` table has the same labels on its columns."""
+    index = table.index if isinstance(table, pd.Series | pd.DataFrame) else None
+    if not outcome or (len(outcome) == 1 and index is not None and outcome[0].values.equals(index)):
+        return
+    if found := in_other_order(outcome, row_labels(table)):
+        ours, theirs = found
+        ids = "data.index" if ours.column is None else f"data[{ours.column!r}]"
+        place = "index" if theirs.column is None else f"column {theirs.column!r}"
+        indexed = "" if theirs.column is None else f".set_index({theirs.column!r})"
+        cure = f"{argument}{indexed}.loc[{ids}{f', {ids}' if square else ''}]"
+        warn_to_align(f"The {place} of `{argument}`", ours, theirs, cure)
 
 
 def check_rows(n: int, outcome: list[Labels], table: Any, argument: str) -> None:

@@ -9,8 +9,9 @@ import pandas as pd
 
 from klr.core.runtime.jit import Array
 from klr.data.column import Column, logical
+from klr.data.spelling import warn_of_parted_twins
 from klr.data.status import Tally
-from klr.data.vocabulary import is_cdisc_flag, is_unknown_code, meaning_of
+from klr.data.vocabulary import denies_events, is_cdisc_flag, is_unknown_code, meaning_of, plainly_censored
 from klr.support.messages import format_value, listing, suggestion
 from klr.support.warnings import warn
 
@@ -67,21 +68,53 @@ def _chosen(argument: str, given: Any, codes: dict[str, float], status: Column) 
 
 
 def _censoring(status: Column, codes: dict[str, float], events: set[float]) -> set[float]:
-    """Code 0, or the levels that say so, or else a factor's first level, as in R's multi-state Surv()."""
-    worded = {code for label, code in codes.items() if status.levels and meaning_of(label) == "censored"} - events
-    if worded:
-        return worded
-    if "0" in codes and not is_cdisc_flag(status.name):
-        return {codes["0"]}
-    is_factor = status.kind in ("factor", "ordered") and not status.codes
-    if is_factor and 0 not in events and meaning_of(status.levels[0]) == "" and not status.levels[0].isdigit():
-        if list(status.levels) == sorted(status.levels):  # the order may be no one's choice
-            warn(f"{status.levels[0]!r}, first in {status.name!r}, counted as censored. If it is not, set `censored`.")
-        return {0.0}
-    raise ValueError(
-        f"Status {status.name!r} holds {listing(status.levels or list(codes.values()), 12)}, and which of these is "
-        "censoring is not clear. Name it in `censored`; if no row is censored, use censored=0."
-    )
+    """Plain words settle it; else code 0 or a factor's first level, as in R; else words that say more."""
+    worded = {label: code for label, code in codes.items() if meaning_of(label) == "censored" and code not in events}
+    plain = {code for label, code in worded.items() if plainly_censored(label)}
+    is_factor = status.kind in ("factor", "ordered") and not status.codes and not status.levels[0].isdigit()
+    first = codes["0"] if "0" in codes and not is_cdisc_flag(status.name) else 0.0 if is_factor else None
+    said = "" if first is None else meaning_of(_label(status, first))
+    can_be_first = first not in events and said in ("", "censored")
+    if plain:
+        ended = plain
+    elif first is not None and (can_be_first or ("0" in codes and not worded)):
+        ended = {first, *worded.values()} if said == "censored" else {first}
+    elif worded:
+        ended = set(worded.values())
+    else:
+        raise ValueError(
+            f"Status {status.name!r} holds {listing(status.levels or list(codes.values()), 12)}, and which of these is "
+            "censoring is not clear. Name it in `censored`; if no row is censored, use censored=0."
+        )
+    if not ended & events and (doubt := _doubt(status, ended, worded, first)):
+        labels = listing(_label(status, code) for code in sorted(ended))
+        warn(f"In {status.name!r}, {labels} counted as censored{doubt}. Say what is censoring with `censored=`.")
+    return ended
+
+
+def _doubt(status: Column, ended: set[float], worded: dict[str, float], first: float | None) -> str:
+    """Why the levels `ended` may not be what is censoring, if there is a reason."""
+    label = next((label for label, code in worded.items() if code in ended), _label(status, min(ended)))
+    if len(ended & {*status.distinct().tolist()}) > 1:
+        return ", though one may be a competing event"
+    if first is not None and first not in ended:
+        return (
+            f", and not {_label(status, first)!r}, which {'has the code 0' if status.codes else 'is the first level'}"
+        )
+    if first is not None and plainly_censored(label):
+        return ""
+    if others := [other for other, code in worded.items() if code not in ended]:
+        return f", and {listing(others)} as a competing event"
+    if first is None:
+        return "" if plainly_censored(label) or denies_events(label) else ", though it may be a competing event"
+    if meaning_of(label) == "event" or (meaning_of(label) == "censored" and not denies_events(label)):
+        return ", though it may be a competing event"
+    is_unchosen = not worded and not status.codes and label != "0" and list(status.levels) == sorted(status.levels)
+    return ", only for being first in the alphabet" if is_unchosen else ""
+
+
+def _label(status: Column, code: float) -> str:
+    return status.labels(np.array([code]))[0]
 
 
 def describe_causes(status: Column, event: Array, rival: Array, *, doubt: bool) -> str:
@@ -89,11 +122,15 @@ def describe_causes(status: Column, event: Array, rival: Array, *, doubt: bool) 
     tested, competing, censored = (Tally.of(status, rows) for rows in (event, rival, ~event & ~rival))
     held = [*tested.events, *tested.censored]
     for value in competing.events if doubt else ():
-        (label,) = status.labels(np.array([value]))
+        label = _label(status, value)
         if _LOST.search(label) or meaning_of(label) == "unknown" if status.levels else is_unknown_code(value, held):
             warn(
                 f"In {status.name!r}, {label!r} counted as a competing event. If it means that follow-up ended, "
                 "list it in `censored`; if the status is unknown, make it missing."
             )
+    if doubt and status.levels:
+        roles = {"an event": tested, "censored": censored, "a competing event": competing}
+        labels = {role: tally.labels(tally.events) for role, tally in roles.items()}
+        warn_of_parted_twins(status.name, labels, ", or list them all in `cause` or `censored`")
     event_text, rival_text, censored_text = (one.describe(one.events) for one in (tested, competing, censored))
     return f"event: {status.name} = {event_text}; competing: {rival_text}; censored: {censored_text}"

@@ -146,12 +146,18 @@ def from_codes(name: str, codes: Array, labels: Sequence[object], kind: Kind) ->
     return Column(name, np.where(codes < 0, np.nan, codes), kind, tuple(map(format_value, labels)))
 
 
+def name_of(raw: Any, default: str) -> str:
+    """That of a pandas or polars series."""
+    name = getattr(raw, "name", None)
+    return str(name) if type(raw).__name__ != "Expr" and name else default
+
+
 def as_column(name: str, raw: Any) -> Column:
     """Read any one-dimensional sequence by position. The result may share memory, and is never written."""
     if isinstance(raw, Column):
         return raw.renamed(name)
     if type(raw).__module__.startswith("polars"):
-        raw = _from_polars(raw)
+        raw = _from_polars(name, raw)
     elif isinstance(raw, np.ma.MaskedArray):
         raw = np.where(np.ma.getmaskarray(raw), None, raw.data.astype(object))  # type: ignore[call-overload]
     dtype = getattr(raw, "dtype", None)
@@ -179,7 +185,12 @@ def as_column(name: str, raw: Any) -> Column:
     return _from_array(name, array)
 
 
-def _from_polars(series: Any) -> Any:
+def _from_polars(name: str, series: Any) -> Any:
+    if not hasattr(series, "dtype"):
+        raise TypeError(
+            f"{name!r} is a polars {type(series).__name__}, where a column's values are needed. Pass the column's "
+            "name, or compute it first, as in data.select(expression).to_series()."
+        )
     if str(series.dtype).startswith("Enum"):
         return pd.Categorical(series.to_list(), categories=series.dtype.categories.to_list())
     if series.dtype.is_integer() and series.null_count():  # NumPy would get floats, and lose long ids' digits

@@ -8,7 +8,7 @@ from klr.data.column import Column
 from klr.support.messages import listing
 from klr.support.warnings import warn
 
-# What spreadsheets, databases and SPSS write for "no date", in days since 1970. R's doubts.R has them too.
+# What spreadsheets, databases and SPSS write for "no date", in days since 1970.
 _DAY_ZEROS = np.array(["1582-10-14", "1753-01-01", "1899-12-30", "1899-12-31", "1900-01-01"], "datetime64[D]")
 _EARLIEST, _LATEST = np.array(["1800-01-02", "2099-01-01"], "datetime64[D]").astype(float)
 _DATE = re.compile(r"(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{4})([T ]\d.*)?")

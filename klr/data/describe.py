@@ -1,5 +1,7 @@
 """Rows and values as error messages name them."""
 
+import re
+
 import numpy as np
 
 from klr.core.runtime.jit import Array
@@ -26,6 +28,11 @@ def describe_text(column: Column) -> str:
         return listing(labels)
     rows = np.flatnonzero(np.isin(column.values, list(strays)))
     return f"{listing(strays.values())} among numbers, in {describe_rows(rows)}"
+
+
+def in_formula(name: str) -> str:
+    """A column's name, or an expression, as a formula writes it."""
+    return name if re.fullmatch(r"(?:[^\W\d]|\.)[\w.$]*(?:\[.*\])?", name) or "(" in name else f"`{name}`"
 
 
 def is_number(label: str) -> bool:

@@ -42,6 +42,9 @@ class DesignRequest:
         if self.censored is not None and self.cause is None:
             raise ValueError("`censored` goes with `cause`, the status of the event to test. Give that too.")
 
+    def with_columns(self, cluster: Column | None, weights: Column | None, id: Column | None) -> "DesignColumns":
+        return DesignColumns(cluster, weights, self.weight_type, self.competing == "incidence", id)
+
 
 @dataclass(frozen=True)
 class DesignColumns:

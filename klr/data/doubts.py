@@ -3,14 +3,18 @@
 import numpy as np
 
 from klr.core.runtime.jit import Array
-from klr.data.column import Column
+from klr.data.column import Column, crossed
+from klr.data.describe import in_formula
 from klr.data.frame import ModelFrame
 from klr.data.missing import means_missing
+from klr.data.spelling import warn_of_twin_labels
+from klr.data.stacking import names_copies, warn_of_stacked_rows
 from klr.data.status import Tally, warn_of_doubtful_status
 from klr.support.messages import listing, plural
 from klr.support.warnings import warn
 
 _NEARLY_ALL = 0.9
+_FEW_CLUSTERS = 15
 
 
 def voice_doubts(frame: ModelFrame, rows: Array, counted: list[Tally], n_dropped: int) -> None:
@@ -20,9 +24,41 @@ def voice_doubts(frame: ModelFrame, rows: Array, counted: list[Tally], n_dropped
         warn_of_doubtful_status(tally, as_it_is=tally.column.name == frame.outcome.event.name)
     if n_dropped:
         warn_of_lost_censoring(frame, rows)
+    for column in frame.columns + frame.text:
+        warn_of_spellings(frame, column, rows)
+    _warn_of_copies(frame)
+    if frame.design.cluster is not None and frame.strata:
+        _warn_of_nested_clusters(frame.design.cluster.take(rows), [column.take(rows) for column in frame.strata])
+
+
+def warn_of_spellings(frame: ModelFrame, column: Column, rows: Array) -> None:
+    """For every column of labels that a test uses."""
+    if column.kind not in ("text", "factor", "ordered"):
+        return
     if not frame.missing_settled:
-        for column in frame.columns + frame.text:
-            warn_of_missing_spellings(column, rows)
+        warn_of_missing_spellings(column, rows)
+    labels = column.labels(column.take(rows).distinct())
+    warn_of_twin_labels(labels, repr(column.name), "level", case_settled=frame.case_settled)
+
+
+def _warn_of_copies(frame: ModelFrame) -> None:
+    for column in frame.stacking:
+        if names_copies(column.name) and all(column.name != used.name for used in frame.columns + frame.text):
+            chosen = np.ones(len(column.values), bool) if frame.subset is None else frame.subset
+            warn_of_stacked_rows(column.take(chosen), frame.outcome.stop.values[chosen])
+
+
+def _warn_of_nested_clusters(cluster: Column, strata: list[Column]) -> None:
+    """Surveys number their sampling units afresh in each stratum."""
+    n_clusters, n_strata = len(cluster.distinct()), len(crossed("", strata, ".").levels)
+    if n_clusters >= max(_FEW_CLUSTERS, n_strata):
+        return
+    if (n_crossed := len(crossed("", [cluster, *strata], ".").levels)) > max(n_clusters, n_strata):
+        names = ", ".join(in_formula(column.name) for column in [*strata, cluster])
+        warn(
+            f"The {n_clusters:,} values of {cluster.name!r} recur across strata, and each counted as one cluster. If "
+            f"they are numbered within each stratum, there are {n_crossed:,}: write cluster(interaction({names}))."
+        )
 
 
 def warn_of_missing_spellings(column: Column, rows: Array) -> None:

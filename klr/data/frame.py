@@ -1,9 +1,11 @@
 """The model frame: every column that a test uses, before any row is dropped."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import get_args
 
 from klr.core.runtime.jit import Array
+from klr.data.alignment import Labels
 from klr.data.column import Column
 from klr.data.design_columns import DesignColumns
 from klr.data.outcome import Outcome
@@ -56,6 +58,9 @@ class ModelFrame:
     adjust_model: str = "flexible"
     by: Column | None = None  # the arms of an interaction test
     design: DesignColumns = field(default_factory=DesignColumns)
+    row_labels: Callable[[], list[Labels]] = list  # found only if something labelled is given beside the data
+    stacking: list[Column] = field(default_factory=list)  # columns that may tell copies of the patients apart
+    case_settled: bool = False  # the user has told the file reader to keep "a" and "A" apart
 
     @property
     def columns(self) -> list[Column]:

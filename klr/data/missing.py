@@ -4,7 +4,6 @@ The file reader applies it. In a frame that the user built, such text only draws
 "None", "Unknown" and "-" are not here: they are often real levels.
 """
 
-from collections.abc import Iterable
 from string import ascii_letters
 
 FORMULA_ERRORS = frozenset(
@@ -36,8 +35,3 @@ _IN_ANY_CASE = frozenset(
 def means_missing(text: str) -> bool:
     text = text.strip()
     return text in _AS_WRITTEN or text.casefold() in _IN_ANY_CASE
-
-
-def missing_spellings(labels: Iterable[str]) -> list[str]:
-    """Those of `labels` that mean "missing"."""
-    return [label for label in labels if means_missing(label)]

@@ -9,7 +9,7 @@ import numpy as np
 from klr.core.runtime.jit import Array
 from klr.data.alignment import Labels, row_labels, warn_of_other_order
 from klr.data.causes import decode_causes
-from klr.data.column import Column, as_column, logical
+from klr.data.column import Column, as_column, logical, name_of
 from klr.data.dates import warn_of_subtracted_digits
 from klr.data.describe import describe_text
 from klr.data.status import decode_status
@@ -85,12 +85,12 @@ class Surv:
 
 
 def _named(default: str, values: Any) -> Column:
-    return as_column(str(getattr(values, "name", None) or default), values)
+    return as_column(name_of(values, default), values)
 
 
 def outcome_labels(outcome: Any, data: Any) -> list[Labels]:
     """What names the outcome's rows, whether it is a formula on `data` or arrays."""
-    return row_labels(data) if isinstance(outcome, str) else getattr(outcome, "_labels", [])
+    return getattr(outcome, "_labels", []) or row_labels(data)
 
 
 def outcome_of(value: Any) -> Outcome:

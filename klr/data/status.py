@@ -1,12 +1,13 @@
 """What counts as an event: decode the status, say how it was read, and warn where that looks wrong."""
 
-import re
 from dataclasses import dataclass
 
 import numpy as np
 
 from klr.core.runtime.jit import Array
 from klr.data.column import Column, logical
+from klr.data.describe import in_formula
+from klr.data.spelling import warn_of_parted_twins
 from klr.data.vocabulary import answer_of, are_reversed, flags_censoring, is_cdisc_flag, is_unknown_code, meaning_of
 from klr.support.messages import format_value, listing, plural
 from klr.support.warnings import warn
@@ -115,7 +116,7 @@ def _require_labels_to_agree(status: Column, event: Array) -> None:
 
 
 def _in_formula(name: str) -> str:
-    return name if re.fullmatch(r"(?:[^\W\d]|\.)[\w.$]*(?:\[.*\])?", name) else "status" if "(" in name else f"`{name}`"
+    return "status" if "(" in name else in_formula(name)
 
 
 def _hint(status: Column, held: Array) -> str:
@@ -217,16 +218,7 @@ def _warn_of_doubtful_levels(tally: Tally) -> None:
             f"{column.name!r} is missing in {plural(sum(gaps.values()), 'row')}, which counted as censored. To drop "
             "them, write the status with == or %in%."
         )
-    folded = {*map(_folded, events)}
-    if twins := [label for label in censored if label not in events and _folded(label) in folded]:
-        warn(
-            f"{listing(twins)} in {column.name!r} counted as censored, though only its spelling sets it apart "
-            "from an event. Spell them alike, or list them all with %in%."
-        )
-
-
-def _folded(label: str) -> str:
-    return label.strip().casefold().removesuffix(".0")
+    warn_of_parted_twins(column.name, {"an event": events, "censored": censored}, ", or list them all with %in%")
 
 
 def _warn_of_unknowns(tally: Tally, unknown: list[float]) -> None:

@@ -11,7 +11,7 @@ import pandas as pd
 
 from klr.core.runtime.jit import Array
 from klr.data.alignment import Labels, row_labels, warn_of_other_order
-from klr.data.column import LONG, Column, as_column
+from klr.data.column import LONG, Column, as_column, name_of
 from klr.data.dates import warn_of_placeholders
 from klr.support.messages import suggestion
 
@@ -40,6 +40,7 @@ class Table:
         attrs = data.attrs if isinstance(data, pd.DataFrame) else getattr(data, "__dict__", {})
         self._codes = attrs.get("value_codes", {})
         self.missing_settled = bool(attrs.get("missing_settled") or getattr(type(data), "missing_settled", False))
+        self.case_settled = bool(attrs.get("case_settled"))
         self._labels: list[Labels] = []
         self._numbers: dict[str, Array] = {}
         if (
@@ -112,7 +113,7 @@ def table_of_arrays(values: Any, prefix: str) -> Table:
         matrix = values if isinstance(values, np.ndarray) else np.array(values, dtype=object)
         matrix = np.asarray(matrix) if isinstance(matrix, np.matrix) else matrix
         return Table({f"{prefix}{place + 1}": column for place, column in enumerate(matrix.T)})
-    return Table({getattr(values, "name", None) or prefix: values})
+    return Table({name_of(values, prefix): values})
 
 
 def require_same_length(first: Column, second: Column) -> None:

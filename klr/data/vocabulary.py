@@ -1,4 +1,4 @@
-"""What the names and levels of status columns suggest. It words hints and warnings, and never recodes a value."""
+"""What the names and levels of status columns suggest. It words hints and warnings, and finds censoring."""
 
 import re
 from functools import lru_cache
@@ -20,6 +20,7 @@ _UNKNOWN = (
     r"|not (known|available|applicable|reported|recorded|stated|specified|evaluated|assessed|documented))\b"
     r"|^(u|nk|n k|nd|n d|dk|na|n a|)$"
 )
+_FILLERS = r"\b(still|is|was|at|on|the|of|to|last|end|study|trial|follow ?up|fu|contact|visit|seen|known|and|well)\b"
 _ANSWERS = {
     **dict.fromkeys(("yes", "y", "true", "ja", "oui", "si", "sí", "sì", "sim"), True),
     **dict.fromkeys(("no", "n", "false", "nein", "nee", "non", "não"), False),
@@ -46,6 +47,18 @@ def meaning_of(label: str) -> Meaning:
     if event:
         return "event" if not negated else "censored" if len(words.split()) == 2 else ""
     return "censored" if words.endswith(" free") else ""
+
+
+def plainly_censored(label: str) -> bool:
+    """True of "censored", "no event" or "still alive", as against "discharged alive", which may be an event itself."""
+    words = re.sub(_FILLERS, "", _words(label))
+    says_more = re.search(_ALIVE, words) and re.sub(_ALIVE, "", words).strip()
+    return meaning_of(label) == "censored" and bool(re.search(_CENSORED, words) or not says_more)
+
+
+def denies_events(label: str) -> bool:
+    """As "alive without relapse" does."""
+    return bool(re.search(_NEGATION, _words(label)))
 
 
 @lru_cache(maxsize=256)

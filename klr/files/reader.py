@@ -89,6 +89,8 @@ def read_table(
     frame = pd.DataFrame(values)
     if settings.no_default_na:
         frame.attrs["missing_settled"] = True
+    if table.case_settled:
+        frame.attrs["case_settled"] = True
     if labelled:
         frame.attrs["value_codes"] = {
             name: dict(zip(column.levels, column.codes, strict=True)) for name, column in labelled.items()

@@ -65,6 +65,7 @@ class FileTable(LazyColumns):
         self._settings, self.by_column = settings, bool(stored.n_rows_by_column)
         self._deferred: dict[int, ColumnRules] = {}
         self._latest = -2
+        self.case_settled = settings.case == "keep"
         repeated = {name for name, count in Counter(names).items() if name and count > 1}
         super().__init__(list(self._places), repeated, self._convert)
 

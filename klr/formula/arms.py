@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from klr.data.column import Column, as_column
+from klr.data.column import Column
 from klr.data.frame import ModelFrame
 from klr.data.table import require_same_length, table_of_arrays
-from klr.formula.expressions import evaluate
+from klr.formula.designs import column_of
 from klr.formula.parser import parse
 from klr.support.messages import listing
 
@@ -37,15 +37,15 @@ def with_arms(frame: ModelFrame, by: Any, formula: Any, data: Any) -> ModelFrame
 
 
 def _column(frame: ModelFrame, by: Any, formula: Any, data: Any) -> tuple[Column, set[str]]:
-    if not isinstance(by, str):
-        return as_column(str(getattr(by, "name", None) or "by"), by), set()
     if isinstance(formula, ModelFrame):  # R has evaluated it among the strata
         return next(column for column in frame.strata if column.name == by), {by, _WRAPPED.sub(r"\1", by)}
-    table = table_of_arrays(data, "x")
+    table = table_of_arrays({} if data is None else data, "x")
+    arms = column_of("by", by, table, formula)
+    if not isinstance(by, str):
+        return arms, set()
     if by in table:
-        return table[by], {by}
-    tree = parse(by)
-    return evaluate(tree, table), tree.names() if tree.is_call("factor", "as.factor", "C") else set()
+        return arms, {by}
+    return arms, parse(by).names() if parse(by).is_call("factor", "as.factor", "C") else set()
 
 
 def _require_arms(frame: ModelFrame, arms: Column) -> None:

@@ -1,16 +1,24 @@
-"""The columns that `cluster` and `weights` name."""
+"""The columns that `id`, `cluster` and `weights` name."""
 
 from dataclasses import replace
 from typing import Any
 
 from klr.data.alignment import warn_of_other_order
-from klr.data.column import Column, as_column
+from klr.data.column import Column, as_column, name_of
 from klr.data.design_columns import DesignColumns, DesignRequest
 from klr.data.outcome import outcome_labels
 from klr.data.table import Table
 from klr.formula.expressions import evaluate
 from klr.formula.parser import parse
 from klr.formula.syntax import Node
+
+
+def column_of(argument: str, given: Any, table: Table, outcome: Any) -> Column:
+    """An argument with a value for each row: a column's name, an expression, or the values themselves."""
+    if isinstance(given, str):
+        return table[given] if given in table else evaluate(parse(given), table)
+    warn_of_other_order(outcome_labels(outcome, table.given), given, argument)
+    return as_column(name_of(given, argument), given)
 
 
 def design_columns(request: DesignRequest, table: Table, outcome: Any) -> tuple[DesignColumns, set[str]]:
@@ -20,16 +28,11 @@ def design_columns(request: DesignRequest, table: Table, outcome: Any) -> tuple[
     def column(argument: str, given: Any) -> Column | None:
         if given is None:
             return None
-        if not isinstance(given, str):
-            warn_of_other_order(outcome_labels(outcome, table.given), given, argument)
-            names.add(name := str(getattr(given, "name", None) or argument))
-            return as_column(name, given)
-        names.update({given} if given in table else parse(given).names())
-        return table[given] if given in table else evaluate(parse(given), table)
+        found = column_of(argument, given, table, outcome)
+        names.update(parse(given).names() if isinstance(given, str) and given not in table else {found.name})
+        return found
 
-    cluster, weights = column("cluster", request.cluster), column("weights", request.weights)
-    incidence = request.competing == "incidence"
-    return DesignColumns(cluster, weights, request.weight_type, incidence, column("id", request.id)), names
+    return request.with_columns(*(column(name, getattr(request, name)) for name in ("cluster", "weights", "id"))), names
 
 
 def cluster_of(call: Node, table: Table) -> Column:

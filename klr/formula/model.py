@@ -1,6 +1,7 @@
 """From a formula and a table, or from arrays, to a model frame."""
 
 from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import product
 from math import prod
 from typing import Any
@@ -10,6 +11,7 @@ from klr.data.column import Column
 from klr.data.design_columns import DesignColumns, DesignRequest
 from klr.data.frame import ModelFrame, Terms
 from klr.data.outcome import Outcome, make_outcome, outcome_labels, outcome_of
+from klr.data.stacking import stacking_columns
 from klr.data.table import Table, as_table, table_of_arrays
 from klr.formula.arguments import match_arguments
 from klr.formula.bases import term_columns
@@ -37,18 +39,22 @@ class _Side:
 def model_frame(formula: Any, data: Any, adjust: Any = None, request: DesignRequest = _ORDINARY) -> ModelFrame:
     if isinstance(formula, ModelFrame):  # evaluated by R
         return formula
-    if not isinstance(formula, str):
-        table = Table({}) if data is None else table_of_arrays(data, "x")
-        outcome = _outcome_of_arrays(formula, request)
-        check_rows(len(outcome.stop.values), outcome_labels(formula, data), data, "data")
-        adjusted = _adjustment(adjust, table, set(), outcome, formula)
-        design, taken = design_columns(request, table, formula)
-        covariates = Terms.additive([table[name] for name in table.names if name not in adjusted.names | taken])
-        for variable in covariates.variables:
-            if outcome.holds(variable):
-                raise ValueError(f"{variable.name!r} is a column of the outcome. Leave it out of the covariates.")
-        text = f"Surv({_names(outcome)}) ~ {_abridged(covariates)}"
-        return _frame(text, outcome, _Side(covariates), adjusted, table, design)
+    build = _frame_of_formula if isinstance(formula, str) else _frame_of_arrays
+    return replace(build(formula, data, adjust, request), row_labels=partial(outcome_labels, formula, data))
+
+
+def _frame_of_arrays(given: Any, data: Any, adjust: Any, request: DesignRequest) -> ModelFrame:
+    table = Table({}) if data is None else table_of_arrays(data, "x")
+    frame, taken = outcome_frame(given, table, adjust, request)
+    check_rows(len(frame.outcome.stop.values), outcome_labels(given, data), data, "data")
+    covariates = Terms.additive([table[name] for name in table.names if name not in taken])
+    for variable in covariates.variables:
+        if frame.outcome.holds(variable):
+            raise ValueError(f"{variable.name!r} is a column of the outcome. Leave it out of the covariates.")
+    return replace(frame, formula=f"Surv({_names(frame.outcome)}) ~ {_abridged(covariates)}", covariates=covariates)
+
+
+def _frame_of_formula(formula: str, data: Any, adjust: Any, request: DesignRequest) -> ModelFrame:
     tree = parse(formula)
     if not tree.is_operator("~") or len(tree.arguments) != 2:
         raise tree.error("A formula has one ~ between an outcome and covariates, as in Surv(time, status) ~ age.")
@@ -108,6 +114,8 @@ def _frame(
         text=tested.text + adjusted.text,
         missing_settled=table.missing_settled,
         design=with_clusters(design, tested.clusters + adjusted.clusters),
+        stacking=stacking_columns(table),
+        case_settled=table.case_settled,
     )
 
 

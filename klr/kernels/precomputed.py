@@ -8,6 +8,7 @@ import pandas as pd
 from klr.core.runtime.jit import Array
 from klr.core.runtime.workers import slices
 from klr.data.alignment import warn_of_other_order
+from klr.data.frame import ModelFrame
 from klr.data.outcome import outcome_labels
 from klr.data.study import Study
 from klr.kernels.grams import FunctionKernel, check_function_kernel
@@ -20,6 +21,12 @@ def require_matching_rows(kernel: Precomputed, n_rows: int) -> None:
             f"The precomputed matrix has {len(kernel.matrix):,} rows but the data have {n_rows:,}. It needs a "
             "line and a column for every row of the data, in the same order, incomplete rows included."
         )
+
+
+def check_matrix_rows(kernel: Precomputed, frame: ModelFrame) -> None:
+    require_matching_rows(kernel, len(frame.outcome.stop.values))
+    if kernel._labels is not None:
+        warn_of_other_order(frame.row_labels(), pd.DataFrame(index=kernel._labels), "matrix", square=True)
 
 
 def warn_of_matrices_in_other_order(kernels: list[Single], outcome: Any, data: Any) -> None:

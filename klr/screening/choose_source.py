@@ -65,7 +65,8 @@ def _holds_values(features: Any) -> bool:
     """A table, a matrix or one column of numbers, as against a list of names."""
     is_table = isinstance(features, Mapping) or type(features).__name__ == "DataFrame"
     is_column = isinstance(features, pd.Series | np.ndarray) and features.dtype.kind in "fiub"
-    is_polars_column = type(features).__module__.startswith("polars") and not is_table and features.dtype.is_numeric()
+    is_polars = type(features).__module__.startswith("polars")
+    is_polars_column = is_polars and (not hasattr(features, "dtype") or features.dtype.is_numeric())
     return is_table or is_column or is_polars_column or _is_sparse(features) or np.ndim(features) == 2
 
 

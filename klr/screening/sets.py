@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from klr.core.runtime.jit import Array
+from klr.data.spelling import warn_of_twin_labels
 from klr.files.sets import read_sets
 from klr.screening.plan import Plan
 from klr.screening.sources import MatrixSource, Source
@@ -53,6 +54,7 @@ def _found(sets: Mapping[Any, Collection[Any]], source: Source, places: Array) -
     by_position = isinstance(source, MatrixSource)
     if by_position:
         known |= {place: place for place in places.tolist()}
+    warn_of_twin_labels([*map(str, sets)], "the sets", "set")
     found, n_incomplete = [], 0
     for name, given in sets.items():
         listed = [given] if isinstance(given, str) else given

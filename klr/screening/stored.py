@@ -102,8 +102,7 @@ class FileSource(TableSource):
             self._file.load(self._file)
 
     def outline(self) -> pd.DataFrame:
-        names = dict.fromkeys(self.names[:_COLUMNS_OF_IDS] + self.names[-_COLUMNS_OF_IDS:])
-        return _possible_ids(self._file, list(names))
+        return possible_ids(self._file)
 
     def read(self, names: list[str], places: Array, stop: Column) -> Block:
         with self._lock:
@@ -112,9 +111,9 @@ class FileSource(TableSource):
             return super().read(names, places, stop)
 
 
-def _possible_ids(file: FileTable, names: list[str]) -> pd.DataFrame:
-    columns = {}
-    for name in names:
+def possible_ids(file: FileTable) -> pd.DataFrame:
+    names, columns = list(file), {}
+    for name in dict.fromkeys(names[:_COLUMNS_OF_IDS] + names[-_COLUMNS_OF_IDS:]):
         try:
             values = file[name]
         except ValueError:  # its row of the table will say so

@@ -1,11 +1,12 @@
-# Clusters, weights and competing risks.
+# Subjects, clusters, weights and competing risks.
 
-# The arguments of the test that is running in `frame`. As in coxph(), `cluster` and `weights` are found in the data.
+# The arguments of the test that is running in `frame`. As in coxph(), its columns are found in the data.
 design_arguments <- function(frame) {
-  columns <- lapply(c(cluster = "cluster", weights = "weights"), design_expression, frame)
+  columns <- lapply(c(cluster = "cluster", weights = "weights", id = "id"), design_expression, frame)
   list(
     columns = Filter(Negate(is.null), columns),
-    options = mget(c("weight_type", "cause", "censored", "competing"), frame)
+    options = mget(c("weight_type", "cause", "censored", "competing"), frame),
+    kernels = mget(c("kernel", "family", "adaptive"), frame, ifnotfound = list(NULL))
   )
 }
 
@@ -25,7 +26,7 @@ design_expression <- function(argument, frame) {
 }
 
 formula_column <- function(argument, formula) {
-  if (length(formula) != 2 || (argument == "cluster" && called(formula[[2]]) %in% c("+", "*", ":"))) {
+  if (length(formula) != 2 || (argument != "weights" && called(formula[[2]]) %in% c("+", "*", ":"))) {
     klr_stop("`", argument, "` must name one column, as in ", argument, " = name.")
   }
   formula[[2]]
@@ -39,7 +40,7 @@ design_expressions <- function(design, terms) {
   if (length(clusters) > 1) {
     klr_stop("There are several clusterings. Give one; if they are nested, the outermost.")
   }
-  c(stats::setNames(clusters, rep("cluster", length(clusters))), columns[names(columns) == "weights"])
+  c(stats::setNames(clusters, rep("cluster", length(clusters))), columns[names(columns) != "cluster"])
 }
 
 cluster_expressions <- function(members, variables) {
@@ -63,7 +64,7 @@ plain_design <- function(design, expressions, rows, status) {
   }
   codes <- intersect(c("cause", "censored"), names(Filter(Negate(is.null), options)))
   options[codes] <- lapply(options[codes], function(values) as.list(as.vector(values)))
-  c(list(cluster = column("cluster"), weights = column("weights")), options)
+  c(list(cluster = column("cluster"), weights = column("weights"), id = column("id")), options)
 }
 
 # A multi-state Surv keeps its status as 0 for censoring, then the number of the state.

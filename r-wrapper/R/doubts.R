@@ -1,4 +1,4 @@
-# What Python needs to say how the data were read, and doubts that only R can see.
+# What Python needs to say how the data were read and to judge them, and doubts that only R can see.
 
 # The columns that an expression reads, without constants such as a cut-off.
 values_read <- function(expression, data, environment, n) {
@@ -40,8 +40,8 @@ penalty_notes <- function(whole) {
   )
 }
 
-# The rules of klr/data/dates.py.
-placeholder_notes <- function(expressions, data, environment, n) {
+# The distinct days of each column of dates, among which Python looks for placeholders.
+dates_read <- function(expressions, data, environment, n) {
   is_date <- function(value) inherits(value, c("Date", "POSIXct"))
   may_hold_dates <- function(name) {
     value <- if (name %in% names(data)) data[[name]] else get0(name, environment)
@@ -49,18 +49,15 @@ placeholder_notes <- function(expressions, data, environment, n) {
   }
   dated <- Filter(function(one) any(vapply(all.vars(one), may_hold_dates, logical(1))), unname(expressions))
   dates <- Filter(is_date, unlist(lapply(dated, values_read, data, environment, n), recursive = FALSE))
-  zeros <- as.Date(c("1582-10-14", "1753-01-01", "1899-12-30", "1899-12-31", "1900-01-01"))
-  note <- function(name) {
-    days <- unique(if (inherits(dates[[name]], "Date")) dates[[name]] else as.Date(as.POSIXlt(dates[[name]])))
-    found <- days[is.finite(days) & (days < "1800-01-02" | days >= "2099-01-01" | days %in% zeros)]
-    if (length(found) %in% 1:3) {
-      paste0(
-        "'", name, "' holds ", toString(sQuote(sort(found), FALSE)), ", which counted as a real date. If it stands ",
-        "for \"unknown\" or \"not yet\", correct it or make it missing."
-      )
-    }
-  }
-  unlist(lapply(unique(names(dates)), note))
+  days <- function(value) unique(if (inherits(value, "Date")) value else as.Date(as.POSIXlt(value)))
+  unname(Map(plain_column, names(dates), lapply(dates, days)))
+}
+
+# Columns that may number imputations or endpoints. Python knows which names do.
+stacking_columns <- function(data, rows) {
+  names <- if (is.list(data)) grep("^X?[._]*(imp|m[ij])|paramcd", names(data), ignore.case = TRUE, value = TRUE)
+  is_column <- function(name) is.atomic(data[[name]]) && !is.complex(data[[name]]) && length(data[[name]]) == rows$n
+  lapply(Filter(is_column, names), function(name) plain_column(name, data[[name]][rows$source]))
 }
 
 # factor() goes by 15 digits.
@@ -72,24 +69,18 @@ long_id_notes <- function(variables, data, environment, n) {
   sprintf("R's factor() merges different long ids in '%s'. Read them as text.", names(Filter(merges, values)))
 }
 
-# A matrix, a named vector or another frame's column in a formula brings its own row names.
-order_notes <- function(variables, outcome, data, environment) {
-  others <- labelled_objects(variables, data, environment)
-  if (length(others) == 0) {
-    return(NULL)
+# A matrix, a named vector or another frame brings its own row labels, which Python compares with the outcome's.
+labels_beside <- function(objects, formula, data) {
+  objects <- Filter(function(object) length(row_labels(object)) > 0, objects)
+  if (length(objects) == 0) {
+    return(list())
   }
-  unlist(unname(Map(order_note, names(others), others, list(outcome_labels(outcome, data, environment)))))
-}
-
-matrix_order_note <- function(kernel, outcome, data, environment) {
-  matrix <- if (inherits(kernel, "klr_kernel")) kernel[["matrix"]] else kernel
-  labels <- if (inherits(matrix, "dist")) attr(matrix, "Labels") else if (is.matrix(matrix)) rownames(matrix)
-  # as.matrix() numbers the rows of distances that have no labels.
-  if (is.null(labels) || identical(labels, as.character(seq_along(labels)))) {
-    return(NULL)
+  tables <- c(list(data), unname(labelled_objects(list(formula[[2]]), data, environment(formula))))
+  plain <- function(name, object) {
+    shape <- if (inherits(object, "klr_square")) "square" else if (is.null(dim(object))) "vector" else "table"
+    list(name = name, labels = row_labels(object), shape = shape)
   }
-  note <- order_note("matrix", cbind(stats::setNames(nm = labels)), outcome_labels(outcome, data, environment))
-  if (!is.null(note)) paste(note, "Put its columns in that order too.")
+  list(list(outcome = do.call(c, lapply(tables, row_labels)), objects = unname(Map(plain, names(objects), objects))))
 }
 
 labelled_objects <- function(expressions, data, environment) {
@@ -98,62 +89,28 @@ labelled_objects <- function(expressions, data, environment) {
   Filter(function(object) !is.null(c(rownames(object), names(object))), objects)
 }
 
-outcome_labels <- function(outcome, data, environment) {
-  tables <- c(list(data), unname(labelled_objects(outcome, data, environment)))
-  unlist(lapply(tables, row_labels), recursive = FALSE)
+# For each precomputed kernel, however deep in a family, a stand-in with the names of its rows.
+matrices_in <- function(kernels) {
+  if (is.list(kernels)) {
+    return(do.call(c, unname(lapply(kernels, matrices_in))))
+  }
+  labels <- if (inherits(kernels, "dist")) attr(kernels, "Labels") else rownames(kernels)
+  # as.matrix() numbers the rows of distances that have no labels.
+  if (!is.null(labels) && !identical(labels, as.character(seq_along(labels)))) {
+    list(matrix = structure(cbind(stats::setNames(nm = labels)), class = "klr_square"))
+  }
 }
 
-# Whatever names the rows: row names that are not just 1, 2, ..., and columns of ids. Named "" and by column.
+# Whatever may name the rows: row names, and columns of text or ids that begin without a repeat.
 row_labels <- function(table) {
   if (!is.data.frame(table)) {
-    labels <- if (is.matrix(table)) rownames(table) else if (is.atomic(table)) names(table)
-    return(if (!is.null(labels)) stats::setNames(list(labels), ""))
+    labels <- if (is.null(dim(table)) && is.atomic(table)) names(table) else rownames(table)
+    return(if (!is.null(labels)) list(list(values = labels)))
   }
-  named_as_id <- grepl("id$|^id|patient|subject|sample|barcode", names(table), ignore.case = TRUE)
   is_text <- vapply(table, function(column) is.character(column) || is.factor(column), logical(1))
-  differs <- function(column) is.atomic(column) && !anyDuplicated(utils::head(column, 50))
-  ids <- Filter(differs, as.list(table)[named_as_id | is_text])
-  c(lapply(utils::head(ids, 5), as.character), stats::setNames(list(rownames(table)), ""))
-}
-
-# The rules of klr/data/alignment.py.
-order_note <- function(name, table, ours) {
-  theirs <- row_labels(table)
-  pairs <- expand.grid(our = seq_along(ours), their = seq_along(theirs))
-  for (pair in split(pairs, seq_len(nrow(pairs)))) {
-    verdict <- compare_labels(ours[pair$our], theirs[pair$their])
-    if (verdict == "same") {
-      return(NULL)
-    }
-    if (verdict == "reordered") {
-      return(how_to_align(name, is.null(dim(table)), names(ours)[[pair$our]], names(theirs)[[pair$their]]))
-    }
-  }
-}
-
-how_to_align <- function(name, is_vector, our_column, their_column) {
-  ours <- if (nzchar(our_column)) paste0("data$", our_column) else "rownames(data)"
-  row_names <- sprintf(if (is_vector) "names(%s)" else "rownames(%s)", name)
-  theirs <- if (nzchar(their_column)) paste0(name, "$", their_column) else row_names
-  paste0(
-    theirs, " holds the outcome's row labels in another order, but rows are matched by position. If the labels ",
-    "name patients, align them first, as in ", name, "[match(", ours, ", ", theirs, ")", if (!is_vector) ", ", "]."
-  )
-}
-
-# Each is a list of one vector of labels, named as by row_labels().
-compare_labels <- function(ours, theirs) {
-  both <- c(ours, theirs)
-  counts <- !nzchar(names(both)) & vapply(both, function(x) identical(x, as.character(seq_along(x))), logical(1))
-  # Row numbers are no ids.
-  if (any(length(both[[1]]) != length(both[[2]]), all(counts), any(counts) & nzchar(names(both)))) {
-    return("unrelated")
-  }
-  if (identical(both[[1]], both[[2]])) {
-    return("same")
-  }
-  shared <- both[[1]] %in% both[[2]]
-  # The row numbers of two filtered tables overlap by chance.
-  related <- if (all(grepl("^[0-9]+$", both[[1]]))) setequal(both[[1]], both[[2]]) else mean(shared) > 0.5
-  if (related && any((both[[1]] != both[[2]])[shared], na.rm = TRUE)) "reordered" else "unrelated"
+  named_as_id <- grepl("id$|^id|patient|subject|sample|barcode", names(table), ignore.case = TRUE)
+  differs <- function(column) is.atomic(column) && is.null(dim(column)) && !anyDuplicated(utils::head(column, 50))
+  ids <- utils::head(Filter(differs, as.list(table)[named_as_id | is_text]), 5)
+  plain <- function(name, values) list(column = name, values = if (is.numeric(values)) true_values(values) else values)
+  c(list(list(values = attr(table, "row.names"))), unname(Map(plain, names(ids), ids)))
 }

@@ -1,21 +1,16 @@
 # A screen's features and sets, as klr/r/server takes them.
 
-plain_features <- function(features, data, frame, outcome) {
+plain_features <- function(features, data, frame) {
   if (is_features_file(features, data)) {
     rows <- replace(frame$source, is.na(frame$source), 0) - 1
-    return(list(file = normalizePath(features, mustWork = FALSE), rows = rows, n_rows = frame$n_rows))
+    file <- normalizePath(features, mustWork = FALSE)
+    return(list(file = file, rows = rows, n_rows = frame$n_rows, labels = row_labels(data)))
   }
   if (is.character(features) && !is.matrix(features)) {
     for (name in setdiff(features, names(data))) {
       klr_stop("`features` names '", name, "', which is not a column of `data`.")
     }
     features <- data[unique(features)]
-  } else {
-    ours <- if (is.null(data)) outcome_labels(list(outcome), NULL, environment(outcome)) else row_labels(data)
-    labelled <- if (inherits(features, "Matrix")) as.matrix(features[, 0, drop = FALSE]) else features
-    for (text in order_note("features", labelled, ours)) {
-      warning(warningCondition(text, class = "klr_warning"))
-    }
   }
   if (is_number_table(features)) feature_matrix(features, frame) else feature_columns(features, frame)
 }

@@ -1,7 +1,9 @@
 # The columns of a fitted coxph model, found again as its model.frame() method finds them.
 
 columns_of_fit <- function(fit, data, caller, design) {
+  id <- if (is.null(fit$call$id)) design$columns[["id"]] else fit$call$id
   given <- c(design$columns, design$options[c("cause", "censored")])
+  given[["id"]] <- if (!identical(given[["id"]], id)) given[["id"]]
   for (name in names(Filter(Negate(is.null), given))) {
     klr_stop("check_cox() takes `", name, "` from the model. Refit it, or give its formula and data.")
   }
@@ -17,7 +19,7 @@ columns_of_fit <- function(fit, data, caller, design) {
   }
   # coxph() clusters by `id` where it has found a need for the robust variance.
   cluster <- if (is.null(fit$call$cluster) && !is.null(fit$naive.var)) fit$call$id else fit$call$cluster
-  design$columns <- Filter(Negate(is.null), list(cluster = cluster, weights = fit$call$weights))
+  design$columns <- Filter(Negate(is.null), list(cluster = cluster, weights = fit$call$weights, id = id))
   frame <- model_columns(formula, data, fit$call$subset, "na.omit", NULL, design)
   require_same_rows(fit, frame, data)
   frame
@@ -35,7 +37,7 @@ data_of_fit <- function(fit, home, caller) {
 # A check of other rows than the model's would be a check of another model.
 require_same_rows <- function(fit, frame, data) {
   columns <- c(frame[c("start", "stop", "status")], frame$covariates$variables, frame$strata)
-  columns <- c(columns, frame$design[c("cluster", "weights")])
+  columns <- c(columns, frame$design[c("cluster", "weights", "id")])
   gaps <- lapply(Filter(Negate(is.null), columns), function(column) is.na(column$values))
   used <- frame$subset & !Reduce(`|`, gaps)
   if (sum(used) != fit$n || !same_values(fit, frame, data, used)) {

@@ -1,8 +1,8 @@
 # Evaluate a formula as survdiff() does, and keep each row's place, so that messages can name it.
 
-model_columns <- function(formula, data, subset, na.action, adjust = NULL, design = NULL, kernel = NULL) {
+model_columns <- function(formula, data, subset, na.action, adjust = NULL, design = NULL) {
   if (is_piped(formula, data)) {
-    return(model_columns(data, formula, subset, na.action, adjust, design, kernel))
+    return(model_columns(data, formula, subset, na.action, adjust, design))
   }
   check_formulas(formula, adjust)
   data <- with_true_values(data)
@@ -43,13 +43,19 @@ model_columns <- function(formula, data, subset, na.action, adjust = NULL, desig
     ),
     notes = as.list(c(
       penalty_notes(whole),
-      placeholder_notes(c(outcome, tested$variables), data, environment(formula), rows$n),
-      long_id_notes(c(tested$variables, strata), data, environment(formula), rows$n),
-      long_id_notes(adjusted$variables, data, environment(adjust), rows$n),
-      order_notes(c(tested$variables, strata), outcome, data, environment(formula)),
-      order_notes(adjusted$variables, outcome, data, environment(adjust)),
-      matrix_order_note(kernel, outcome, data, environment(formula))
+      long_id_notes(c(tested$variables, strata, designed), data, environment(formula), rows$n),
+      long_id_notes(adjusted$variables, data, environment(adjust), rows$n)
     )),
+    dates = c(
+      dates_read(c(outcome, tested$variables), data, environment(formula), rows$n),
+      dates_read(adjusted$variables, data, environment(adjust), rows$n)
+    ),
+    beside = labels_beside(c(
+      labelled_objects(c(tested$variables, strata, designed), data, environment(formula)),
+      labelled_objects(adjusted$variables, data, environment(adjust)),
+      matrices_in(design$kernels)
+    ), formula, data),
+    stacking = stacking_columns(data, rows),
     covariates = plain_terms(tested, "x", rows),
     adjust = plain_terms(adjusted, "z", rows),
     strata = lapply(names(strata), function(name) plain_column(name, rows$take(paste("s", name)))),

@@ -16,7 +16,7 @@ interaction_logrank <- function(formula, data = NULL, by, subset = NULL,
                                 kernel = "gaussian", time_kernel = "gaussian", adaptive = FALSE, null = "auto",
                                 n_resamples = 9999, rng = NULL, solver = "auto", n_jobs = NULL,
                                 cluster = NULL, weights = NULL, weight_type = NULL, cause = NULL, censored = NULL,
-                                competing = "hazard") {
+                                competing = "hazard", id = NULL) {
   piped <- is_piped(formula, data)
   given <- if (piped) data else formula
   table <- if (piped) formula else data

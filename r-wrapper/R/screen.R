@@ -26,17 +26,22 @@ screen <- function(outcome, data = NULL, features = NULL, subset = NULL,
                    kernel = "gaussian", time_kernel = "gaussian", adaptive = FALSE, null = "auto",
                    n_resamples = 9999, rng = NULL, solver = "auto", n_jobs = NULL, adjust_model = "flexible",
                    cluster = NULL, weights = NULL, weight_type = NULL, cause = NULL, censored = NULL,
-                   competing = "hazard", sets = NULL) {
+                   competing = "hazard", sets = NULL, id = NULL) {
   frame <- model_columns(outcome, data, substitute(subset), na.action, adjust, design_arguments(environment()))
   if (is_piped(outcome, data)) {
-    data <- outcome
+    piped <- outcome
+    outcome <- data
+    data <- piped
   }
   if (is.null(features)) {
     features <- as.character(unlist(frame$unused))
   }
+  if (!is.character(features) || is.matrix(features)) {
+    frame$beside <- c(frame$beside, labels_beside(list(features = features), outcome, data))
+  }
   call_python("screen",
     frame = frame,
-    features = plain_features(features, data, frame, outcome),
+    features = plain_features(features, data, frame),
     sets = plain_sets(sets),
     options = plain_options(
       kernel = kernel, time_kernel = time_kernel, adaptive = adaptive,

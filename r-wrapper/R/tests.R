@@ -22,6 +22,8 @@
 #' @param n_jobs The most threads to use. All cores by default.
 #' @param cluster The same as `cluster(id)` in the formula: rows may depend on each other within a patient, litter
 #'   or centre.
+#' @param id Whose rows are whose, where a subject has several, found in `data` as by [survival::coxph()]. Unlike
+#'   `cluster`, it does not change the null.
 #' @param weights A column or an expression, found in `data` as by [survival::coxph()].
 #' @param weight_type Needed with `weights`: `"frequency"` for numbers of identical subjects, or `"sampling"` for
 #'   sampling and propensity weights, which get the robust null.
@@ -42,10 +44,9 @@ kernel_logrank <- function(formula, data = NULL, subset = NULL, na.action = getO
                            adjust = NULL, kernel = "gaussian", time_kernel = "gaussian", null = "auto",
                            n_resamples = 9999, rng = NULL, solver = "auto", n_jobs = NULL, adjust_model = "flexible",
                            cluster = NULL, weights = NULL, weight_type = NULL, cause = NULL, censored = NULL,
-                           competing = "hazard") {
-  design <- design_arguments(environment())
+                           competing = "hazard", id = NULL) {
   call_python("kernel_logrank",
-    frame = model_columns(formula, data, substitute(subset), na.action, adjust, design, kernel),
+    frame = model_columns(formula, data, substitute(subset), na.action, adjust, design_arguments(environment())),
     options = plain_options(
       kernel = kernel, time_kernel = time_kernel,
       null = null, n_resamples = n_resamples, rng = rng, solver = solver, n_jobs = n_jobs,
@@ -70,7 +71,7 @@ adaptive_logrank <- function(formula, data = NULL, subset = NULL, na.action = ge
                              adjust = NULL, family = NULL, null = "auto",
                              n_resamples = 9999, rng = NULL, solver = "auto", n_jobs = NULL, adjust_model = "flexible",
                              cluster = NULL, weights = NULL, weight_type = NULL, cause = NULL, censored = NULL,
-                             competing = "hazard") {
+                             competing = "hazard", id = NULL) {
   call_python("adaptive_logrank",
     frame = model_columns(formula, data, substitute(subset), na.action, adjust, design_arguments(environment())),
     options = plain_options(
@@ -95,7 +96,7 @@ omnibus_logrank <- function(formula, data = NULL, subset = NULL, na.action = get
                             adjust = NULL, null = "auto", n_resamples = 9999, rng = NULL, solver = "auto",
                             n_jobs = NULL, adjust_model = "flexible",
                             cluster = NULL, weights = NULL, weight_type = NULL, cause = NULL, censored = NULL,
-                            competing = "hazard") {
+                            competing = "hazard", id = NULL) {
   call_python("omnibus_logrank",
     frame = model_columns(formula, data, substitute(subset), na.action, adjust, design_arguments(environment())),
     options = plain_options(
@@ -112,8 +113,8 @@ omnibus_logrank <- function(formula, data = NULL, subset = NULL, na.action = get
 #' an extension of the paper, supported by simulation.
 #'
 #' @inheritParams kernel_logrank
-#' @param formula A formula as in [kernel_logrank()], or a model fitted by [survival::coxph()], whose clusters and
-#'   weights are kept. Weights need their `weight_type`.
+#' @param formula A formula as in [kernel_logrank()], or a model fitted by [survival::coxph()], whose `id`, clusters
+#'   and weights are kept. Weights need their `weight_type`.
 #' @param adaptive `"omnibus"` for the test of [omnibus_logrank()]; `TRUE`, or a family, for that of
 #'   [adaptive_logrank()].
 #' @inherit kernel_logrank return
@@ -124,7 +125,7 @@ check_cox <- function(formula, data = NULL, subset = NULL, na.action = getOption
                       kernel = "gaussian", time_kernel = "gaussian", adaptive = FALSE, null = "auto",
                       n_resamples = 9999, rng = NULL, solver = "auto", n_jobs = NULL,
                       cluster = NULL, weights = NULL, weight_type = NULL, cause = NULL, censored = NULL,
-                      competing = "hazard") {
+                      competing = "hazard", id = NULL) {
   frame <- if (inherits(formula, "coxph")) {
     columns_of_fit(formula, data, parent.frame(), design_arguments(environment()))
   } else {
@@ -174,7 +175,7 @@ pairwise_logrank <- function(formula, data = NULL, subset = NULL, na.action = ge
                              kernel = "gaussian", time_kernel = "gaussian", adaptive = FALSE, null = "auto",
                              n_resamples = 9999, rng = NULL, solver = "auto", n_jobs = NULL, adjust_model = "flexible",
                              cluster = NULL, weights = NULL, weight_type = NULL, cause = NULL, censored = NULL,
-                             competing = "hazard") {
+                             competing = "hazard", id = NULL) {
   call_python("pairwise_logrank",
     frame = model_columns(formula, data, substitute(subset), na.action, adjust, design_arguments(environment())),
     options = plain_options(

@@ -22,7 +22,8 @@ adaptive_logrank(
   weight_type = NULL,
   cause = NULL,
   censored = NULL,
-  competing = "hazard"
+  competing = "hazard",
+  id = NULL
 )
 }
 \arguments{
@@ -64,6 +65,9 @@ competing events. Censoring is by default 0, a level such as \code{"censored"} o
 
 \item{competing}{\code{"hazard"} tests the cause's hazard among those free of all events, and \code{"incidence"} its
 cumulative incidence.}
+
+\item{id}{Whose rows are whose, where a subject has several, found in \code{data} as by \code{\link[survival:coxph]{survival::coxph()}}. Unlike
+\code{cluster}, it does not change the null.}
 }
 \value{
 A list of class \code{c("klr", "htest")}, with \code{statistic}, \code{p.value}, \code{n}, \code{n_events}, \code{n_dropped},

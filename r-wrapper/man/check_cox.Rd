@@ -22,12 +22,13 @@ check_cox(
   weight_type = NULL,
   cause = NULL,
   censored = NULL,
-  competing = "hazard"
+  competing = "hazard",
+  id = NULL
 )
 }
 \arguments{
-\item{formula}{A formula as in \code{\link[=kernel_logrank]{kernel_logrank()}}, or a model fitted by \code{\link[survival:coxph]{survival::coxph()}}, whose clusters and
-weights are kept. Weights need their \code{weight_type}.}
+\item{formula}{A formula as in \code{\link[=kernel_logrank]{kernel_logrank()}}, or a model fitted by \code{\link[survival:coxph]{survival::coxph()}}, whose \code{id}, clusters
+and weights are kept. Weights need their \code{weight_type}.}
 
 \item{data, subset, na.action}{As in \code{\link[survival:survdiff]{survival::survdiff()}}.}
 
@@ -64,6 +65,9 @@ competing events. Censoring is by default 0, a level such as \code{"censored"} o
 
 \item{competing}{\code{"hazard"} tests the cause's hazard among those free of all events, and \code{"incidence"} its
 cumulative incidence.}
+
+\item{id}{Whose rows are whose, where a subject has several, found in \code{data} as by \code{\link[survival:coxph]{survival::coxph()}}. Unlike
+\code{cluster}, it does not change the null.}
 }
 \value{
 A list of class \code{c("klr", "htest")}, with \code{statistic}, \code{p.value}, \code{n}, \code{n_events}, \code{n_dropped},

@@ -26,7 +26,8 @@ pairwise_logrank(
   weight_type = NULL,
   cause = NULL,
   censored = NULL,
-  competing = "hazard"
+  competing = "hazard",
+  id = NULL
 )
 }
 \arguments{
@@ -77,6 +78,9 @@ competing events. Censoring is by default 0, a level such as \code{"censored"} o
 
 \item{competing}{\code{"hazard"} tests the cause's hazard among those free of all events, and \code{"incidence"} its
 cumulative incidence.}
+
+\item{id}{Whose rows are whose, where a subject has several, found in \code{data} as by \code{\link[survival:coxph]{survival::coxph()}}. Unlike
+\code{cluster}, it does not change the null.}
 }
 \value{
 A data frame with a line for each pair, with \code{pvalue} and \code{adjusted_pvalue}.

@@ -26,7 +26,8 @@ screen(
   cause = NULL,
   censored = NULL,
   competing = "hazard",
-  sets = NULL
+  sets = NULL,
+  id = NULL
 )
 }
 \arguments{
@@ -79,6 +80,9 @@ cumulative incidence.}
 
 \item{sets}{A named list of character vectors, each of which names features to test jointly, such as the genes
 of a pathway. Or the name of a file: in GMT format, or a table of the set and the feature.}
+
+\item{id}{Whose rows are whose, where a subject has several, found in \code{data} as by \code{\link[survival:coxph]{survival::coxph()}}. Unlike
+\code{cluster}, it does not change the null.}
 }
 \value{
 A data frame with a row for each feature or set: \code{feature}, \code{n}, \code{statistic}, \code{pvalue},

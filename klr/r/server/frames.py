@@ -5,31 +5,45 @@ from collections import Counter
 import numpy as np
 
 from klr.data.column import Column
-from klr.data.design_columns import DesignColumns, DesignRequest
+from klr.data.dates import warn_of_placeholders
+from klr.data.design_columns import DesignRequest
 from klr.data.frame import ModelFrame
 from klr.data.outcome import make_outcome
 from klr.files.table import LazyColumns
+from klr.r.server.alignment import sent_labels, warn_of_other_order_in_r
 from klr.storage.plain import Plain, column_from_plain, terms_from_plain
+from klr.support.warnings import collect_warnings
 
 
 def sent_frame(plain: Plain) -> ModelFrame:
     start, stop, status = (plain[name] and column_from_plain(plain[name]) for name in ("start", "stop", "status"))
-    sources, text = ([*map(column_from_plain, plain.get(name) or [])] for name in ("status_sources", "text"))
+    sources, text, dates, stacking = (
+        [*map(column_from_plain, plain.get(name) or [])] for name in ("status_sources", "text", "dates", "stacking")
+    )
     given = {name: value for name, value in (plain.get("design") or {}).items() if value is not None}
-    given |= {name: column_from_plain(given[name]) for name in ("cluster", "weights") if name in given}
+    given |= {name: column_from_plain(given[name]) for name in ("cluster", "weights", "id") if name in given}
     request = DesignRequest(**given)
     codes = {"cause": request.cause, "censored": request.censored}
+    with collect_warnings(pass_on=False) as notes:  # the test gives them, so that its result keeps them
+        outcome = make_outcome(stop, status, start, np.atleast_1d(plain["status_values"]), sources, **codes)
+        for column in dates:
+            warn_of_placeholders(column)
+        for beside in plain.get("beside") or ():
+            ours = sent_labels(beside["outcome"])
+            for one in beside["objects"]:
+                warn_of_other_order_in_r(ours, sent_labels(one["labels"]), one["name"], one["shape"])
     return ModelFrame(
         plain["formula"],
-        make_outcome(stop, status, start, np.atleast_1d(plain["status_values"]), sources, **codes),
+        outcome,
         terms_from_plain(plain["covariates"]),
         terms_from_plain(plain["adjust"]),
         [column_from_plain(column) for column in plain["strata"]],
         subset=np.atleast_1d(plain["subset"]) == 1,
         n_already_dropped=int(plain["n_dropped"]),
         text=text,
-        notes=tuple(plain.get("notes") or ()),
-        design=DesignColumns(request.cluster, request.weights, request.weight_type, request.competing == "incidence"),
+        notes=(*(plain.get("notes") or ()), *notes),
+        design=request.with_columns(request.cluster, request.weights, request.id),
+        stacking=stacking,
     )
 
 

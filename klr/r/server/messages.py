@@ -9,6 +9,7 @@ _PHRASES = {
     "witness([100, 500], {'age': [40, 60, 80]})": "witness(result, c(100, 500), data.frame(age = c(40, 60, 80)))",
     ", a numpy.random.Generator or None": " or NULL",
     " from klr.kernels": " (see ?kernels)",
+    " (in a file, with na_values)": "",
     "true or false": "TRUE or FALSE",
 }
 _CONSTANTS = {"True": "TRUE", "False": "FALSE", "None": "NULL", "nan": "NA", "inf": "Inf"}
