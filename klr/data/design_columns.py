@@ -94,11 +94,3 @@ class DesignColumns:
             return None
         values = self.weights.as_written().values[rows]
         return values.round() if self.weight_type == "frequency" else values
-
-    def clusters_of(self, rows: Array) -> Array | None:
-        """Numbers that are equal within a cluster, and sort as its labels do."""
-        if self.cluster is None:
-            return None
-        column = self.cluster.take(rows)
-        is_exact = column.stored is None and not column.levels and np.abs(column.values).max() < 2**53
-        return column.values if is_exact else column.as_factor().label_order()

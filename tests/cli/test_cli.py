@@ -38,7 +38,7 @@ def test_gives_the_librarys_result(run, lung):
         FORMULA, lung, rng=2, null="riskset", n_resamples=99, solver="lowrank", adjust="ph.ecog"
     )
     assert printed == expected.to_dict() | {"subset": None}
-    assert printed["format_version"] == 2
+    assert printed["format_version"] == 3
 
 
 def test_subset_and_bandwidths(run, lung):
