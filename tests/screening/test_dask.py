@@ -1,5 +1,6 @@
 """On a local cluster of separate processes."""
 
+import operator
 import os
 import pickle
 import time
@@ -25,7 +26,7 @@ def client():
     local = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
     local["scheduler_kwargs"] = {"dashboard": False}
     with (
-        distributed.LocalCluster(2, threads_per_worker=1, processes=True, **local) as cluster,
+        distributed.LocalCluster(n_workers=2, threads_per_worker=1, processes=True, **local) as cluster,
         distributed.Client(cluster, set_as_default=False) as client,
     ):
         yield client
@@ -44,7 +45,7 @@ class Watched:
 
     def __init__(self, client, before=None):
         self.client, self.scheduler_info, self.before = client, client.scheduler_info, before or {}
-        self.scattered, self.sizes = [], []
+        self.scattered, self.sizes, self.workers = [], [], None
 
     def scatter(self, *given, **options):
         self.scattered += (futures := self.client.scatter(*given, **options))
@@ -54,7 +55,7 @@ class Watched:
         if function is executors._call_boxed:
             self.before.get(len(self.sizes), int)()
             self.sizes.append(len(pickle.dumps(given[0])))
-        return self.client.submit(function, *given, **options)
+        return self.client.submit(function, *given, workers=self.workers, **options)
 
 
 def test_the_outcome_goes_once_and_workers_read_their_own_blocks(client, study, tmp_path):
@@ -69,8 +70,30 @@ def test_the_outcome_goes_once_and_workers_read_their_own_blocks(client, study, 
         assert max(watched.sizes) < data_sent + 1000
 
 
+def test_a_worker_keeps_what_it_derived_when_dask_drops_its_copy(client, monkeypatch):
+    monkeypatch.setattr(executors, "_MAX_PENDING", 1)
+
+    def drop_the_spare_copy():
+        while len(holders := client.who_has(watched.scattered)[watched.scattered[0].key]) > 1:
+            client.amm.run_once()
+            time.sleep(0.05)
+        watched.workers = list(client.nthreads().keys() - set(holders))
+
+    def in_turn():
+        """One task on each worker, and then one on the worker that has lost its copy."""
+        for worker in client.nthreads():
+            watched.workers = [worker]
+            yield [worker]
+        drop_the_spare_copy()
+        yield ["again"]
+
+    watched = Watched(client)
+    kept = executors.run_tasks(operator.iadd, in_turn(), 3, "", watched, None, shared=[])
+    assert kept[-1] == [*watched.workers, "again"]
+
+
 def test_cancelled_tasks_stay_cancelled(client):
-    runner = executors._OnDask(client, lambda shared, task: time.sleep(0.3), "shared")
+    runner = executors._OnDask(client, executors._WithShared("token", lambda shared, task: time.sleep(0.3), "shared"))
     submit = runner.submit
     runner.submit = lambda task: (future := submit(task)).cancel() or future
     with pytest.raises(CancelledError):

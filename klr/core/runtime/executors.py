@@ -35,11 +35,10 @@ def run_tasks(
     Each call is `function(task)`, or `function(shared, task)`. A process keeps one `shared` for all its tasks.
     A task that holds data says how much in `nbytes`.
     """
-    is_dask = hasattr(executor, "scheduler_info")
-    if shared is not None and not is_dask:
+    if shared is not None:
         function = _WithShared(uuid4().hex, function, shared)
-    if is_dask:
-        outputs = _in_order(_OnDask(executor, function, shared), tasks, cancel=True)
+    if hasattr(executor, "scheduler_info"):
+        outputs = _in_order(_OnDask(executor, function), tasks, cancel=True)
     elif executor is None:
         n_processes = min(check_n_jobs(n_jobs), int(memory_budget() / _BYTES_A_PROCESS))
         outputs = _on_local_cores(function, iter(tasks), total, n_processes)
@@ -124,21 +123,25 @@ class _OnExecutor:
 
 
 class _OnDask(_OnExecutor):
-    """What the tasks share is scattered once, and again only if it is lost with the workers that held it."""
+    """What the tasks share is scattered once, and again only if it is lost with the workers that held it.
 
-    def __init__(self, client: Any, function: Callable[..., Any], shared: object) -> None:
+    Dask's memory manager drops the copies of idle workers, which then fetch a new one. `_WithShared` outlasts that.
+    """
+
+    def __init__(self, client: Any, function: Callable[..., Any]) -> None:
         super().__init__(client, function)
-        self._shared, self._n_scatters = shared, 0
-        self._scattered = [] if shared is None else self._scatter()
+        self._n_scatters = 0
+        self._scattered = self._scatter() if isinstance(function, _WithShared) else []
 
     def _scatter(self) -> list[Any]:
         self._n_scatters += 1
         self._executor.submit(int, pure=False).result()  # a cluster that scales from zero starts a worker for this
-        return self._executor.scatter([self._shared], broadcast=True, hash=False)
+        return self._executor.scatter([_Box(self._function)], broadcast=True, hash=False)
 
     def submit(self, task: object) -> Any:
         # Dask would hash the arguments of a pure task to name it, and look for futures inside a tuple.
-        return self._executor.submit(_call_boxed, _Box(self._function, task), *self._scattered, pure=False)
+        function = self._scattered[0] if self._scattered else _Box(self._function)
+        return self._executor.submit(_call_boxed, _Box(task), function, pure=False)
 
     def recover(self) -> bool:
         if not self._scattered or self._n_scatters >= _MOST_SCATTERS:
@@ -152,12 +155,12 @@ class _OnDask(_OnExecutor):
 
 
 class _Box:
-    def __init__(self, function: Callable[..., Any], task: object) -> None:
-        self.function, self.task = function, task
+    def __init__(self, content: Any) -> None:
+        self.content = content
 
 
-def _call_boxed(box: _Box, *shared: object) -> Any:
-    return box.function(*shared, box.task)
+def _call_boxed(task: _Box, function: _Box) -> Any:
+    return function.content(task.content)
 
 
 def _in_order(runner: _OnExecutor, tasks: Iterable[Task], *, cancel: bool) -> Iterator[Any]:
