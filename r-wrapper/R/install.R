@@ -14,7 +14,8 @@
 #' @param source A clone of klr, a built wheel, or a git URL, of the same version as this R package. By
 #'   default, the git repository that this R package was installed from.
 #' @param python The Python, 3.10 or later, to make the environment with. By default an existing environment
-#'   is kept if it works, and otherwise the first suitable Python on `PATH` makes a new one.
+#'   is kept if it works, and otherwise the first suitable Python on `PATH` makes a new one. Python 3.12 needs
+#'   reticulate 1.33, and 3.13 needs 1.40. On Linux, some builds of either need 1.41.
 #' @return Invisibly, the path of the environment's Python, or whether there was an environment to remove.
 #' @examples
 #' \dontrun{
@@ -72,16 +73,24 @@ report_installed <- function(target) {
 suitable_python <- function(python) {
   paths <- if (is.null(python)) pythons_on_path() else if (file.exists(python)) python else Sys.which(python)
   faults <- character()
+  doubtful <- character()
   for (path in path.expand(paths[nzchar(paths)])) {
     fault <- python_fault(path, "ensurepip")
-    if (is.null(fault)) {
+    if (!is.null(fault)) {
+      faults <- c(faults, paste0("\n  ", path, " ", fault))
+    } else if (is.null(reticulate_fault(python_version(path)))) {
       return(path)
+    } else {
+      doubtful <- c(doubtful, path)
     }
-    faults <- c(faults, paste0("\n  ", path, " ", fault))
+  }
+  if (length(doubtful) > 0) {
+    message(doubtful[[1]], " ", reticulate_fault(python_version(doubtful[[1]])), ".")
+    return(doubtful[[1]])
   }
   klr_stop(
     "No suitable Python was found", if (!is.null(python)) paste(" at", python), ".", paste(faults, collapse = ""),
-    "\nInstall Python 3.10 or later, or give its path as `python`."
+    "\nklr needs Python 3.10 or later, of a version that reticulate can start. Give its path as `python`."
   )
 }
 
@@ -94,15 +103,21 @@ pythons_on_path <- function() {
 
 # NULL if this Python will do, and otherwise why not.
 python_fault <- function(python, module) {
-  printed <- python_output(python, "import sys; print('.'.join(map(str, sys.version_info[:2])))")
-  version <- numeric_version(utils::tail(c("", printed), 1), strict = FALSE)
+  version <- python_version(python)
   if (is.na(version)) {
     "does not run as Python 3"
   } else if (version < "3.10") {
     paste("is Python", version)
+  } else if (reticulate_version() < reticulate_floor(version)) {
+    reticulate_fault(version)
   } else if (!"found" %in% python_output(python, "import sys; __import__(sys.argv[1]); print('found')", module)) {
     paste("lacks the module", module, "(on Debian, install python3-venv)")
   }
+}
+
+python_version <- function(python) {
+  printed <- python_output(python, "import sys; print('.'.join(map(str, sys.version_info[:2])))")
+  numeric_version(utils::tail(c("", printed), 1), strict = FALSE)
 }
 
 python_output <- function(python, code, ...) {

@@ -23,6 +23,30 @@ with_variables <- function(variables, code) {
   code
 }
 
+reticulate_version <- function() {
+  numeric_version(unname(getNamespaceVersion("reticulate")))
+}
+
+# The first reticulate that can start this version of Python, by reticulate's NEWS.
+reticulate_floor <- function(version) {
+  if (version >= "3.13") "1.40" else if (version >= "3.12") "1.33" else "1.28"
+}
+
+# NULL unless reticulate is, or may be, too old. Before 1.41 it misses the libpython of some builds on Linux.
+reticulate_fault <- function(version) {
+  if (is.na(version)) {
+    return(NULL)
+  }
+  is_too_old <- reticulate_version() < reticulate_floor(version)
+  advised <- if (version >= "3.12" && Sys.info()[["sysname"]] == "Linux") "1.41" else reticulate_floor(version)
+  if (reticulate_version() < advised) {
+    paste0(
+      "is Python ", version, ", which reticulate ", reticulate_version(), if (is_too_old) " cannot" else " may not",
+      " start: update reticulate to ", advised, " or later with install.packages(\"reticulate\"), and restart R"
+    )
+  }
+}
+
 # What the user has chosen a Python with, if anything.
 users_choice <- function() {
   reticulate <- asNamespace("reticulate")
@@ -44,7 +68,13 @@ python_with_klr <- function() {
   no_download <- c(RETICULATE_USE_MANAGED_VENV = "false", RETICULATE_MINICONDA_ENABLED = "FALSE")
   found <- tryCatch(with_variables(no_download, reticulate::py_discover_config("klr")), error = function(e) NULL)
   if (is.null(found$required_module_path)) {
-    klr_stop("The Python side of klr is not installed. Run ", install_call, ".")
+    # reticulate cannot look inside a Python that is too new for it.
+    on_path <- utils::head(pythons_on_path(), 1)
+    fault <- if (length(on_path) > 0) reticulate_fault(python_version(on_path))
+    klr_stop(
+      "The Python side of klr is not installed. Run ", install_call, ".",
+      if (!is.null(fault)) paste0("\nIf you did install it in ", on_path, ", that ", fault, ".")
+    )
   }
   found$python
 }
@@ -74,7 +104,21 @@ require_same_version <- function(in_python) {
 
 stop_import_failed <- function(condition) {
   cause <- strsplit(conditionMessage(condition), "\n", fixed = TRUE)[[1]][1]
-  klr_stop("The Python side of klr is not ready (", cause, ").\n", python_advice())
+  python <- if (!reticulate::py_available()) requested_python()
+  fault <- if (!is.null(python)) reticulate_fault(python_version(python))
+  advice <- if (is.null(fault)) python_advice() else paste0(python, " ", fault, ".")
+  klr_stop("The Python side of klr is not ready (", cause, ").\n", advice)
+}
+
+# The Python that reticulate was told to start, if any. Its own py_discover_config() fails on one that is too new.
+requested_python <- function() {
+  environment <- Sys.getenv("RETICULATE_PYTHON_ENV")
+  named <- c(
+    Sys.getenv("RETICULATE_PYTHON"),
+    if (nzchar(environment)) tryCatch(reticulate::virtualenv_python(environment), error = function(e) NULL),
+    asNamespace("reticulate")$.globals$required_python_version
+  )
+  Find(nzchar, named)
 }
 
 # install_klr() alone cannot help while something else chooses the Python.

@@ -14,7 +14,8 @@ uninstall_klr()
 default, the git repository that this R package was installed from.}
 
 \item{python}{The Python, 3.10 or later, to make the environment with. By default an existing environment
-is kept if it works, and otherwise the first suitable Python on \code{PATH} makes a new one.}
+is kept if it works, and otherwise the first suitable Python on \code{PATH} makes a new one. Python 3.12 needs
+reticulate 1.33, and 3.13 needs 1.40. On Linux, some builds of either need 1.41.}
 }
 \value{
 Invisibly, the path of the environment's Python, or whether there was an environment to remove.

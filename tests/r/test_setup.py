@@ -4,6 +4,7 @@ import os
 import re
 import shutil
 import subprocess
+import sys
 import venv
 from pathlib import Path
 
@@ -124,7 +125,7 @@ INSTALL = 'tryCatch(klr::install_klr(".", {}), klr_error = conditionMessage)'
 def test_install_passes_over_stubs_and_old_pythons_and_mends_a_broken_environment(rscript, stock, own, tmp_path):
     script(tmp_path / "store" / "python3", "echo 'Python was not found' >&2; exit 49")
     stand_in(tmp_path / "old" / "python3", "3.9")
-    good = stand_in(tmp_path / "new" / "python3", "3.12")
+    good = stand_in(tmp_path / "new" / "python3", "3.11")
     stand_in(own / "bin" / "python", "3.9")
     path = os.pathsep.join([*(str(tmp_path / name) for name in ("store", "old", "new")), stock["PATH"]])
     assert rscript(INSTALL.format("NULL"), stock | {"PATH": path}) == str(own / "bin" / "python")
@@ -137,8 +138,51 @@ def test_install_passes_over_stubs_and_old_pythons_and_mends_a_broken_environmen
     assert not own.exists()
 
 
+def with_reticulate(version):
+    return f'assignInNamespace("reticulate_version", function() numeric_version("{version}"), "klr")\n'
+
+
+@pytest.mark.parametrize(
+    ("reticulate", "chosen"),
+    [("1.32", "3.11"), ("1.39", "3.11" if sys.platform == "linux" else "3.12"), ("1.41", "3.13")],
+)
+def test_install_chooses_a_python_that_reticulate_can_start(rscript, stock, own, tmp_path, reticulate, chosen):
+    pythons = {version: stand_in(tmp_path / version / "python3", version) for version in ("3.13", "3.12", "3.11")}
+    path = os.pathsep.join([*(str(python.parent) for python in pythons.values()), stock["PATH"]])
+    rscript(with_reticulate(reticulate) + INSTALL.format("NULL"), stock | {"PATH": path})
+    assert (own / "bin" / "python").read_text() == pythons[chosen].read_text()
+
+
+@pytest.mark.parametrize(("python", "too_old", "first"), [("3.12", "1.32", "1.33"), ("3.13", "1.39", "1.40")])
+def test_install_asks_for_a_newer_reticulate(rscript, stock, own, tmp_path, python, too_old, first):
+    install = INSTALL.format(repr(str(stand_in(tmp_path / "python3", python))))
+    message = rscript(with_reticulate(too_old) + install, stock)
+    assert f"is Python {python}, which reticulate {too_old} cannot start: update reticulate" in message
+    assert not own.exists()
+    assert rscript(with_reticulate(first) + install, stock) == str(own / "bin" / "python")
+
+
+@pytest.mark.parametrize(
+    "choice", ["", "Sys.setenv(RETICULATE_PYTHON = {python!r})", "Sys.setenv(RETICULATE_PYTHON_ENV = {folder!r})"]
+)
+def test_a_python_too_new_for_reticulate_is_not_blamed_on_klr(rscript, stock, own, choice):
+    python = environment_with(own)
+    os.unlink(python)
+    script(Path(python), 'case "$*" in *version_info*) echo 3.12 ;; *) exit 1 ;; esac')
+    code = with_reticulate("1.28") + choice.format(python=python, folder=str(own)) + FIRST_CALL
+    message = rscript(code, stock)["outcome"]
+    assert "is Python 3.12, which reticulate 1.28 cannot start: update reticulate" in message
+    assert "install_klr" not in message
+
+
+def test_an_active_python_too_new_for_reticulate_is_named(rscript, stock, tmp_path):
+    python = script(tmp_path / "active" / "python", 'case "$*" in *version_info*) echo 3.12 ;; *) exit 1 ;; esac')
+    found = rscript(with_reticulate("1.28") + FIRST_CALL, stock | {"PATH": f"{python.parent}:{stock['PATH']}"})
+    assert f"{python}, that is Python 3.12, which reticulate 1.28 cannot start" in found["outcome"]
+
+
 def test_a_failed_install_leaves_nothing(rscript, stock, own, tmp_path):
-    failing = stand_in(tmp_path / "python3", "3.12", pip="false")
+    failing = stand_in(tmp_path / "python3", "3.11", pip="false")
     assert "-m pip` failed" in rscript(INSTALL.format(repr(str(failing))), stock)
     assert not own.exists()
 
