@@ -1,6 +1,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(abspath $(VENV))/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
+# reticulate looks for a file of exactly this name.
+VENV_PYTHON := $(BIN)/python$(if $(filter Windows_NT,$(OS)),.exe)
 EXTRAS := dask,excel,opthsic,parquet,plot,rds,sas,dev
 # A folder with the Biofeedback data. Without one, the tests that need it skip.
 override KLR_DATA := $(abspath $(or $(KLR_DATA),$(wildcard ../shared/data)))
@@ -17,7 +19,7 @@ HAS_R_NEEDS = $(if $(HAS_R),$(shell Rscript -e 'if (all($(R_NEEDS) %in% .package
 .PHONY: demo setup test test-python test-r test-rpy2 test-rpy2-3.6 test-lowest lint bench docs check-install install-r
 
 demo: $(VENV)/installed
-	"$(BIN)/python" -c 'import klr; print(klr.kernel_logrank("Surv(time, status) ~ age + perfor", klr.datasets.load_colon(), rng=1))'
+	"$(VENV_PYTHON)" -c 'import klr; print(klr.kernel_logrank("Surv(time, status) ~ age + perfor", klr.datasets.load_colon(), rng=1))'
 	"$(BIN)/klr" reproduce table1
 
 $(VENV)/installed: pyproject.toml
@@ -49,7 +51,7 @@ $(VENV)/rpy2-3.6/rpy2/__init__.py:
 	touch $@
 
 test-r: setup
-	$(if $(or $(HAS_R_NEEDS),$(CI)),RETICULATE_PYTHON="$(BIN)/python" bash .ci/check-r-package,@echo 'Skipping the R package: it needs R with $(R_NEEDS).')
+	$(if $(or $(HAS_R_NEEDS),$(CI)),RETICULATE_PYTHON="$(VENV_PYTHON)" bash .ci/check-r-package,@echo 'Skipping the R package: it needs R with $(R_NEEDS).')
 
 test-lowest:
 	$(PYTHON) -m venv --clear build/lowest
@@ -65,15 +67,15 @@ lint: setup
 	$(if $(or $(HAS_R),$(CI)),bash .ci/lint-r-package,@echo 'Skipping lintr: R is not installed.')
 
 bench: setup
-	"$(BIN)/python" -m benchmarks.speed
+	"$(VENV_PYTHON)" -m benchmarks.speed
 
 # Runs the examples in the README, the manual and the vignettes, and writes their output and figures back.
 docs: setup
 	mkdir -p .r-library && R CMD INSTALL --library=.r-library r-wrapper
-	R_LIBS="$(CURDIR)/.r-library" "$(BIN)/python" -m vignettes.render README.md docs/*.md vignettes/*.md
+	R_LIBS="$(CURDIR)/.r-library" "$(VENV_PYTHON)" -m vignettes.render README.md docs/*.md vignettes/*.md
 
 check-install: setup
-	PYTHON="$(BIN)/python" bash .ci/check-install $(FROM)
+	PYTHON="$(VENV_PYTHON)" bash .ci/check-install $(FROM)
 
 install-r:
 	Rscript r-wrapper/install.R

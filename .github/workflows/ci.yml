@@ -21,7 +21,7 @@ jobs:
     container: python:3.11-bookworm
     timeout-minutes: 45
     steps:
-      - uses: actions/checkout@v4
+      - uses: actions/checkout@v6
         with:
           fetch-depth: 0 # pip and remotes install from this clone by its git URL
       - run: git config --global --add safe.directory '*' # the container's user does not own the checkout
@@ -40,8 +40,8 @@ jobs:
       PYTHONUTF8: "1" # the tests read the manual, which is UTF-8
     steps:
       - run: git config --global core.autocrlf false
-      - uses: actions/checkout@v4
-      - uses: actions/setup-python@v5
+      - uses: actions/checkout@v6
+      - uses: actions/setup-python@v6
         with:
           python-version: "3.13"
       - uses: r-lib/actions/setup-pandoc@v2
