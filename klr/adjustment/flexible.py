@@ -116,20 +116,18 @@ def fit_flexible(study: Study, model: NullModel) -> FlexibleAdjustment:
         penalty = _penalty_within(information[n_linear:], repeats[n_linear:], least, cost)
         return np.append(np.zeros(n_linear), penalty)
 
-    information = variances * n_events / n
+    information, ridge = variances * n_events / n, 1.0 if study.by is None else INTERACTION_RIDGE
     repeats = _design_effects(basis, row_weights, multiplicity, design.groups)
-    hazard_penalty = penalties(information, repeats, HAZARD_PENALTY * _ridge(study), HAZARD_COST * n_events)
+    hazard_penalty = penalties(information, repeats, HAZARD_PENALTY * ridge, HAZARD_COST * n_events)
     risk = penalised_cox(study.risk, risk_score, basis, hazard_penalty, information)
-    event_weights = _event_weights(study, risk, basis, information, repeats)
+    event_weights = _event_weights(study, risk, basis, information, repeats, ridge)
 
     # Splitting follow-up into rows adds no events, but it does repeat the covariates that the regression sees.
-    subject = None if design.sandwich else design.subject
-    if subject is not None:  # the identical subjects of a frequency table are independent
+    if (subject := design.repeated) is not None:  # the identical subjects of a frequency table are independent
         repeats = _design_effects(basis, row_weights / np.sqrt(multiplicity), np.ones(study.n), subject)
     inverse = 1 / (variances + penalties(variances, repeats, REGRESSION_PENALTY, REGRESSION_COST * (n - len(sizes))))
-    kept = partial(
-        _kept_variance, basis, variances, inverse, row_weights, multiplicity, row_weights.sum() - rates.sum()
-    )
+    whole = row_weights.sum() - rates.sum()
+    kept = partial(_kept_variance, basis, variances, inverse, row_weights, multiplicity, whole)
     split = None if subject is None else (subject, kept(repeats))
     return FlexibleAdjustment(
         risk, event_weights, basis, row_weights, inverse, hazard_penalty, sizes, kept(), multiplicity, split
@@ -144,10 +142,6 @@ def _design_effects(basis: Array, row_weights: Array, multiplicity: Array, clust
     return np.maximum(
         ((summing(cluster) @ weighted) ** 2).sum(axis=0) / np.maximum(1 / multiplicity @ weighted**2, 1e-300), 1
     )
-
-
-def _ridge(study: Study) -> float:
-    return 1.0 if study.by is None else INTERACTION_RIDGE
 
 
 def _orthogonal(
@@ -203,14 +197,16 @@ def _kept_variance(
     return max(1 - float(squares * repeats @ (2 * inverse - inverse**2 * variances)) / whole, LEAST_KEPT_VARIANCE)
 
 
-def _event_weights(study: Study, risk: RiskSets, basis: Array, information: Array, repeats: Array) -> Array:
+def _event_weights(
+    study: Study, risk: RiskSets, basis: Array, information: Array, repeats: Array, ridge: float
+) -> Array:
     ranks, mass = study.event_ranks, risk.event_weight
     waves = cosines(ranks.shares[ranks.place], N_TIME_COSINES) * np.sqrt(2) / np.arange(1, N_TIME_COSINES + 1)[:, None]
     times = np.column_stack([np.full(risk.n_events, CONSTANT_TIME_SIZE), waves.T])
     penalty = _penalty_within(
         np.outer(information, mass @ times**2 / mass.sum()),
         repeats,
-        BALANCE_PENALTY * _ridge(study),
+        BALANCE_PENALTY * ridge,
         BALANCE_COST * mass.sum(),
     )
     precision = np.float32 if risk.n_events > _VERY_MANY_EVENTS else np.float64  # the fit waits for memory

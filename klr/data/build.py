@@ -11,7 +11,7 @@ from klr.data.causes import describe_causes
 from klr.data.column import Column
 from klr.data.covariates import check_covariates
 from klr.data.describe import describe_rows
-from klr.data.designs import describe_design, design_of, label_keys, require_sound_design
+from klr.data.designs import describe_design, design_of, label_keys, require_sound_design, warn_of_design
 from klr.data.doubts import voice_doubts
 from klr.data.frame import ModelFrame
 from klr.data.outcome import Outcome, merge_rounding
@@ -92,6 +92,7 @@ def build_study(
         order = break_ties(order, same, keys())
     source_rows = order if whole else rows[order]
     design = design_of(frame, source_rows, None if start is None else start[order], stop, event[order])
+    warn_of_design(frame, design, n_used - len(rows))
     return Study(
         design=design,
         stratum=stratum,

@@ -9,7 +9,9 @@ from klr.data.describe import describe_rows
 from klr.data.design_columns import DesignColumns
 from klr.data.frame import ModelFrame
 from klr.design import Design
+from klr.design.design import CONTINUING_SHARE
 from klr.support.messages import format_value, plural
+from klr.support.warnings import warn
 
 
 def label_keys(column: Column | None, rows: Array) -> Array | None:
@@ -77,6 +79,25 @@ def _require_sound_subjects(columns: DesignColumns, design: Design, rows: Array)
         raise ValueError(
             f"The frequency weights {columns.weights.name!r} differ between the rows of one id in {name!r}. All its "
             "rows stand for the same subjects, so give them one count, or give each history an id of its own."
+        )
+
+
+def warn_of_design(frame: ModelFrame, design: Design, n_joined: int) -> None:
+    subject, cluster = frame.design.id, frame.design.cluster
+    if subject is not None and not design.sandwich and design.recurs:
+        warn(
+            f"Some subjects of {subject.name!r} are at risk again after an event. The test takes their events as "
+            "independent, so its p-value and limits are too sure if some are more prone than others. Add "
+            f"cluster({subject.name})."
+        )
+    if cluster is None and design.sampled:
+        design.warn_of_split_rows("they are taken as sampled apart, and the p-value can be too small")
+    many = n_joined > CONTINUING_SHARE * len(design.stop)
+    if cluster is not None and many and frame.adjust.variables and not design.subjects_known:
+        warn(
+            f"{n_joined:,} rows were joined to a like row of their cluster in {cluster.name!r} that starts when they "
+            "stop. If those are different subjects, standardised estimates count them as one. Name the column that "
+            "tells subjects apart with id=."
         )
 
 

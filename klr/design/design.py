@@ -228,6 +228,11 @@ class Design:
         earlier, later = self._successions
         return bool((values[earlier] != values[later]).any())
 
+    @property
+    def repeated(self) -> Array | None:
+        """`subject`, where the variance does not already allow for a subject's rows being alike."""
+        return None if self.sandwich else self.subject
+
     def standard_population(self) -> Array:
         """Each row's share of the subjects as they entered. Counting every row would favour those who live long."""
         self.warn_of_split_rows("the standard population counts them more than once")

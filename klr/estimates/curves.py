@@ -5,14 +5,14 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import ndtri
 
-from klr.core.risk.hazard import count_at_risk, hazard_steps, survival_levels
+from klr.core.risk.hazard import count_at_risk
 from klr.core.risk.ranks import value_at
 from klr.core.runtime.jit import Array
 from klr.data.column import Column
 from klr.data.study import Study
 from klr.effects.counts import quotient
-from klr.estimates.design_curves import observed_hazard
-from klr.estimates.standardised import Steps, standardised_survival
+from klr.estimates.observed import Steps, observed_hazard
+from klr.estimates.standardised import standardised_survival
 from klr.plots.axes import round_ticks
 from klr.plots.labels import value_labels
 from klr.storage.plain import Plain, stored_study
@@ -32,7 +32,7 @@ def group_curves(model: Plain, by: str | None, kind: str, quantiles: int, adjust
     study = stored_study(model)
     recurs = study.design.recurs
     kind = "cumhaz" if recurs else kind  # a product-limit curve of repeated events is nobody's survival
-    if study.design.rival is not None:
+    if study.design.hazard_kind:
         # With competing events, 1 - Kaplan-Meier would overstate the risk. The curves take their own risk sets.
         kind = "incidence" if kind == "survival" else kind
         study = replace(study, design=replace(study.design, incidence=kind == "incidence"))
@@ -45,8 +45,8 @@ def group_curves(model: Plain, by: str | None, kind: str, quantiles: int, adjust
     # A check of a Cox model adjusts its covariates for themselves, which leaves nothing to standardise to.
     known = [] if by in study.adjust.sources else list(study.adjust.sources)
     possible = kind != "incidence" or study.start is None
-    standardised = standardised_survival(study, group, recurs) if known and adjusted and possible else None
-    stratified = study.own_stratum is not None and bool(study.own_stratum.any())
+    standardised = standardised_survival(study, group) if known and adjusted and possible else None
+    stratified = study.n_strata > 1
     first = 0.0 if study.start is None else float(study.start.min())
     ticks = round_ticks(first, float(study.stop.max()))
     curves = [
@@ -54,7 +54,7 @@ def group_curves(model: Plain, by: str | None, kind: str, quantiles: int, adjust
         for place, label in enumerate(labels)
     ]
     title = _title(known + ["the strata"] * stratified, standardised is not None)
-    weighted = "The curves are weighted; the numbers at risk are not." * (study.design.weight_type == "sampling")
+    weighted = "The curves are weighted; the numbers at risk are not." * study.design.sampled
     return {
         "by": by,
         "axis_label": _axis_label(kind, standardised is not None, model.get("cause"), recurs),
@@ -115,14 +115,9 @@ def _groups(
 
 
 def _curve(study: Study, rows: Array, kind: str, standardised: Steps | None, ticks: Array) -> Plain:
-    start, stop, event = None if study.start is None else study.start[rows], study.stop[rows], study.event[rows]
     design = study.design.take(rows)
-    if standardised is not None:
-        times, hazard, variance = standardised
-    elif design.sandwich or kind == "incidence":
-        times, hazard, variance = observed_hazard(study, rows, kind)
-    else:
-        times, hazard, variance = _observed_hazard(start, stop, event, kind, design.counts)
+    start, stop = design.start, design.stop
+    times, hazard, variance = standardised or observed_hazard(design, kind)
     # Limits on the log of the cumulative hazard, which for survival is the log-log scale.
     factor = np.where(np.isfinite(hazard), np.exp(quotient(_Z * np.sqrt(variance), hazard, 0.0)), np.nan)
     levels = np.pad([hazard, hazard / factor, hazard * factor], ((0, 0), (1, 0)))
@@ -130,7 +125,7 @@ def _curve(study: Study, rows: Array, kind: str, standardised: Steps | None, tic
     if kind == "incidence":
         values, lower, upper = -np.expm1(-levels)
     times = np.concatenate([[0.0 if start is None else start.min()], times])
-    marks = _censoring_marks(start, stop, event if design.rival is None else event | design.rival)
+    marks = _censoring_marks(start, stop, design.ended)
     # Rows that enter at the very first time count at that time.
     counted = ticks if study.start is None else np.maximum(ticks, np.nextafter(study.start.min(), np.inf))
     return {
@@ -140,18 +135,6 @@ def _curve(study: Study, rows: Array, kind: str, standardised: Steps | None, tic
         "censored_values": values[times.searchsorted(marks, side="right") - 1],
         "at_risk": count_at_risk(start, stop, counted, design.counts).astype(np.int64),
     }
-
-
-def _observed_hazard(
-    start: Array | None, stop: Array, event: Array, kind: str, counts: Array | None
-) -> tuple[Array, Array, Array]:
-    """Event times, and -log Kaplan-Meier with Greenwood's variance, or Nelson-Aalen with Aalen's."""
-    times, steps = hazard_steps(start, stop, event, counts)
-    at_risk = count_at_risk(start, stop, times, counts)
-    if kind == "cumhaz":
-        return times, np.cumsum(steps), np.cumsum(steps / at_risk)
-    with np.errstate(divide="ignore"):
-        return times, -np.log(survival_levels(steps)[1:]), np.cumsum(quotient(steps, at_risk * (1 - steps), 0.0))
 
 
 def _censoring_marks(start: Array | None, stop: Array, event: Array) -> Array:

@@ -8,8 +8,6 @@ If events recur, their mean number is the mean of H_g(t) r_j. Under the flexible
 The variance is by the delta method, through H_g and beta, with the rows' z held fixed.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from klr.core.risk.covariance import information
@@ -19,19 +17,12 @@ from klr.core.runtime.workers import slices
 from klr.data.covariates import standardised
 from klr.data.study import Study
 from klr.effects.known_factors import curvature
-from klr.estimates.design_curves import jackknife_variance
+from klr.estimates.observed import Steps, jackknife_variance, thinned
 
-_MOST_STEPS = 300
 _MOST_STRATA = 50
 
 
-class Steps(NamedTuple):
-    times: Array
-    hazard: Array  # -log(survival), or the mean number of events
-    variance: Array
-
-
-def standardised_survival(study: Study, group: Array, recurs: bool) -> list[Steps] | None:
+def standardised_survival(study: Study, group: Array) -> list[Steps] | None:
     """`group` numbers the rows from 0. The study's strata join z as a factor. None if the model cannot be fitted."""
     curves = curvature([study.adjust], study.n_events) if study.adjust_model == "flexible" else []
     design = np.hstack([study.adjust.design(study.adjust.values), *curves])
@@ -51,7 +42,7 @@ def standardised_survival(study: Study, group: Array, recurs: bool) -> list[Step
     event_group = group[risk.event_row]
     events = (np.flatnonzero(event_group == label)[::-1] for label in np.unique(group))
     shares = study.design.standard_population()[order]
-    return [_steps(model, grouped, covariance, shares, own, recurs) for own in events]
+    return [_steps(model, grouped, covariance, shares, own, study.design.recurs) for own in events]
 
 
 def _steps(model: NullModel, study: Study, covariance: Array, shares: Array, events: Array, recurs: bool) -> Steps:
@@ -60,8 +51,7 @@ def _steps(model: NullModel, study: Study, covariance: Array, shares: Array, eve
     times = study.stop[risk.event_row[events]]
     jumps, relative = (risk.event_weight / risk.total)[events], risk.row_weight
     assert relative is not None
-    ends = np.flatnonzero(np.diff(times, append=np.inf))
-    ends = ends[np.unique(np.linspace(0, len(ends) - 1, min(len(ends), _MOST_STEPS)).round().astype(np.int64))]
+    ends = thinned(np.flatnonzero(np.diff(times, append=np.inf)))
     hazard, noise = np.cumsum(jumps)[ends], np.cumsum(jumps / risk.total[events])[ends]
     drift = np.cumsum(jumps[:, None] * model.means[events], axis=0)[ends]
     moments = np.column_stack([np.ones(len(relative)), relative, relative[:, None] * model.design])
@@ -82,5 +72,5 @@ def _steps(model: NullModel, study: Study, covariance: Array, shares: Array, eve
             slopes[events] = (np.arange(len(events))[:, None] <= ends[part]) / risk.total[events, None]
             return through_beta @ by_beta[part].T - by_hazard[part] * risk.residuals(slopes)
 
-        variance = jackknife_variance(risk, design, influence, len(ends))
+        variance = jackknife_variance(design, influence, len(ends))
     return Steps(times[ends], hazard * by_hazard if recurs else -np.log(survival), variance / survival**2)

@@ -46,6 +46,7 @@ class NullFit:
             self.time_grams, self.time_features = [*weighted], [kernel.features for kernel in weighted]
             if not study.design.sandwich:  # whose null allows for the fit cluster by cluster
                 self.null_scales = np.array([self.flexible.null_scale(kernel.table) for kernel in weighted])
+                study.design.warn_of_split_rows("the adjusted p-value depends on where they were split")
             _warn_of_few_events(study, self.linear_model)
             if study.by is not None and _has_coarse_times(study, study.risk):
                 warn(

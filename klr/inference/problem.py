@@ -14,8 +14,9 @@ from klr.data.study import Study
 from klr.inference.family import Family
 from klr.inference.null_fit import NullFit
 from klr.kernels.covariate import bind_kernel
+from klr.kernels.grams import BoundKernel
 from klr.kernels.interaction import times_contrasts
-from klr.kernels.specs import Fisher, Precomputed
+from klr.kernels.specs import Fisher, Kernel, Precomputed
 from klr.support.warnings import collect_warnings, warn
 
 NEARLY_DETERMINED = 0.05  # the share of a kernel's variance that the known factors leave
@@ -27,19 +28,19 @@ class Problem:
     ) -> None:
         self.study, self.family, self.fit, self.workers = study, family, fit, workers
         self.key, self.n_resamples = key, n_resamples
-        self.kernels = [
-            bind_kernel(kernel, study, fit.linear_model if study.by is None else None) for kernel in family.kernels
-        ]
-        if study.by is not None:
-            self.kernels = [
-                times_contrasts(kernel, study.by, study.event * study.risk.case_weight, study.own_stratum)
-                for kernel in self.kernels
-            ]
+        self.kernels = [self._bound(kernel) for kernel in family.kernels]
         self.residual_kernels = [] if fit.flexible is None else self._residual_kernels(fit.flexible)
         grams = self.residual_kernels or self.kernels
         self.form = QuadraticForm(fit.risk, [*grams], fit.time_grams, family.members, fit.model)
         # What each member's null distribution is multiplied by.
         self.null_scales = fit.null_scales[[t for _, t in family.members]]
+
+    def _bound(self, kernel: Kernel) -> BoundKernel:
+        study = self.study
+        if study.by is None:
+            return bind_kernel(kernel, study, self.fit.linear_model)
+        events = study.event * study.risk.case_weight
+        return times_contrasts(bind_kernel(kernel, study, None), study.by, events, study.own_stratum)
 
     def _is_determined(self) -> bool:
         """Whether each tested variable is a plain function of one known factor, which a smooth fit might miss."""

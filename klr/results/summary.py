@@ -65,7 +65,7 @@ def _note(effects: Effects) -> str:
     design = effects.study.design
     if design.incidence:
         note += "Those with a competing event count as still at risk, so this describes the cumulative incidence. "
-    if design.weight_type == "sampling":
+    if design.sampled:
         note += "Events are counted with their weights. "
     if not all(map(is_grouping, effects.variables.values())):
         note += "Around a number, events are counted in a smooth window. "

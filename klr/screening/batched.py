@@ -33,10 +33,10 @@ _TIME_KERNELS = (Gaussian, Constant, FlemingHarrington)
 _KERNEL_FIELDS = {"bandwidth", "scale", "between_levels", "ranks", "whiten", "additive"}
 _OUTCOME_FIELDS = {"stop", "event", "start", "sources", "rival", "cause"}
 _FRAME_FIELDS = {"formula", "outcome", "covariates", "adjust", "strata", "subset", "n_already_dropped", "text"}
-_FRAME_FIELDS |= {"missing_settled", "notes", "vetted", "adjust_model"}
+_FRAME_FIELDS |= {"missing_settled", "notes", "vetted", "adjust_model", "design"}
 _STUDY_FIELDS = {"stratum", "n_subjects", "own_stratum", "covariates", "adjust", "adjust_model"}
-_STUDY_FIELDS |= {"source_rows", "n_source_rows", "n_dropped", "event_coding", "design", "design_text"}
-_DESIGN_FIELDS = {"start", "stop", "event", "rival"}  # for a cause-specific hazard, a competing event is censoring
+_STUDY_FIELDS |= {"source_rows", "n_source_rows", "n_dropped", "event_coding", "design", "design_text", "joined"}
+_DESIGN_FIELDS = {"start", "stop", "event", "id", "rival"}  # a competing event is censoring for the hazard
 _MOST_ROWS = 100_000  # the pass holds a column's features whole, and beyond this it would save little
 
 
@@ -89,6 +89,7 @@ def solve(plan: Plan, numbers: Array, places: Array, rows: Rows) -> None:
     used = np.zeros(numbers.shape[1], bool)
     used[plan.whole.study.source_rows] = True
     gaps = np.isnan(numbers) & used
+    places = places[plan.is_steady(numbers)[places]]
     by_gaps: dict[bytes, list[int]] = {}
     for place, pattern in zip(places.tolist(), np.packbits(gaps[places], axis=1), strict=True):
         by_gaps.setdefault(pattern.tobytes(), []).append(place)

@@ -37,8 +37,9 @@ def _analyse(plan: Plan, name: str, columns: list[Column]) -> dict[str, Any]:
         warn_of_missing_spellings(column, whole.source_rows)
     resamples = options.null is not None and options.null.resamples
     has_gaps = any(np.isnan(column.values[whole.source_rows]).any() for column in columns)
-    # The feature orders rows with tied times, to which draws are tied, and decides which rows of a cluster are joined.
-    if resamples or has_gaps or not whole.design.ordinary:
+    is_steady = all(plan.is_steady(column.values[None])[0] for column in columns)
+    # The feature orders rows with tied times, to which draws are tied, and decides which rows are joined.
+    if resamples or has_gaps or not is_steady or not whole.design.ordinary:
         study, options = study_for(frame, plan.family), replace(options, key=derived_key(options.key, name))
         family = suited_to(plan.family, study)
         fit = NullFit(study, family.time_kernels)

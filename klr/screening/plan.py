@@ -59,8 +59,17 @@ class Plan:
 
     def without(self, gaps: Array) -> Cohort:
         """The cohort of a feature that is missing in these of the data's rows."""
-        stand_in = Column("", np.where(gaps, np.nan, np.arange(len(gaps))))
-        return Cohort(replace(self.frame, covariates=Terms.additive([stand_in])))
+        stand_in = np.where(gaps, np.nan, np.arange(len(gaps)))
+        if (joined := self.whole.study.joined) is not None:
+            stand_in[joined[0]] = stand_in[joined[1]]
+        return Cohort(replace(self.frame, covariates=Terms.additive([Column("", stand_in)])))
+
+    def is_steady(self, values: Array) -> Array:
+        """For each feature (features by the data's rows), whether it is alike in the rows that `whole` has joined."""
+        if (joined := self.whole.study.joined) is None:
+            return np.ones(len(values), bool)
+        one, other = values[:, joined[0]], values[:, joined[1]]
+        return ((one == other) | (np.isnan(one) & np.isnan(other))).all(axis=1)
 
     def note(self, warnings: list[str]) -> str:
         """Without what the caller has been told of all features."""

@@ -60,7 +60,9 @@ class Exposure:
 
     def absorbed(self, blocks: Iterable[Array]) -> float:
         """The units' mean leverage without `fits`, weighted by their information. `blocks` hold the centred columns."""
-        along, information = sum(np.array([self._along_strata(one), self.information(one)]) for one in blocks)  # type: ignore[misc]
+        along, information = sums = np.zeros((2, len(self._copies)))
+        for centred in blocks:
+            sums += self._along_strata(centred), self.information(centred)
         return float(np.minimum(along / self._copies, LARGEST * information).sum() / max(information.sum(), 1e-300))
 
     def _along_strata(self, centred: Array) -> Array:
