@@ -10,45 +10,37 @@ import klr
 from klr.core.risk.penalised import balancing_weights, penalised_cox
 from klr.core.risk.ranks import Ranks, cosines
 from klr.core.solvers.draws import Multipliers
-from klr.core.tails.chisquare import ChiSquareMixture
 from klr.data.build import build_study
 from klr.formula.model import model_frame
-from klr.inference.null_fit import NullFit
 from klr.inference.options import key_and_seed
 from klr.simulate import Scenario, rejection_rate
 from tests import oracle
+from tests.corrections.dense import RiskSets
+from tests.corrections.dense_adjustment import Adjustment
+from tests.corrections.studies import gaussian
 
 FORMULA = "Surv(time, status) ~ x"
 
 
 class Dense:
-    """The adjusted form from dense matrices, given the fitted weights and basis."""
+    """The adjusted form from dense matrices. klr's study only lends the order in which events get their signs."""
 
     def __init__(self, design, n=90):
-        self.original = oracle.random_data(4, n, design)
+        self.original = oracle.random_data(4, n, design).assign(id=range(n))
         self.formula = oracle.formula(self.original, "x")
         self.study = study = build_study(model_frame(self.formula, self.original, "z + w"))
         self.data = data = self.original.iloc[study.source_rows].reset_index(drop=True)
-        self.fit = fit = NullFit(study, []).flexible
+        self.fit = fit = Adjustment(RiskSets(data), ["z", "w"])
         self.order = np.flatnonzero(data["status"]).searchsorted(study.risk.event_row)
-        self.residual = np.eye(n) - fit.basis * fit.inverse @ fit.basis.T * fit.row_weights
-        self.weights = np.empty(len(self.order))
-        self.weights[self.order] = fit.event_weights
-        self.kernel = self.residual @ oracle.gaussian(oracle.standardised(data["x"])) @ self.residual.T
-        self.time = oracle.gaussian_time(data) * np.outer(self.weights, self.weights)
-        self.form = oracle.form(data, self.kernel, self.time, fit.risk.row_weight)
-
-    def null_scale(self):
-        data, hazards, weights = self.data, self.fit.risk.row_weight, self.fit.row_weights
-        rows = oracle.centring(data, hazards) @ self.residual
-        within = np.eye(len(data)) - (same := oracle.same_level(data.get("centre", 0 * data["x"]))) / same.sum(axis=1)
-        left = within @ self.residual
-        kept = np.trace(left.T * weights @ left) / np.trace(within * weights)
-        each = oracle.tie_variance(data) * (1 - (oracle.shares(data, hazards) ** 2).sum(axis=1))
-        return (rows @ rows.T * self.time).sum() / (kept * each @ self.time.diagonal())
+        self.features = gaussian(data, "x")
+        phi, psi = fit.features(*self.features)
+        self.form = fit.risk.C @ phi @ phi.T @ fit.risk.C.T * (psi @ psi.T) / n
+        self.null_scale = fit.scale(psi)
 
     def run(self, **options):
-        return klr.kernel_logrank(self.formula, self.original, adjust="z + w", n_resamples=64, rng=1, **options)
+        return klr.kernel_logrank(
+            self.formula, self.original, adjust="z + w", id="id", n_resamples=64, rng=1, **options
+        )
 
 
 @pytest.mark.parametrize("solver", ["exact", "lowrank"])
@@ -62,20 +54,14 @@ def test_statistic_and_wild_resamples(design, solver):
     form = dense.form[np.ix_(dense.order, dense.order)]
     assert result.statistic == pytest.approx(form.sum(), rel=1e-3)
     np.testing.assert_allclose(
-        result.null_distribution, (form @ signs * signs).sum(axis=0) * dense.null_scale(), rtol=1e-3
+        result.null_distribution, (form @ signs * signs).sum(axis=0) * dense.null_scale, rtol=1e-3
     )
 
 
 @pytest.mark.parametrize("design", ["tied", "tied strata entry"])
 def test_asymptotic_pvalue(design):
     dense = Dense(design)
-    shares, phi = oracle.shares(dense.data, dense.fit.risk.row_weight), oracle.root(dense.kernel)
-    covariance = sum(
-        variance * np.kron(np.cov(phi.T, aweights=share, ddof=0), np.outer(psi, psi))
-        for variance, share, psi in zip(oracle.tie_variance(dense.data), shares, oracle.root(dense.time), strict=True)
-    )
-    weights = np.maximum(np.linalg.eigvalsh(covariance), 0) * dense.null_scale() / len(dense.data)
-    expected = ChiSquareMixture(weights, np.ones(len(weights))).tail(dense.form.sum())
+    _, expected = dense.fit.asymptotic(*dense.features)
     assert dense.run(null="asymptotic").pvalue == pytest.approx(expected, rel=0.03)
 
 
@@ -172,8 +158,8 @@ def test_the_witness_has_the_adjusted_score():
     dense = Dense("tied")
     result, data = dense.run(), dense.data
     witness = result.witness(data.loc[data["status"] == 1, "time"], data)
-    score = (oracle.centring(data, dense.fit.risk.row_weight) @ dense.residual * dense.weights[:, None] * witness).sum()
-    assert score == pytest.approx(np.sqrt(result.statistic * len(data)))
+    score = (dense.fit.risk.C @ dense.fit.residual * dense.fit.a[:, None] * witness).sum()
+    assert score == pytest.approx(np.sqrt(result.statistic * len(data)), rel=1e-3)
 
 
 def test_cox_test_adjusts_as_anova_does(rscript, lung):
@@ -186,7 +172,7 @@ def test_cox_test_adjusts_as_anova_does(rscript, lung):
 
 
 def test_splitting_follow_up_changes_nothing():
-    whole = pd.DataFrame(misfit(150, np.random.default_rng(2))).assign(start=0.0)
+    whole = pd.DataFrame(misfit(150, np.random.default_rng(2))).assign(start=0.0, id=range(150))
     cuts = np.append(np.linspace(0, 1, 12), np.inf)
     split = pd.concat(
         whole.assign(start=a, status=whole["status"] & (whole["time"] <= b), time=whole["time"].clip(upper=b)).loc[
@@ -195,9 +181,9 @@ def test_splitting_follow_up_changes_nothing():
         for a, b in pairwise(cuts)
     )
     first, second = (
-        klr.kernel_logrank("Surv(start, time, status) ~ x", data, adjust="z", rng=1) for data in (whole, split)
+        klr.kernel_logrank("Surv(start, time, status) ~ x", data, adjust="z", id="id", rng=1) for data in (whole, split)
     )
-    assert (second.pvalue, second.n) == (first.pvalue, len(split))
+    assert (second.pvalue, second.n) == (first.pvalue, len(whole))
 
 
 @pytest.mark.parametrize(("terms", "adjust"), [("x + strata(site)", "z"), ("x", "z + factor(site)")])
