@@ -19,7 +19,6 @@ from klr.inference.family import (
     suited_to,
 )
 from klr.inference.options import Options, check_options
-from klr.kernels.precomputed import warn_of_matrices_in_other_order
 from klr.results.assemble import assemble
 from klr.results.result import KernelLogrankResult
 from klr.support.types import (
@@ -307,7 +306,6 @@ def run_test(
 ) -> KernelLogrankResult:
     with collect_warnings(pass_on=True) as warnings:
         frame = adjusted_by(adjust_model, model_frame(formula, data, adjust, design))
-        warn_of_matrices_in_other_order(family.parts, formula, data)
         if by is not None:
             frame = with_arms(frame, by, formula, data)
         if checks_cox:

@@ -21,7 +21,7 @@ from klr.inference.options import Options
 from klr.inference.problem import Problem
 from klr.inference.pvalues import Significance
 from klr.kernels.grams import BoundKernel
-from klr.kernels.precomputed import fingerprints, require_matching_rows
+from klr.kernels.precomputed import check_matrix_rows, fingerprints
 from klr.kernels.specs import Custom, Fisher, Linear, Precomputed
 from klr.support.warnings import warn
 
@@ -47,7 +47,7 @@ class Analysis:
 def study_for(frame: ModelFrame, family: Family, *, checks_cox: bool = False) -> Study:
     matrices = [part for part in family.parts if isinstance(part, Precomputed)]
     for matrix in matrices:
-        require_matching_rows(matrix, len(frame.outcome.stop.values))
+        check_matrix_rows(matrix, frame)
 
     def free_text(name: str) -> bool:
         used = (kernel.get(name) if isinstance(kernel, dict) else kernel for kernel in family.kernels)

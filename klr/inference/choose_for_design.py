@@ -11,9 +11,9 @@ HEAVIEST_ROW = 0.2  # of all the weight
 MOST_WRITTEN_OUT = 100_000  # subjects
 
 
-def robust_null(requested: Null | None, design: Design) -> tuple[Null, str]:
+def robust_null(requested: Null | None, design: Design, *, stratified: bool) -> tuple[Null, str]:
     cause, unit = design.sandwich, design.unit_name
-    _warn_of_few_units(design)
+    _warn_of_few_units(design, stratified)
     if isinstance(requested, RiskSetNull):
         raise ValueError(
             f'null="riskset" takes the rows at risk as independent and alike, which is unsound with {cause}. '
@@ -28,11 +28,12 @@ def robust_null(requested: Null | None, design: Design) -> tuple[Null, str]:
     return RobustNull(), f"with {cause}, each {unit} gets one sign"
 
 
-def _warn_of_few_units(design: Design) -> None:
+def _warn_of_few_units(design: Design, stratified: bool) -> None:
     if design.n_clusters is not None and design.n_clusters < FEWEST_CLUSTERS:
+        other_way = " If the covariates vary within clusters, strata() may serve in place of cluster()."
         warn(
             f"With only {design.n_clusters} clusters the test has little power, and its p-value is rough: it needs "
-            f"{FEWEST_CLUSTERS}. If the covariates vary within clusters, strata() may serve in place of cluster()."
+            f"{FEWEST_CLUSTERS}.{'' if stratified else other_way}"
         )
     if design.effective_n is None:
         return

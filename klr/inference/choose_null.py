@@ -25,7 +25,7 @@ class NullChoice(NamedTuple):
 def choose_null(requested: Null | None, problem: Problem) -> NullChoice:
     design = problem.study.design
     if design.sandwich:
-        return NullChoice(*robust_null(requested, design))
+        return NullChoice(*robust_null(requested, design, stratified=problem.study.n_strata > 1))
     choice = _for_independent_rows(requested, problem)
     return NullChoice(*within_reach(*choice, design, requested=requested is not None))
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from klr.data.column import Column
 from klr.data.covariates import check_covariates
-from klr.data.doubts import warn_of_missing_spellings
+from klr.data.doubts import warn_of_spellings
 from klr.data.frame import Terms
 from klr.data.study import Study
 from klr.effects.baseline import baseline_of
@@ -33,8 +33,8 @@ def analyse_jointly(plan: Plan, name: str, columns: list[Column]) -> dict[str, A
 
 def _analyse(plan: Plan, name: str, columns: list[Column]) -> dict[str, Any]:
     frame, options, whole = replace(plan.frame, covariates=Terms.additive(columns)), plan.options, plan.whole.study
-    for column in () if frame.missing_settled else columns:
-        warn_of_missing_spellings(column, whole.source_rows)
+    for column in columns:
+        warn_of_spellings(frame, column, whole.source_rows)
     resamples = options.null is not None and options.null.resamples
     has_gaps = any(np.isnan(column.values[whole.source_rows]).any() for column in columns)
     is_steady = all(plan.is_steady(column.values[None])[0] for column in columns)

@@ -24,7 +24,7 @@ def cohort(n=160, seed=0):
     life /= np.exp(0.6 * z)
     data = pd.DataFrame({"id": range(n), "z": z, "x": z + rng.normal(size=n), "arm": rng.integers(2, size=n)})
     data = data.assign(count=rng.integers(1, 4, n), weight=rng.uniform(1, 3, n), centre=data["id"] // 8)
-    return data.assign(start=0.0, time=np.minimum(life, censoring), status=(life < censoring).astype(int))
+    return data.assign(start=0.0, time=np.minimum(life, censoring), status=life < censoring)
 
 
 def split(data, cuts=(0.2, 0.5, 1.1)):
@@ -128,7 +128,7 @@ def test_the_sampled_unit_is_the_subject(rscript):
         fit <- coxph(Surv(start, time, status) ~ marker, d, weights = weight, id = id, ties = "breslow")
         pchisq(fit$rscore[1], 1, lower.tail = FALSE)
     """
-    assert found.pvalue == pytest.approx(np.ravel(rscript(code, d=data))[0], rel=1e-5)
+    assert found.pvalue == pytest.approx(np.ravel(rscript(code, d=data.astype({"status": int})))[0], rel=1e-5)
     assert found.n_clusters is None
 
 

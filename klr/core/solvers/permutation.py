@@ -68,11 +68,7 @@ class _PermutedKernel:
         self._floor = RANK_TOLERANCE * np.vdot(features, features) / risk.n_rows or 1.0
         self._table = FeatureTable(features)
         self._squared_lengths = np.einsum("jp,jp->j", self._table.values, self._table.values)
-        residuals = []  # each row's own event, less what was expected of it
-        for _, t in solver.form.members_of(k):
-            times = _leading(solver.times(t, risk.whole))
-            residuals.append(-risk.exposure(times))
-            residuals[-1][risk.event_row] += times
+        residuals = [risk.residuals(_leading(solver.times(t, risk.whole))) for _, t in solver.form.members_of(k)]
         self._runs = slices(risk.n_rows, _ROWS_A_RUN)
         self._residuals = ItemWeights(residuals, self._runs)
         # The squared risk-set means are summed step by step, as what each step adds to all later ones.
