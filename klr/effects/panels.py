@@ -10,17 +10,16 @@ from klr.effects.estimate import Effect
 from klr.effects.table import Effects
 from klr.effects.treatment import Treatment
 from klr.effects.wording import count_decimals
-from klr.plots.axes import level_axis, ratio_ticks, value_axis
+from klr.plots.axes import cell_edges, level_axis, ratio_axis, ratio_limits, value_axis
+from klr.plots.figure import MAX_PANELS, rug_marks
 from klr.plots.labels import describe_p, value_labels
-from klr.plots.style import MAX_PANELS
 from klr.storage.plain import Plain
 
 _MARKS = {"curve": "Bold", "lines": "Bold", "dots": "Filled", "map": "Outlined"}
-_MOST_RUG_MARKS = 500
+_DRAWN = ("ratio", "lower", "upper")
+_APART = ". The tested variables are not adjusted for each other."
 _MOST_LINES = 3
-_LEAST_RANGE = 2.0  # a scale that always reaches 1/2 and 2 keeps a negligible effect from looking dramatic
 _VAGUE = 3.0
-_FURTHEST_LIMIT = 4.0  # times the most extreme estimate
 
 
 def effect_panels(effects: Effects, pvalue: float, n_resamples: int, variable: Any, by_time: bool) -> Plain:
@@ -32,31 +31,39 @@ def effect_panels(effects: Effects, pvalue: float, n_resamples: int, variable: A
     test = "Test of interaction" if treatment else "Joint test" if len(effects.variables) > 1 else "Test"
     band = f"{100 * effects.level:g}% simultaneous band"
     overall = "that time's overall ratio" if by_time else "the overall ratio (dashed)"
-    rule = f"where it differs from {overall}.\n{band}." if treatment else f"where the {band} excludes 1."
+    rule = f"where the {band} excludes {overall if treatment else 1}."
     hint = " over all follow-up; try by time" if effects.rejects(pvalue) and not by_time else ""
-    nothing = f"No region differs from {overall}.\n{band}." if treatment else f"Nothing stands out{hint} ({band})."
+    nothing = f"The {band} holds {overall} throughout." if treatment else f"Nothing stands out{hint} ({band})."
     for panel in panels:
-        panel["caption"] = f"{_MARKS[panel['kind']]} {rule}" if panel["significant"].any() else nothing
+        panel["caption"] = f"{_MARKS[panel['kind']]} {rule}" if panel["marked"].any() else nothing
+        if treatment and panel["kind"] == "map":
+            where = "Outlined where it differs" if panel["marked"].any() else "No region differs"
+            panel["caption"] = f"{where} from {overall}, at a simultaneous {100 * effects.level:g}%."
+    apart = len(effects.variables) > 1 and not effects.study.checks_cox
+    weighted = "weighted " * (effects.study.design.weight_type == "sampling")
+    label = _treatment_label(treatment) if treatment else f"{weighted}observed / expected events"
+    ratio, lower, upper = (np.concatenate([getattr(one, name).ravel() for one in estimates]) for name in _DRAWN)
     return {
-        "title": f"{test}: {describe_p(pvalue, n_resamples)}{effects.given}",
+        "title": f"{test}: {describe_p(pvalue, n_resamples)}{effects.given}" + _APART * apart,
         "rule": rule,
-        "ratio_label": _ratio_label(treatment),
-        "scale": ratio_ticks(*_limits(estimates)),
-        "colour_scale": ratio_ticks(*_colour_limits(estimates)),
+        "ratio_label": label,
+        "counts_label": f"{weighted}O / E",
+        "scale": ratio_axis(label, *ratio_limits(ratio, lower, upper)),
+        "colour_scale": ratio_axis(label, *_colour_limits(estimates)),
         "panels": panels,
     }
 
 
-def _ratio_label(treatment: Treatment | None) -> str:
-    if treatment is None:
-        return "observed / expected events"
+def _treatment_label(treatment: Treatment) -> str:
     control, *treated = treatment.labels
     return f"{treatment.measure}, {treatment.name} {treated[0] + ' ' if len(treated) == 1 else ''}against {control}"
 
 
 def _panel(effects: Effects, effect: Effect) -> Plain:
     variable, values = effect.variable, effect.values
-    panel = {name: getattr(effect, name) for name in ("ratio", "lower", "upper")} | {"significant": effect.side != 0}
+    panel = {name: getattr(effect, name) for name in _DRAWN} | {"significant": effect.side != 0}
+    # After an interaction test `significant` comes from another statistic, but a mark must agree with its interval.
+    panel["marked"] = (effect.lower > effect.reference) | (effect.upper < effect.reference)
     if effect.grouped:
         labels = value_labels(variable, values)
         panel |= {"axis": level_axis(variable.name, labels), "values": np.arange(len(values), dtype=float)}
@@ -66,20 +73,21 @@ def _panel(effects: Effects, effect: Effect) -> Plain:
         panel["axis"]["label"] += f", for {effect.arms.treated}"
     panel["overall"] = effect.reference[:, 0] if effect.arms else np.empty(0)
     if effect.times is None:
-        panel |= {name: panel[name][0] for name in ("ratio", "lower", "upper", "significant")}
+        panel |= {name: panel[name][0] for name in (*_DRAWN, "significant", "marked")}
         if effect.grouped:
             return panel | {"kind": "dots", "counts": _counts(effect)}
-        return panel | {"kind": "curve", "rug": _rug(variable.values, values[0], values[-1])}
+        return panel | {"kind": "curve", "rug": rug_marks(variable.values, panel["axis"])}
     event_times = Column(effects.time_name, effects.study.event_times)
-    tenths = np.quantile(event_times.values, np.linspace(0, 1, 11).clip(0.01, 0.99), method="inverted_cdf")
-    panel |= {"times": effect.times, "time_axis": value_axis(event_times, tenths, np.asarray)}
-    time_edges, edges = _edges(effect.times, panel["time_axis"]), _edges(panel["values"], panel["axis"])
+    ends = np.quantile(event_times.values, [0.01, 0.99], method="inverted_cdf")
+    panel |= {"times": effect.times, "time_axis": value_axis(event_times, np.append(ends, effect.times), room=0)}
+    time_edges, edges = cell_edges(effect.times, panel["time_axis"]), cell_edges(panel["values"], panel["axis"])
     panel |= {"time_edges": time_edges, "edges": edges, "outline": _outline(effect.side, time_edges, edges)}
     if effect.grouped and len(values) <= _MOST_LINES:
-        return panel | {"kind": "lines", "rug": _rug(event_times.values, tenths[0], tenths[-1])}
+        return panel | {"kind": "lines", "rug": rug_marks(event_times.values, panel["time_axis"])}
     # A map has no band, so an estimate that could be anything must not get the strongest colour.
     vague = (effect.lower < 1 / _VAGUE) & (effect.upper > _VAGUE) & (effect.side == 0)
-    return panel | {"kind": "map", "grouped": effect.grouped, "ratio": np.where(vague, np.nan, effect.ratio)}
+    ratio = np.where(vague, np.nan, effect.ratio)
+    return panel | {"kind": "map", "grouped": effect.grouped, "ratio": ratio, "marked": panel["significant"]}
 
 
 def _counts(effect: Effect) -> tuple[str, ...]:
@@ -89,18 +97,6 @@ def _counts(effect: Effect) -> tuple[str, ...]:
     return tuple(f"{seen:.{own}f} / {due:.{decimals}f}" * (not effect.arms) for seen, due in pairs)
 
 
-def _rug(values: Array, low: float, high: float) -> Array:
-    inside = np.sort(values[(values >= low) & (values <= high)])
-    return np.unique(inside[np.linspace(0, len(inside) - 1, min(len(inside), _MOST_RUG_MARKS)).astype(np.int64)])
-
-
-def _edges(centres: Array, axis: Plain) -> Array:
-    """Cells meet halfway between their centres as drawn."""
-    drawn = np.interp(centres, axis["knots"], axis["positions"])
-    between = np.interp((drawn[1:] + drawn[:-1]) / 2, axis["positions"], axis["knots"])
-    return np.concatenate([axis["knots"][:1], between, axis["knots"][-1:]])
-
-
 def _outline(side: Array, time_edges: Array, edges: Array) -> Array:
     """Segments around the flagged cells, a row each: time and value at one end, then at the other."""
     padded = np.pad(side, 1)
@@ -108,19 +104,6 @@ def _outline(side: Array, time_edges: Array, edges: Array) -> Array:
     upright = np.column_stack([time_edges[t], edges[v], time_edges[t], edges[v + 1]])
     t, v = np.nonzero(np.diff(padded, axis=1)[1:-1])
     return np.vstack([upright, np.column_stack([time_edges[t], edges[v], time_edges[t + 1], edges[v]])])
-
-
-def _positive(estimates: list[Effect], *fields: str) -> Array:
-    """These fields' values that a log scale can show, and the least range."""
-    values = np.concatenate([getattr(one, field).ravel() for one in estimates for field in fields])
-    return np.append(values[np.isfinite(values) & (values > 0)], [1 / _LEAST_RANGE, _LEAST_RANGE])
-
-
-def _limits(estimates: list[Effect]) -> tuple[float, float]:
-    """One scale for all panels. Limits that run towards 0 leave the plot, as they would flatten all else."""
-    ratios, limits = _positive(estimates, "ratio"), _positive(estimates, "lower", "upper")
-    low = max(limits.min(), ratios.min() / _FURTHEST_LIMIT, min(0.03, _positive(estimates, "upper").min() / 2))
-    return low / 1.1, min(limits.max(), ratios.max() * _FURTHEST_LIMIT) * 1.1
 
 
 def _colour_limits(estimates: list[Effect]) -> tuple[float, float]:

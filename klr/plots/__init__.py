@@ -1,1 +1,1 @@
-"""Draw plain values that `klr.results` computes, and R draws too. matplotlib is imported late."""
+"""Figures, described once as plain values, which matplotlib draws here and R draws too."""

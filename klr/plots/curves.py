@@ -1,45 +1,39 @@
-"""Draw survival curves, with numbers at risk."""
+"""The figure of survival curves, with numbers at risk."""
 
-import textwrap
 from typing import Any
 
-from klr.plots.style import Plain, legend, line_style, literal, panel_axes
+import numpy as np
+
+from klr.plots.axes import axis
+from klr.plots.drawing import draw
+from klr.plots.figure import Plain, at_risk_row, figure, ink, line, panel, points, ribbon, series, wrapped
+
+_BESIDE = 12  # a label of more characters goes above its counts
+_ABOVE = 44
+
+
+def curves_figure(grouped: Plain, bands: bool) -> Plain:
+    curves, ticks = grouped["curves"], grouped["ticks"]
+    heights = np.concatenate([one[name] for one in curves for name in ("values", "upper")[: 1 + bands]])
+    top = heights[np.isfinite(heights)].max() if grouped["rising"] else 1.0
+    first, last = np.quantile(np.append(grouped["time_limits"], ticks), [0, 1])
+    x = axis(
+        grouped["time_name"], [first, last + 0.02 * (last - first or 1)], ticks, fixed=grouped.get("own_ticks", False)
+    )
+    y = axis(grouped["axis_label"], [0, 1.03 * (top or 1)])
+    above = max(len(one["label"]) for one in curves) > _BESIDE
+    shading, lines, rows = [], [], [at_risk_row("at risk", ink())]
+    for place, one in enumerate(curves):
+        style = series(place, one["label"])
+        if bands:
+            shading.append(ribbon(one["times"], one["lower"], one["upper"], style, 0.13, step=True))
+        lines.append(line(one["times"], one["values"], style, step=True))
+        lines.append(points(one["censored_times"], one["censored_values"], style, "tick"))
+        rows += [at_risk_row(part, style) for part in wrapped(one["label"], _ABOVE).split("\n") if above]
+        rows.append(at_risk_row("" if above else one["label"], style, ticks, one["at_risk"]))
+    drawn = panel(x, y, shading + lines, legend=grouped["by"], at_risk=rows, height=4.1 + 0.16 * len(rows))
+    return figure([drawn], grouped["title"], "Shaded: pointwise 95% limits. " * bands + "Ticks: censored.")
 
 
 def draw_curves(grouped: Plain, ax: Any, bands: bool) -> Any:
-    curves, ticks = grouped["curves"], grouped["ticks"]
-    (own,) = panel_axes(ax, 1, height=4.3 + 0.17 * len(curves))
-    lines = [own.step(one["times"], one["values"], where="post", **line_style(k))[0] for k, one in enumerate(curves)]
-    for line, one in zip(lines, curves, strict=True):
-        colour = line.get_color()
-        own.scatter(one["censored_times"], one["censored_values"], s=28, marker="|", color=colour, linewidth=0.8)
-        if bands:
-            own.fill_between(one["times"], one["lower"], one["upper"], step="post", color=colour, alpha=0.13, lw=0)
-    title = [textwrap.fill(grouped["title"], 64), "Shaded: pointwise 95% limits. " * bands + "Ticks: censored."]
-    own.set_title(literal("\n".join(title).strip()), fontsize="small", loc="left")
-    legend(own, lines, [one["label"] for one in curves], grouped["by"])
-    own.set(xlabel=literal(grouped["time_name"]), ylabel=literal(grouped["axis_label"]), xticks=ticks)
-    first, last = grouped["time_limits"]
-    own.set_xlim(first, last + 0.02 * (last - first or 1.0))
-    own.set_ylim(bottom=0)
-
-    def write(text: str, x: float | None, line: int, **style: Any) -> None:
-        beside = x is None
-        own.annotate(
-            text,
-            (0 if beside else x, 0),
-            xycoords=("axes fraction" if beside else "data", "axes fraction"),
-            xytext=(-18 if beside else 0, -42 - 12 * line),
-            textcoords="offset points",
-            ha="right" if beside else "center",
-            fontsize="small",
-            annotation_clip=False,
-            **style,
-        )
-
-    write("at risk", None, 0, weight="bold")
-    for place, one in enumerate(curves):
-        write(literal(one["label"]), None, place + 1, color=line_style(place)["color"])
-        for tick, count in zip(ticks, one["at_risk"], strict=True):
-            write(str(count), tick, place + 1)
-    return own
+    return draw(curves_figure(grouped, bands), ax)

@@ -46,14 +46,3 @@ effect_panels <- function(result, variable, by_time, level) {
     pvalue = result$p.value, n_resamples = result$n_resamples, variable = variable, by_time = by_time
   )
 }
-
-# Where values in the data's units are drawn. Beyond its ends, an axis goes on in a straight line.
-position_on <- function(axis, values) {
-  values <- unclass(in_days(values))
-  piece <- findInterval(values, axis$knots, all.inside = TRUE)
-  axis$positions[piece] + (values - axis$knots[piece]) * diff(axis$positions)[piece] / diff(axis$knots)[piece]
-}
-
-clamp <- function(values, limits) {
-  pmin(pmax(values, limits[[1]]), limits[[2]])
-}

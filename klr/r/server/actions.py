@@ -3,20 +3,15 @@
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
-
 import klr
-from klr.estimates.curves import group_curves
 from klr.r.htest import as_htest
-from klr.r.server import effects
+from klr.r.server import effects, figures
 from klr.r.server.frames import sent_columns, sent_frame
 from klr.r.server.messages import in_r_syntax
 from klr.r.server.screening import features_from_plain
 from klr.r.wire import Wire, from_wire, to_wire
 from klr.results.by_term import tests_by_term
-from klr.results.null_density import null_density
 from klr.results.witness import Witness
-from klr.results.witness_panels import witness_panels
 from klr.storage.plain import Plain, kernel_from_plain
 from klr.storage.version import require_known_format
 from klr.support.warnings import collect_all_warnings
@@ -73,15 +68,13 @@ _ACTIONS: dict[str, Callable[..., Any]] = {
     "screen": _screen,
     "by_term": _of_result(tests_by_term),
     "effect": _of_result(effects.effect),
-    "effect_panels": _of_result(effects.panels),
+    "effect_panels": _of_result(figures.effect),
     "summary": _of_result(effects.summary),
     "witness": lambda result, component, time, columns, centred=False: Witness(_model(result), component).evaluate(
         time, sent_columns(columns), centred
     ),
-    "witness_panels": lambda result, component, covariates: witness_panels(
-        Witness(_model(result), component), covariates
-    ),
-    "null_density": lambda result, draws, statistic: null_density(_model(result), np.atleast_1d(draws), statistic),
-    "group_curves": _of_result(group_curves),
+    "witness_panels": _of_result(figures.witness),
+    "null_density": _of_result(figures.null),
+    "group_curves": _of_result(figures.curves),
     "version": lambda: klr.__version__,
 }

@@ -4,7 +4,6 @@ from typing import Any
 
 import pandas as pd
 
-from klr.effects.panels import effect_panels
 from klr.effects.table import Effects
 from klr.results.summary import summarise
 from klr.storage.plain import Plain
@@ -13,10 +12,6 @@ from klr.support.messages import format_value
 
 def effect(model: Plain, level: float, **choices: Any) -> pd.DataFrame:
     return _one_type_a_column(Effects(model, level).table(**choices))
-
-
-def panels(model: Plain, level: float, **choices: Any) -> Plain:
-    return effect_panels(Effects(model, level), **choices)
 
 
 def summary(model: Plain, level: float, pvalue: float, n_resamples: int) -> Plain:
