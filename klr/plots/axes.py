@@ -83,9 +83,9 @@ def value_axis(variable: Column, shown: Array, log: bool | None = None, room: fl
 def _date_ticks(first: float, last: float) -> tuple[Array, list[str]]:
     """New years, or else the firsts of months, or else days."""
     ends = np.array([np.ceil(first) - 1, np.floor(last)]).astype(np.int64).astype("datetime64[D]")
-    for unit, zero, most in (("Y", 1970, 6), ("M", 0, 4), ("D", 0, 3)):
+    for unit, zero, most in (("Y", 1970, 6), ("M", 0, 4), ("D", 0, 4)):
         before, final = ends.astype(f"datetime64[{unit}]").astype(np.int64) + zero
-        if final - before >= 3 or unit == "D":
+        if final - before >= 2 or unit == "D":
             steps = (1, 2, 3, 6, 12) if unit == "M" else (1, 2, 5, 10, 20, 50, 100, 1000)
             step = next((one for one in steps if final - before <= one * most), steps[-1])
             dates = (np.arange(before // step + 1, final // step + 1) * step - zero).astype(f"datetime64[{unit}]")
@@ -99,11 +99,11 @@ def level_axis(name: str, labels: Sequence[str]) -> Plain:
     return axis(name, [len(labels) - 0.5, -0.5], np.arange(len(labels)), texts, fixed=True)
 
 
-def ratio_axis(label: str, low: float, high: float) -> Plain:
-    """A log scale from `low` to `high`, which enclose 1."""
+def ratio_axis(label: str, low: float, high: float, most: int = 11) -> Plain:
+    """A log scale from `low` to `high`, which enclose 1, with no more than `most` ticks."""
     chosen = [1.0]
     for tick in _RATIOS:
-        if low <= tick <= high and np.abs(np.log(np.divide(chosen, tick))).min() > np.log(high / low) / 11:
+        if low <= tick <= high and np.abs(np.log(np.divide(chosen, tick))).min() > np.log(high / low) / most:
             chosen.append(tick)
     return axis(label, [low, high], np.sort(chosen), log=True)
 

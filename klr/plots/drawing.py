@@ -51,9 +51,9 @@ def panel_axes(ax: Any, count: int, height: float | list[float] = 3.9, wide: lis
     grid = canvas.add_gridspec(len(rows), 1 if any(wide) else across, height_ratios=heights)
     if not any(wide):
         return [canvas.add_subplot(grid[place]) for place in range(count)]
-    # A forest's columns must not become the margins of the panels above and below it.
-    parts = [canvas.add_subfigure(grid[place]) if len(rows) > 1 else canvas for place in range(len(rows))]
-    return [own for part, row in zip(parts, rows, strict=True) for own in part.subplots(1, len(row), squeeze=False)[0]]
+    # Each row has a grid of its own, lest a forest's columns become the margins of the panels above and below it.
+    parts = [grid[place].subgridspec(1, len(row)) for place, row in enumerate(rows)]
+    return [canvas.add_subplot(part[place]) for part in parts for place in range(part.ncols)]
 
 
 def line_style(place: int) -> dict[str, Any]:

@@ -90,7 +90,7 @@ def _scale(panels: Sequence[Curves | Forest], quantity: Quantity) -> Plain:
     estimates = np.concatenate([estimates, _gathered(curves, "comparison"), overall])
     lower, upper = np.append(lower, _gathered(curves, "band_lower")), np.append(upper, _gathered(curves, "band_upper"))
     if quantity.ratio:
-        return ratio_axis(quantity.label, *ratio_limits(estimates, lower, upper))
+        return ratio_axis(quantity.label, *ratio_limits(estimates, lower, upper), most=11 if curves else 7)
     values = np.concatenate([estimates, lower, upper, [0, quantity.null or 0]])
     values = values[np.isfinite(values)]
     low, high = padded(values.min(), values.max(), 0.05)

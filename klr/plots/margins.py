@@ -110,14 +110,15 @@ def _small() -> float:
 
 
 def _columns(ax: Any, columns: list[Plain]) -> list[Plain]:
-    """The type shrinks where the columns would leave the panel too narrow."""
+    """The type shrinks where the columns would leave the panel too narrow, or their lines would touch."""
     widths = np.array([max(map(_width, one["sized_by"], one["bold"])) + _GAP for one in columns])
     spec = ax.get_subplotspec()
     share = len(spec.colspan) / spec.get_gridspec().ncols if spec else 1
-    size = min(_small(), _MOST_TEXT * share * ax.figure.bbox.width * 72 / ax.figure.dpi / widths.sum())
+    low, high = sorted(ax.get_ylim())
+    fitting = min(_MOST_TEXT * share * ax.figure.bbox.width / widths.sum(), ax.bbox.height / (high - low) / 1.3)
+    size = min(_small(), fitting * 72 / ax.figure.dpi)
     on_left = np.array([one["side"] == "left" for one in columns])
     starts = np.cumsum(widths) - widths - widths[on_left].sum() + _GAP * ~on_left
-    low, high = sorted(ax.get_ylim())
     return [
         {
             "text": literal(text),

@@ -138,12 +138,24 @@ draw_frame <- function(panel, given, inner) {
     chosen <- settings[[paste0(name, "axp")]]
     ticks <- if (is.null(chosen)) ticks_within(panel[[name]], limits) else graphics::axTicks(side, chosen)
     ticks <- ticks[ticks >= min(limits) & ticks <= max(limits)]
+    if (side == 1 && is.null(chosen)) {
+      ticks <- thinned(panel$x, ticks)
+    }
     if (!isFALSE(settings[["axes"]]) && length(ticks) > 0) {
       do.call(graphics::axis, c(list(side, limits, FALSE, lwd.ticks = 0), style))
       do.call(graphics::axis, c(list(side, ticks, tick_labels(panel[[name]], ticks), gap.axis = 0.25), style))
     }
     ticks
   })[[1]]
+}
+
+# Every so many ticks, so that their labels fit. No effect keeps its tick.
+thinned <- function(axis, ticks) {
+  needed <- (text_width(tick_labels(axis, ticks), 1) + text_width("n", 1)) / 2
+  places <- graphics::grconvertX(ticks, to = "inches")
+  from_anchor <- seq_along(ticks) - which.min(abs(ticks - axis$log))
+  fits <- function(kept) all(abs(diff(places[kept])) >= needed[kept][-1] + utils::head(needed[kept], -1))
+  ticks[Find(fits, lapply(seq_along(ticks), function(step) from_anchor %% step == 0))]
 }
 
 base_painters <- list(

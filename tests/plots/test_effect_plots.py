@@ -2,7 +2,9 @@ import numpy as np
 import pytest
 
 import klr
-from klr.plots.axes import ratio_ticks
+from klr.effects.panels import effect_panels
+from klr.plots.axes import ratio_axis
+from klr.plots.effect import effect_figure
 
 
 @pytest.fixture
@@ -16,19 +18,47 @@ def test_the_plot_draws_the_table(nodes_and_arm):
     assert curve.lines[0].get_xydata() == pytest.approx(table[["value", "ratio"]].to_numpy())
     assert (~np.isnan(curve.lines[1].get_ydata()) == table["significant"]).all()
     assert (curve.get_yscale(), dots.get_xscale()) == ("log", "log")
-    assert "Joint test: p <= 0.001" in curve.get_title("left")
+    assert (
+        curve.figure.texts[0].get_text()
+        == "Joint test: p <= 0.001. The tested variables are not adjusted for each other."
+    )
     assert [label.get_text() for label in dots.get_yticklabels()] == ["Obs", "Lev", "Lev+5FU"]
     limits = np.array(dots.collections[0].get_segments())[:, :, 0]
     assert limits == pytest.approx(nodes_and_arm.effect("rx")[["lower", "upper"]].to_numpy())
 
 
-def test_a_skewed_axis_follows_the_quantiles_in_the_datas_units(nodes_and_arm, colon):
+def test_a_skewed_axis_is_logarithmic_with_ticks_that_the_variable_can_take(nodes_and_arm, colon):
     ax = nodes_and_arm.plot_effect("nodes")
-    median = (ax.transData + ax.transAxes.inverted()).transform([colon["nodes"].median(), 1])[0]
-    assert median > 2 * (colon["nodes"].median() - ax.get_xlim()[0]) / np.ptp(ax.get_xlim())
-    assert ax.get_xscale() == "function"
-    assert [float(label.get_text()) for label in ax.get_xticklabels()] == pytest.approx(ax.get_xticks())
+    assert ax.get_xscale() == "log"
+    assert [label.get_text() for label in ax.get_xticklabels()] == ["1", "2", "5", "10", "20"]
+    assert ax.get_xticks().tolist() == [1, 2, 5, 10, 20]
+    ax.set_xlim(1, 3)
+    assert ax.get_xticks().tolist() == [1, 2, 3]
     assert klr.kernel_logrank("Surv(time, status) ~ age", colon).plot_effect().get_xscale() == "linear"
+
+
+def test_after_an_interaction_test_marks_follow_the_intervals():
+    disagreed = 0
+    for seed in range(6):
+        rng = np.random.default_rng(seed)
+        group, arm = rng.integers(3, size=300), rng.integers(2, size=300)
+        data = {"time": rng.exponential(np.exp(-0.8 * arm * (group == 0))), "status": np.ones(300)}
+        data |= {"group": np.array(list("abc"))[group], "arm": arm}
+        result = klr.interaction_logrank("Surv(time, status) ~ group", data, by="arm", n_resamples=9, rng=1)
+        table = result.effect()
+        excludes = (table["lower"] > table["overall"]) | (table["upper"] < table["overall"])
+        drawn = effect_figure(effect_panels(result._effects(0.95), result.pvalue, 9, None, False))
+        (filled,) = (one for one in drawn["panels"][0]["layers"] if one.get("shape") == "dot")
+        assert filled["data"]["y"].tolist() == np.flatnonzero(excludes).tolist()
+        disagreed += (excludes != table["significant"]).sum()
+    assert disagreed > 0
+
+
+@pytest.mark.parametrize(("weight_type", "said"), [("sampling", True), ("frequency", False)])
+def test_weighted_counts_say_so(lung, weight_type, said):
+    weighted = {"weights": 1 + (lung["age"] > 60), "weight_type": weight_type}
+    ax = klr.kernel_logrank("Surv(time, status) ~ sex", lung, n_resamples=9, **weighted).plot_effect()
+    assert ax.get_xlabel().startswith("weighted") == ax.texts[-1].get_text().startswith("weighted") == said
 
 
 def test_the_outline_encloses_exactly_the_flagged_cells(nodes_and_arm):
@@ -54,7 +84,7 @@ def test_a_null_trial_looks_null(colon):
 
 @pytest.mark.parametrize(("low", "high"), [(0.45, 2.2), (0.03, 2.2), (0.4, 300), (0.001, 5000)])
 def test_ratio_ticks_are_few_and_include_one(low, high):
-    ticks = ratio_ticks(low, high)["ticks"]
+    ticks = ratio_axis("", low, high)["ticks"]
     assert 1 in ticks
     assert 3 <= len(ticks) <= 10
 

@@ -15,7 +15,7 @@ def test_a_panel_for_each_covariate_in_its_own_units(colon):
     assert [text.get_text().strip() for text in arm.get_legend().texts] == ["Obs", "Lev", "Lev+5FU"]
     control, _, treated = (np.nanmean(line.get_ydata()) for line in arm.lines[:3])
     assert treated < 0 < control
-    assert "not a hazard ratio" in age.get_title("left")
+    assert "not a hazard ratio" in age.figure.texts[0].get_text()
 
 
 def test_a_curve_for_the_constant_time_kernel_on_given_axes(colon):
@@ -29,7 +29,7 @@ def test_a_curve_for_the_constant_time_kernel_on_given_axes(colon):
 def test_null_distribution(colon, null):
     result = klr.kernel_logrank("Surv(time, status) ~ age", colon, null=null, rng=1)
     ax = result.plot_null()
-    density, edges, _ = ax.patches[0].get_data()
+    edges, density = ax.lines[1].get_xdata(), ax.lines[1].get_ydata()[:-1]
     assert ax.lines[0].get_xdata()[0] == result.statistic
     assert (density * np.diff(edges))[edges[1:] > result.statistic].sum() == pytest.approx(result.pvalue, abs=0.02)
 
