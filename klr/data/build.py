@@ -92,7 +92,7 @@ def build_study(
         order = break_ties(order, same, keys())
     source_rows = order if whole else rows[order]
     design = design_of(frame, source_rows, None if start is None else start[order], stop, event[order])
-    warn_of_design(frame, design, n_used - len(rows))
+    warn_of_design(frame, design, source_rows, n_used - len(rows))
     return Study(
         design=design,
         stratum=stratum,

@@ -82,7 +82,8 @@ def _require_sound_subjects(columns: DesignColumns, design: Design, rows: Array)
         )
 
 
-def warn_of_design(frame: ModelFrame, design: Design, n_joined: int) -> None:
+def warn_of_design(frame: ModelFrame, design: Design, rows: Array, n_joined: int) -> None:
+    """`rows` are the design's places in the data."""
     subject, cluster = frame.design.id, frame.design.cluster
     if subject is not None and not design.sandwich and design.recurs:
         warn(
@@ -92,8 +93,10 @@ def warn_of_design(frame: ModelFrame, design: Design, n_joined: int) -> None:
         )
     if cluster is None and design.sampled:
         design.warn_of_split_rows("they are taken as sampled apart, and the p-value can be too small")
-    many = n_joined > CONTINUING_SHARE * len(design.stop)
-    if cluster is not None and many and frame.adjust.variables and not design.subjects_known:
+    if cluster is None or not frame.adjust.variables or n_joined <= CONTINUING_SHARE * len(rows):
+        return
+    values = [one.values[rows] for one in frame.covariates.variables + frame.adjust.variables]
+    if not design.subjects_known and pd.DataFrame(np.column_stack([design.unit, *values])).duplicated().any():
         warn(
             f"{n_joined:,} rows were joined to a like row of their cluster in {cluster.name!r} that starts when they "
             "stop. If those are different subjects, standardised estimates count them as one. Name the column that "

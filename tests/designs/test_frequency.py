@@ -31,7 +31,7 @@ def table_and_subjects(seed, design="plain", n=130):
         (klr.interaction_logrank, "x", {"by": "arm"}),
     ],
 )
-@pytest.mark.filterwarnings("ignore:null=")
+@pytest.mark.filterwarnings("ignore:null=", "ignore:.*rows start just when another stops")
 def test_the_table_gives_the_subjects_answer(test, covariates, options, null, design):
     table, subjects = table_and_subjects(1, design)
     formula, options = oracle.formula(table, covariates), options | {"null": null, "rng": 1, "n_resamples": 499}

@@ -67,7 +67,12 @@ def test_the_robust_score_test_of_coxph(rscript, design):
     both = {"cluster": "id"} | SAMPLING
     with_warnings = pytest.warns(klr.KlrWarning, match="coarse") if "tied" in design else nullcontext()
     with with_warnings:
-        designs = [{"cluster": "id"}, SAMPLING, both, both | {"adjust": "z", "adjust_model": "cox"}]
+        designs = [
+            {"cluster": "id"},
+            SAMPLING | {"id": np.arange(len(data))},
+            both,
+            both | {"adjust": "z", "adjust_model": "cox"},
+        ]
         found = [klr.kernel_logrank(formula, data, **SCORE_TEST, **one).pvalue for one in designs]
     assert found == pytest.approx(expected, rel=1e-6)
 

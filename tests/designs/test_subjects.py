@@ -115,7 +115,7 @@ def test_split_rows_get_a_warning_only_where_it_matters():
     with pytest.warns(klr.KlrWarning, match=NAMES_ID):
         klr.screen("Surv(start, time, status)", data, ["x"], adjust="z", n_jobs=1)
     with pytest.warns(klr.KlrWarning, match="rows were joined.*id="):
-        klr.kernel_logrank(SPLIT, data, adjust="z", cluster="centre", n_resamples=9)
+        klr.kernel_logrank(SPLIT, data.round({"x": 0}), adjust="arm", cluster="centre", n_resamples=9)
     late = cohort().assign(start=lambda d: d["time"] / 3)
     assert not klr.kernel_logrank(SPLIT, late, adjust="z", n_resamples=9).warnings
 

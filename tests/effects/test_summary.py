@@ -95,4 +95,4 @@ def test_small_weights_are_not_shown_as_no_events(lung):
     weights = np.full(len(lung), 1e-3)
     result = klr.kernel_logrank("Surv(time, status) ~ sex", lung, weights=weights, weight_type="sampling")
     assert " 0.112    0.092 " in str(result.summary())
-    assert result.plot_effect().child_axes[0].get_yticklabels()[0].get_text() == "0.112 / 0.092"
+    assert result.plot_effect().texts[0].get_text() == "0.112 / 0.092"

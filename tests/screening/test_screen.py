@@ -120,7 +120,7 @@ def test_direction_is_that_of_the_adjusted_effect(adjust_model):
 
 
 def test_a_floor_is_marked(lung):
-    data = lung[["time", "status", "inst"]].assign(leak=lung["time"])
+    data = lung[["time", "status", "inst"]].assign(leak=lung["time"] + 5 * lung["age"])
     with pytest.warns(klr.KlrWarning, match="cannot reach"):
         resampled = klr.screen(OUTCOME, data, null="wild", n_resamples=29, rng=1)
     assert resampled["at_floor"].tolist() == [False, True]
