@@ -24,9 +24,9 @@ results <- function() {
     "adjusted, delayed entry" = run(omnibus_logrank, Surv(late, time, status) ~ age + strata(trt), adjust = ~karno),
     "Cox-adjusted" = run(kernel_logrank, marker, adjust = ~karno, adjust_model = "cox"),
     "interaction" = run(interaction_logrank, marker, by = "trt"),
-    "interaction, omnibus" = run(interaction_logrank, marker, by = ~celltype, adjust = ~karno, adaptive = "omnibus"),
+    "interaction, omnibus" = run(interaction_logrank, marker, by = ~celltype, adaptive = "omnibus"),
     "check_cox" = run(check_cox, Surv(time, status) ~ age + diagtime),
-    "check_cox, fitted" = check_cox(survival::coxph(joint, patients), n_resamples = 499, rng = 7),
+    "check_cox, fitted" = check_cox(coxph(joint, patients), n_resamples = 499, rng = 7),
     "clusters" = run(kernel_logrank, joint, cluster = quote(centre)),
     "clusters in the formula" = run(omnibus_logrank, Surv(time, status) ~ age + cluster(centre), adjust = ~karno),
     "frequency weights" = run(kernel_logrank, joint, weights = quote(copies), weight_type = "frequency"),
@@ -37,7 +37,7 @@ results <- function() {
     "screen" = run(screen, Surv(time, status) ~ 1, features = features, adjust = ~karno, adaptive = "omnibus"),
     "sets" = run(screen, Surv(time, status) ~ 1, features = features, sets = sets),
     "cox_test" = cox_test(marker, patients, adjust = ~karno),
-    "by position" = omnibus_logrank(joint, patients, karno >= 50, na.omit, ~diagtime, "wild", 499, 7, "lowrank", 1)
+    "by position" = omnibus_logrank(joint, patients, karno >= 50, na.omit, ~diagtime, "auto", 499, 7, "lowrank", 1)
   )
   for (case in setdiff(stored_names, "cox_test")) {
     found[[effect_label(case)]] <- effect_of(found[[case]])

@@ -1,6 +1,7 @@
 """Calls written against the second release. record.py runs them there, and test_released.py runs them here.
 
-No row starts where another ends unless `cluster` names the subjects, since the release guessed at them.
+No row starts where another ends unless `cluster` names the subjects, since the release guessed at them. No
+interaction test has both three arms and known factors, since its p-value depended on which arm came first.
 """
 
 from functools import cache, partial
