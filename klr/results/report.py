@@ -18,9 +18,9 @@ _ADJUST_MODELS = {
 _WIDTH = 100
 
 
-def describe_sample(n: int, n_events: int, n_dropped: int, n_strata: int) -> str:
+def describe_sample(n: int, n_events: int, n_dropped: int, n_strata: int, noun: str = "row") -> str:
     strata = f" in {n_strata:,} strata" if n_strata > 1 else ""
-    return f"{plural(n, 'row')}{strata}, {plural(n_events, 'event')}; {n_dropped:,} dropped for missing values"
+    return f"{plural(n, noun)}{strata}, {plural(n_events, 'event')}; {n_dropped:,} dropped for missing values"
 
 
 def _describe_pvalue(result: "KernelLogrankResult") -> str:
@@ -56,9 +56,10 @@ def _lines(result: "KernelLogrankResult") -> list[tuple[str, str]]:
     lines = [("Formula", result.formula)]
     if result.adjust:
         lines.append(("Adjusted for", f"{result.adjust} ({_ADJUST_MODELS[result.adjust_model or 'cox']})"))
+    noun = "row" if result._model["study"].get("id") is None else "subject"
     lines += [
         ("Tests whether", result.question),
-        ("Data", describe_sample(result.n, result.n_events, result.n_dropped, result.n_strata)),
+        ("Data", describe_sample(result.n, result.n_events, result.n_dropped, result.n_strata, noun)),
         *([("Status", result.event_coding)] if result.event_coding else []),
         *([("Design", result.design)] if result.design else []),
         ("p-value", _describe_pvalue(result)),
