@@ -8,7 +8,8 @@ from benchmarks.cells import FIGURES
 from benchmarks.power_cases import cases
 from benchmarks.studies import Run, main, our_rates, rival_pvalues, rival_rates
 from benchmarks.validate import unadjusted_level_cells
-from klr.plots.style import COLOURS, panel_axes
+from klr.plots.drawing import panel_axes
+from klr.plots.figure import COLOURS
 from klr.simulate import scenario
 
 ONE_COVARIATE = ["Cox", "Cox, ns(3)", "Cox, pspline"]

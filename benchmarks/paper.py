@@ -5,7 +5,7 @@ import argparse
 import pandas as pd
 
 from benchmarks.cells import FIGURES, read_cells, write_cells
-from klr.plots.style import line_style, panel_axes
+from klr.plots.drawing import line_style, panel_axes
 from klr.simulate.reproduce import rerun
 
 STUDIES = ("power", "deviations", "fisher", "level", "censoring-power", "censoring-level", "bandwidth")

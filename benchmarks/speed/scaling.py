@@ -3,7 +3,7 @@
 from benchmarks.markdown import print_table
 from benchmarks.speed.cases import Call
 from benchmarks.speed.timing import CHECKOUT, Measured, Settings, duration, median_seconds
-from klr.plots.style import line_style, panel_axes
+from klr.plots.drawing import line_style, panel_axes
 
 PLOT = CHECKOUT / "docs" / "figures" / "scaling.png"
 EXACT = {"null": "wild", "solver": "exact", "n_resamples": 1999}

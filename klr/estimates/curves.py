@@ -1,6 +1,7 @@
 """Survival or cumulative hazard by group, with confidence limits, censoring marks and numbers at risk."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtri
@@ -8,7 +9,7 @@ from scipy.special import ndtri
 from klr.core.risk.hazard import count_at_risk
 from klr.core.risk.ranks import value_at
 from klr.core.runtime.jit import Array
-from klr.data.column import Column
+from klr.data.column import Column, as_column
 from klr.data.study import Study
 from klr.effects.counts import quotient
 from klr.estimates.observed import Steps, observed_hazard
@@ -25,7 +26,9 @@ _MOST_MARKS = 80
 _Z = -ndtri(0.025)
 
 
-def group_curves(model: Plain, by: str | None, kind: str, quantiles: int, adjusted: bool = True) -> Plain:
+def group_curves(
+    model: Plain, by: str | None, kind: str, quantiles: int, adjusted: bool = True, times: Any = None
+) -> Plain:
     check_choice("kind", kind, ["survival", "cumhaz"])
     if not isinstance(adjusted, bool | np.bool_):
         raise ValueError(f"adjusted must be true or false, not {adjusted!r}.")
@@ -48,7 +51,7 @@ def group_curves(model: Plain, by: str | None, kind: str, quantiles: int, adjust
     standardised = standardised_survival(study, group) if known and adjusted and possible else None
     stratified = study.n_strata > 1
     first = 0.0 if study.start is None else float(study.start.min())
-    ticks = round_ticks(first, float(study.stop.max()))
+    ticks = round_ticks(first, float(study.stop.max())) if times is None else _chosen_ticks(times)
     curves = [
         {"label": label} | _curve(study, group == place, kind, standardised[place] if standardised else None, ticks)
         for place, label in enumerate(labels)
@@ -63,8 +66,16 @@ def group_curves(model: Plain, by: str | None, kind: str, quantiles: int, adjust
         "time_name": model["time_name"],
         "time_limits": np.array([first, study.stop.max()]),
         "ticks": ticks,
+        "ticks_chosen": times is not None,
         "curves": curves,
     }
+
+
+def _chosen_ticks(times: Any) -> Array:
+    given = as_column("times", times if np.ndim(times) else [times])
+    if given.kind != "number" or not len(given.values) or not (np.isfinite(given.values) & (given.values >= 0)).all():
+        raise ValueError("`times` must be one or more times of follow-up, none missing or negative, such as 0 and 365.")
+    return np.unique(given.values)
 
 
 def _axis_label(kind: str, standardised: bool, cause: str | None, recurs: bool) -> str:
@@ -126,14 +137,21 @@ def _curve(study: Study, rows: Array, kind: str, standardised: Steps | None, tic
         values, lower, upper = -np.expm1(-levels)
     times = np.concatenate([[0.0 if start is None else start.min()], times])
     marks = _censoring_marks(start, stop, design.ended)
-    # Rows that enter at the very first time count at that time.
-    counted = ticks if study.start is None else np.maximum(ticks, np.nextafter(study.start.min(), np.inf))
+    first = 0.0 if study.start is None else study.start.min()
+    changes = np.unique(np.concatenate([[first], stop, [] if start is None else start]))
+
+    def at_risk(times: Array) -> Array:
+        """Rows that enter at the very first time count at that time."""
+        counted = times if start is None else np.where(times == first, np.nextafter(first, np.inf), times)
+        return count_at_risk(start, stop, counted, design.counts).astype(np.int64)
+
     return {
         "times": np.append(times, stop.max()),
         **{name: np.append(one, one[-1]) for name, one in (("values", values), ("lower", lower), ("upper", upper))},
         "censored_times": marks,
         "censored_values": values[times.searchsorted(marks, side="right") - 1],
-        "at_risk": count_at_risk(start, stop, counted, design.counts).astype(np.int64),
+        "at_risk": at_risk(ticks),
+        "risk_steps": {"times": changes, "counts": at_risk(changes)},
     }
 
 

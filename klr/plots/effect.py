@@ -1,11 +1,8 @@
 """The figure of observed over expected events, from the values of `klr.effects.panels`."""
 
-from typing import Any
-
 import numpy as np
 
 from klr.plots.axes import drawable
-from klr.plots.drawing import draw
 from klr.plots.figure import Plain, cells, column, figure, ink, line, panel, points, ribbon, rug, rule, segments, series
 from klr.plots.forest import intervals
 
@@ -55,7 +52,3 @@ def _map(own: Plain, drawn: Plain) -> Plain:
     x = own["time_axis"] | {"label": own["time_axis"]["label"] + gaps}
     layers = [cells(own["time_edges"], own["edges"], own["ratio"], drawn["colour_scale"])]
     return panel(x, own["axis"], [*layers, segments(*own["outline"].T, style=ink(), width=1.5)], title=own["caption"])
-
-
-def draw_effect(drawn: Plain, ax: Any) -> Any:
-    return draw(effect_figure(drawn), ax)

@@ -137,8 +137,8 @@ def _columns(ax: Any, columns: list[Plain]) -> list[Plain]:
 
 def _at_risk(ax: Any, rows: list[Plain]) -> list[Plain]:
     (low, high), size = sorted(ax.get_xlim()), _small()
-    slack = 1e-9 * (high - low)
-    ticks = [float(f"{tick:.12g}") for tick in ax.get_xticks() if low - slack <= tick <= high + slack]
+    slack = 1e-12 * (high - low)  # a tick at 3 * 0.1 stands for 0.3
+    ticks = np.array([tick for tick in ax.get_xticks() if low - slack <= tick <= high + slack])
     top = 14 + 1.3 * (ax.xaxis.label.get_fontsize() + ax.xaxis.majorTicks[0].label1.get_fontsize())
     reach = size * max(_width(f"{row['counts'].max(initial=0):.0f}") for row in rows) / 2
     texts = []
@@ -148,12 +148,12 @@ def _at_risk(ax: Any, rows: list[Plain]) -> list[Plain]:
         label = {"text": literal(row["text"]), "at": ((0, 0), "axes fraction"), "color": row["colour"]}
         texts.append(common | label | {"position": (-reach - size * (not heading), drop)})
         texts[-1]["ha"] = "left" if heading else "right"
-        counts = np.append(row["counts"], 0)[row["times"].searchsorted(ticks)]
+        counts = np.append(row["counts"], 0)[row["times"].searchsorted(ticks - slack)]
         texts += [
             common
             | {"text": f"{count:.0f}", "at": ((tick, 0), ("data", "axes fraction")), "position": (0, drop)}
             | {"ha": "center", "color": ax.xaxis.label.get_color()}
             for tick, count in zip(ticks, counts, strict=True)
-            if not heading and tick >= row["times"][0]
+            if not heading and tick + slack >= row["times"][0]
         ]
     return texts

@@ -1,11 +1,8 @@
 """The figure of the null distribution."""
 
-from typing import Any
-
 import numpy as np
 
 from klr.plots.axes import axis, padded
-from klr.plots.drawing import draw
 from klr.plots.figure import Plain, figure, line, panel, ribbon, series
 
 
@@ -19,7 +16,3 @@ def null_figure(null: Plain, pvalue: float) -> Plain:
     ]
     x = axis("statistic", padded(min(edges[0], statistic), max(edges[-1], statistic), 0.04))
     return figure([panel(x, axis("density", [0, 1.25 * top]), layers)])
-
-
-def draw_null(null: Plain, pvalue: float, ax: Any) -> Any:
-    return draw(null_figure(null, pvalue), ax)

@@ -1,11 +1,8 @@
 """The figure of the witness."""
 
-from typing import Any
-
 import numpy as np
 
 from klr.plots.axes import axis, cell_edges, padded
-from klr.plots.drawing import draw
 from klr.plots.figure import Plain, cells, figure, line, panel, rule, series
 
 
@@ -31,7 +28,3 @@ def _panel(drawn: Plain, times: np.ndarray, time_name: str, limit: float) -> Pla
 def _spanning(label: str, centres: np.ndarray) -> Plain:
     """Half a step beyond each end of an even grid."""
     return axis(label, padded(centres[0], centres[-1], 0.5 / max(len(centres) - 1, 1)))
-
-
-def draw_witness(witness: Plain, p: str, ax: Any) -> Any:
-    return draw(witness_figure(witness, p), ax)

@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from klr.core.runtime.jit import Array
+from klr.plots.drawing import draw
 from klr.plots.labels import describe_p
 from klr.results import report
 from klr.storage.plain import Plain, without_functions
@@ -130,9 +131,10 @@ class KernelLogrankResult:
     ) -> Any:
         """Draw `effect`, a panel for each variable. Returns the axes, in an array if there are several."""
         from klr.effects.panels import effect_panels
-        from klr.plots.effect import draw_effect
+        from klr.plots.effect import effect_figure
 
-        return draw_effect(effect_panels(self._effects(level), self.pvalue, self.n_resamples, variable, by_time), ax)
+        panels = effect_panels(self._effects(level), self.pvalue, self.n_resamples, variable, by_time)
+        return draw(effect_figure(panels), ax)
 
     def summary(self, *, level: float = 0.95) -> "Summary":
         """The `report`, the `table` of `effect`, and one or two `sentences` on what its bands support."""
@@ -182,18 +184,18 @@ class KernelLogrankResult:
 
     def plot(self, covariates: Any = None, *, component: int | None = None, ax: Any = None) -> Any:
         """Draw the witness, a panel for each covariate. Returns the axes, in an array if there are several."""
-        from klr.plots.witness import draw_witness
+        from klr.plots.witness import witness_figure
         from klr.results.witness_panels import witness_panels
 
         panels = witness_panels(self._witness(component), covariates)
-        return draw_witness(panels, describe_p(self.pvalue, self.n_resamples), ax)
+        return draw(witness_figure(panels, describe_p(self.pvalue, self.n_resamples)), ax)
 
     def plot_null(self, *, ax: Any = None) -> Any:
         """Draw the null distribution, with the statistic marked. Returns the axes."""
-        from klr.plots.null import draw_null
+        from klr.plots.null import null_figure
         from klr.results.null_density import null_density
 
-        return draw_null(null_density(self._model, self.null_distribution, self.statistic), self.pvalue, ax)
+        return draw(null_figure(null_density(self._model, self.null_distribution, self.statistic), self.pvalue), ax)
 
     def plot_curves(
         self,
@@ -204,6 +206,7 @@ class KernelLogrankResult:
         ax: Any = None,
         adjusted: bool = True,
         bands: bool = True,
+        times: ArrayLike | None = None,
     ) -> Any:
         """Draw Kaplan-Meier ("survival") or Nelson-Aalen ("cumhaz") curves with numbers at risk.
 
@@ -211,12 +214,13 @@ class KernelLogrankResult:
         with events that recur within `cluster()`, their mean number does.
         Rows are grouped by the levels of the covariate `by`, or by its quantiles. After an adjusted test
         the curves are standardised to all subjects' known factors, unless `adjusted` is false. `bands` are
-        pointwise 95% confidence limits. Returns the axes.
+        pointwise 95% confidence limits. `times` are the ticks, and the numbers at risk stand under them, also after
+        `set_xticks` or `set_xlim`. Returns the axes.
         """
         from klr.estimates.curves import group_curves
-        from klr.plots.curves import draw_curves
+        from klr.plots.curves import curves_figure
 
-        return draw_curves(group_curves(self._model, by, kind, quantiles, adjusted), ax, bands)
+        return draw(curves_figure(group_curves(self._model, by, kind, quantiles, adjusted, times), bands), ax)
 
     def __repr__(self) -> str:
         return report.as_text(self)

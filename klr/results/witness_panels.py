@@ -7,7 +7,7 @@ import numpy as np
 from klr.core.risk.hazard import rows_at_risk
 from klr.core.runtime.jit import Array
 from klr.data.covariates import Source
-from klr.plots.style import MAX_PANELS
+from klr.plots.figure import MAX_PANELS
 from klr.results.witness import GRID, Witness
 from klr.storage.plain import Plain
 

@@ -47,9 +47,9 @@ tick_labels <- function(axis, ticks) {
 }
 
 counts_at <- function(row, ticks) {
-  ticks <- signif(ticks, 12)
-  counts <- c(row$counts, 0)[findInterval(ticks, row$times, left.open = TRUE) + 1]
-  ifelse(ticks >= min(row$times, Inf), sprintf("%.0f", counts), "")
+  slack <- 1e-12 * abs(ticks) # a tick at 3 * 0.1 stands for 0.3
+  counts <- c(row$counts, 0)[findInterval(ticks - slack, row$times, left.open = TRUE) + 1]
+  ifelse(ticks + slack >= min(row$times, Inf), sprintf("%.0f", counts), "")
 }
 
 # The size of the type, which shrinks to fit into `room`, and where each column's text is anchored, from its

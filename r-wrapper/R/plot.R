@@ -16,12 +16,13 @@
 #' @param bands Draw pointwise 95% confidence limits?
 #' @param ... Graphical arguments for the frame, such as `main`, `xlab`, `ylab`, `xlim` and `ylim`.
 #'   `plot_curves()` also takes `col`, `lty` and `lwd` for its curves.
+#' @param times The ticks, under which the numbers at risk stand. By default, round times within `xlim`.
 #' @return The values that were drawn, invisibly.
 #' @examplesIf klr_available() && requireNamespace("survival")
 #' result <- kernel_logrank(Surv(time, status) ~ age, survival::colon, subset = etype == 2, rng = 1)
 #' plot(result, xlab = "days")
 #' plot_null(result)
-#' plot_curves(result, kind = "cumhaz")
+#' plot_curves(result, kind = "cumhaz", times = 365 * 0:8)
 #' @export
 plot.klr <- function(x, covariates = NULL, component = NULL, ...) {
   drawn <- call_python("witness_panels",
@@ -43,14 +44,17 @@ plot_null <- function(result, ...) {
 
 #' @rdname plot.klr
 #' @export
-plot_curves <- function(result, by = NULL, kind = "survival", quantiles = 4, adjusted = TRUE, bands = TRUE, ...) {
-  show_figure(group_curves(result, by, kind, quantiles, adjusted, bands), list(...))
+plot_curves <- function(result, by = NULL, kind = "survival", quantiles = 4, adjusted = TRUE, bands = TRUE, ...,
+                        times = NULL) {
+  show_figure(group_curves(result, by, kind, quantiles, adjusted, bands, times = times), list(...))
 }
 
-group_curves <- function(result, by, kind = "survival", quantiles = 4, adjusted = TRUE, bands = TRUE, ...) {
+group_curves <- function(result, by, kind = "survival", quantiles = 4, adjusted = TRUE, bands = TRUE, ...,
+                         times = NULL) {
   refuse_dots(...)
   call_python("group_curves",
-    result = stored_model(result), by = by, kind = kind, quantiles = quantiles, adjusted = adjusted, bands = bands
+    result = stored_model(result), by = by, kind = kind, quantiles = quantiles, adjusted = adjusted, bands = bands,
+    times = in_days(times)
   )
 }
 

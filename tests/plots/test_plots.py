@@ -55,3 +55,30 @@ def test_refusals(lung):
         result.plot(ax=plt.gca())
     with pytest.raises(ValueError, match="Did you mean 'age'"):
         result.plot("Age")
+
+
+def numbers_at_risk(ax):
+    ax.figure.canvas.draw()
+    counts = [text for text in ax.texts if text.get_visible() and text.xycoords[0] == "data"]
+    assert all(0 <= text.get_window_extent().x0 < ax.figure.bbox.width for text in counts)
+    return [(text.xy[0], int(text.get_text())) for text in counts]
+
+
+@pytest.mark.parametrize("delayed", [False, True])
+def test_numbers_at_risk_follow_the_axis(lung, delayed):
+    data = lung.assign(entry=np.where(lung["age"] > 60, lung["time"] // 2, 0) * delayed)
+    result = klr.kernel_logrank(f"Surv({'entry, ' * delayed}time, status) ~ sex", data, n_resamples=9)
+
+    def counted(times):
+        at_risk = {time: (data["entry"] < max(time, 0.5)) & (data["time"] >= time) for time in times}
+        return [(time, (at_risk[time] & (data["sex"] == sex)).sum()) for sex in (1, 2) for time in times]
+
+    ax = result.plot_curves()
+    ax.set_xlim(0, 300)
+    assert numbers_at_risk(ax) == counted(range(0, 301, 50))
+    ax.set_xticks([0, 365, 730])
+    assert numbers_at_risk(ax) == counted([0, 365, 730])
+    assert [label.get_text() for label in ax.get_xticklabels()] == ["0", "365", "730"]
+    assert numbers_at_risk(result.plot_curves(times=[730, 310, 1200])) == counted([310, 730, 1200])
+    with pytest.raises(ValueError, match="`times` must be"):
+        result.plot_curves(times=[0, np.nan])
