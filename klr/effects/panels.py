@@ -33,7 +33,7 @@ def effect_panels(effects: Effects, pvalue: float, n_resamples: int, variable: A
     overall = "that time's overall ratio" if by_time else "the overall ratio (dashed)"
     rule = f"where the {band} excludes {overall if treatment else 1}."
     hint = " over all follow-up; try by time" if effects.rejects(pvalue) and not by_time else ""
-    nothing = f"The {band} holds {overall} throughout." if treatment else f"Nothing stands out{hint} ({band})."
+    nothing = f"The {band} includes {overall} throughout." if treatment else f"Nothing stands out{hint} ({band})."
     for panel in panels:
         panel["caption"] = f"{_MARKS[panel['kind']]} {rule}" if panel["marked"].any() else nothing
         if treatment and panel["kind"] == "map":
@@ -49,7 +49,7 @@ def effect_panels(effects: Effects, pvalue: float, n_resamples: int, variable: A
         "ratio_label": label,
         "counts_label": f"{weighted}O / E",
         "scale": ratio_axis(label, *ratio_limits(ratio, lower, upper)),
-        "colour_scale": ratio_axis(label, *_colour_limits(estimates)),
+        "colour_scale": ratio_axis(label, *_colour_limits(estimates), most=8),
         "panels": panels,
     }
 

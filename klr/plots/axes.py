@@ -27,10 +27,11 @@ def axis(
     log: bool = False,
     fixed: bool = False,
     whole: bool = False,
+    date: bool = False,
 ) -> Plain:
     """Falling `limits` turn it round. Other limits from the user bring other ticks, unless these are `fixed`.
 
-    The ticks of a `whole` axis are whole numbers.
+    The ticks of a `whole` axis are whole numbers, and those of a `date` are days since 1970.
     """
     ends = np.asarray(limits, float)
     if ticks is None:
@@ -38,7 +39,7 @@ def axis(
     places = np.asarray(ticks, float)
     places = places[places % 1 == 0] if whole else places
     texts = value_labels(Column(label, places), places) if labels is None else labels
-    kind = {"log": log, "fixed": fixed, "whole": whole}
+    kind = {"log": log, "fixed": fixed, "whole": whole, "date": date}
     return {"label": label, "limits": ends, "ticks": places, "labels": tuple(texts)} | kind
 
 
@@ -72,12 +73,12 @@ def value_axis(variable: Column, shown: Array, log: bool | None = None, room: fl
     low, high, values = np.min(shown), np.max(shown), variable.values[~np.isnan(variable.values)]
     if variable.kind == "date":
         ticks, labels = _date_ticks(low, high)
-        return axis(variable.name, padded(low, high, room), ticks, labels, fixed=True)
+        return axis(variable.name, padded(low, high, room), ticks, labels, fixed=True, date=True)
     if log is None:
         log = high >= _LOG_RANGE * low and np.median(values) - low < _SKEWED * (high - low)
     log = bool(log and low > 0)
     whole = not (values % 1).any() and high - low >= 1
-    return axis(variable.name + " (log scale)" * log, padded(low, high, room, log), log=log, whole=bool(whole))
+    return axis(variable.name, padded(low, high, room, log), log=log, whole=bool(whole))
 
 
 def _date_ticks(first: float, last: float) -> tuple[Array, list[str]]:

@@ -5,7 +5,7 @@ import numpy as np
 from klr.plots.axes import axis
 from klr.plots.figure import Plain, at_risk_row, figure, ink, line, panel, points, ribbon, series, wrapped
 
-_BESIDE = 12  # a label of more characters goes above its counts
+_BESIDE = 14  # a label of more characters goes above its counts
 _ABOVE = 44
 
 
@@ -26,5 +26,5 @@ def curves_figure(grouped: Plain, bands: bool) -> Plain:
         lines.append(points(one["censored_times"], one["censored_values"], style, "tick"))
         rows += [at_risk_row(part, style) for part in wrapped(one["label"], _ABOVE).split("\n") if above]
         rows.append(at_risk_row("" if above else one["label"], style, **one["risk_steps"]))
-    drawn = panel(x, y, shading + lines, legend=grouped["by"], at_risk=rows, height=4.1 + 0.16 * len(rows))
+    drawn = panel(x, y, shading + lines, legend=grouped["by"], at_risk=rows)
     return figure([drawn], grouped["title"], "Shaded: pointwise 95% limits. " * bands + "Ticks: censored.")

@@ -21,6 +21,7 @@ DASHES = ("solid", "dashed", "dotted", "dotdash")
 GREY = "#BBBBBB"
 MAX_PANELS = 12
 _MOST_RUG_MARKS = 500
+_LINE_INCHES = 0.16
 _LEGEND_WIDTH, _LEGEND_ROW, _KEY = 36, 44, 7  # in characters: of a label, a row of the legend, and a key
 
 
@@ -41,15 +42,21 @@ def panel(
 ) -> Plain:
     """`x` and `y` come from `klr.plots.axes`. The lines that have labels make a legend, whose title is `legend`.
 
-    `height` is in inches, where the renderer is free to choose. A panel with columns on its left is as wide as
-    the figure.
+    `height` is in inches, without legend and numbers at risk, where the renderer is free to choose. A panel with
+    columns on its left is as wide as the figure.
     """
     labels = [one["label"] for one in layers if one["kind"] == "line" and one["label"]]
     longest = max((len(part) for label in labels for part in label.split("\n")), default=0)
     across = max(min(_LEGEND_ROW // (longest + _KEY), len(labels)), 1)
     margins: Plain = {"title": title, "columns": list(columns), "at_risk": list(at_risk)}
     margins |= {"legend": wrapped(legend, _LEGEND_WIDTH), "legend_columns": across}
-    shape = {"height": height, "wide": any(one["side"] == "left" for one in columns)}
+    key_lines = [max(label.count("\n") + 1 for label in labels[k : k + across]) for k in range(0, len(labels), across)]
+    lines = sum(key_lines) + len(at_risk)  # of small type, above and below
+    shape = {
+        "lines": lines,
+        "height": height + _LINE_INCHES * lines,
+        "wide": any(one["side"] == "left" for one in columns),
+    }
     return {"x": x, "y": y, "layers": list(layers)} | margins | shape
 
 

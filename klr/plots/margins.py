@@ -31,7 +31,7 @@ def set_axis(ax: Any, which: str, described: Plain) -> None:
 
 def _tick_label(described: Plain, tick: float, _: Any = None) -> str:
     known = dict(zip(described["ticks"], described["labels"], strict=True))
-    return literal(known.get(tick, f"{tick:.10g}"))
+    return literal(known.get(tick, str(np.datetime64(int(tick), "D")) if described["date"] else f"{tick:.10g}"))
 
 
 @lru_cache(1024)

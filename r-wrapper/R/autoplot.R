@@ -2,6 +2,7 @@
 #'
 #' Gives the figure of [plot_effect()] or of [plot_curves()] as a ggplot. Its axes are in the data's units, so
 #' layers, scales, coordinates, labels and themes can be added as usual. The numbers at risk follow the ticks.
+#' Notes are the subtitle and the caption, or if the panels' differ, what `theme(strip.text = element_blank())` hides.
 #'
 #' @inheritParams effects.klr
 #' @param ... For `type = "curves"`, the arguments `kind`, `quantiles`, `adjusted`, `bands` and `times` of

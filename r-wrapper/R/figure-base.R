@@ -13,17 +13,18 @@ draw_figure <- function(figure, given = list()) {
   graphics::plot.new()
   size <- graphics::par("fin")
   places <- arrange_panels(figure$panels, size[[1]])
-  graphics::par(cex = min(before$cex, max(0.66, size[[1]] / places$across / 4.6)))
+  lines <- sum(tapply(small * field_of(figure$panels, "lines") + 5, places$row, max))
+  fitting <- c(max(0.66, size[[1]] / places$across / 4.6), 0.6 * size[[2]] / lines / graphics::par("cin")[[2]])
+  graphics::par(cex = min(before$cex, fitting))
   free <- draw_notes(figure, given, size)
   tops <- free[[2]] - diff(free) * cumsum(c(0, places$heights))
   for (k in seq_along(figure$panels)) {
     across <- size[[1]] * places$share[[k]] * (places$column[[k]] - 1:0)
     draw_panel(restyled(figure$panels[[k]], given), given, c(across, tops[places$row[[k]] + 1:0]))
   }
-  graphics::par(before)
-  on.exit()
-  ends <- c(graphics::grconvertX(0:1, "npc"), graphics::grconvertY(0:1, "npc"))
-  do.call(graphics::clip, as.list(ends))
+  # Restoring the margins also moves the clipping region.
+  corners <- c(graphics::grconvertX(0:1, "npc"), graphics::grconvertY(0:1, "npc"))
+  on.exit(do.call(graphics::clip, as.list(corners)), add = TRUE)
 }
 
 line_height <- function() {
@@ -55,7 +56,9 @@ draw_notes <- function(figure, given, size) {
   if (!is.null(given[["main"]])) {
     style <- utils::modifyList(graphics::par("cex.main", "col.main", "font.main"), given)
     tall <- graphics::strheight(given$main, "inches", cex = style$cex.main) + 0.8 * line
-    write_at(size[[1]] / 2, top - tall / 2, given$main, 0.5, style$cex.main, col = style$col.main, font = style$font.main)
+    write_at(size[[1]] / 2, top - tall / 2, given$main, 0.5, style$cex.main,
+      col = style$col.main, font = style$font.main
+    )
     top <- top - tall
   }
   heading <- wrap_to(figure$heading, size[[1]] - line, text_width)
@@ -84,9 +87,8 @@ restyled <- function(panel, given) {
 draw_panel <- function(panel, given, box) {
   line <- line_height()
   font <- graphics::par("ps") / 72 * graphics::par("cex")
-  pitch <- (diff(box[3:4]) - 4 * line) / abs(diff(panel$y$limits))
   measure <- function(text, bold) text_width(text, 1, font = 1 + bold) / font
-  columns <- place_columns(panel$columns, measure, min(small * font, if (panel$wide) pitch / 1.2), diff(box[1:2]))
+  columns <- place_columns(panel, measure, small * font, c(diff(box[1:2]), diff(box[3:4]) - 4 * line))
   label_of <- function(name, axis, room) {
     if (is.null(given[[name]])) wrap_to(axis$label, room, function(texts) text_width(texts, 1)) else given[[name]]
   }
@@ -172,7 +174,7 @@ base_painters <- list(
   },
   points = function(layer, x, y) {
     if (layer$shape %in% c("left", "right")) {
-      back <- graphics::grconvertX(graphics::grconvertX(x, to = "inches") + 0.01 * (layer$shape == "left") - 0.005, "inches")
+      back <- shifted(x, if (layer$shape == "left") 0.005 else -0.005)
       return(graphics::arrows(back, y, x, y, length = 0.06, col = layer$col, lwd = 1.7))
     }
     shape <- c(dot = 19, ring = 21, square = 15, tick = 3)[[layer$shape]]
@@ -198,9 +200,13 @@ base_painters <- list(
   }
 )
 
+shifted <- function(x, inches) {
+  graphics::grconvertX(graphics::grconvertX(x, to = "inches") + inches, "inches")
+}
+
 draw_colour_bar <- function(scale) {
   colours <- map_colours()
-  across <- function(lines) graphics::grconvertX(graphics::grconvertX(1, "npc", "inches") + lines * line_height(), "inches")
+  across <- function(lines) shifted(graphics::grconvertX(1, "npc"), lines * line_height())
   steps <- graphics::grconvertY(seq(0, 1, length.out = length(colours) + 1), "npc")
   graphics::rect(across(0.5), utils::head(steps, -1), across(1.2), steps[-1], col = colours, border = colours, xpd = NA)
   heights <- graphics::grconvertY(colour_shares(scale, scale$ticks), "npc")

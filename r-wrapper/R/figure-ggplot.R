@@ -7,13 +7,17 @@
 
 figure_ggplot <- function(figure, data = NULL) {
   panels <- with_distinct_keys(figure$panels)
+  if (length(unique(field_of(panels, "title"))) == 1) { # as the caption, the user can replace it
+    figure$caption <- trimws(paste(panels[[1]]$title, figure$caption))
+    panels <- lapply(panels, replace, "title", "")
+  }
   maps <- unlist(lapply(panels, layers_of, "cells"), recursive = FALSE)
   layers <- lapply(seq_along(panels), function(k) {
     keys <- field_of(keys_of(panels[[k]]), "label")
     lapply(panels[[k]]$layers, gg_layer, factor(k, seq_along(panels)), keys, length(maps) == 0)
   })
   note <- function(text) {
-    if (nzchar(text)) paste(strwrap(strsplit(text, "\n")[[1]], if (length(panels) > 1) 110 else 54), collapse = "\n")
+    if (nzchar(text)) paste(strwrap(strsplit(text, "\n")[[1]], 54), collapse = "\n")
   }
   small_text <- ggplot2::element_text(size = ggplot2::rel(0.8), hjust = 0)
   ggplot2::ggplot(data) +
@@ -143,7 +147,7 @@ gg_facet <- function(described) {
     init_scales = function(layout, x_scale = NULL, y_scale = NULL, params) {
       given <- Filter(Negate(is.null), list(x = x_scale, y = y_scale))
       Map(function(scale, name) {
-        lapply(described, function(panel) if (is.null(scale$stands_in)) scale$clone() else panel_scale(panel[[name]], name))
+        lapply(described, function(one) if (is.null(scale$stands_in)) scale$clone() else panel_scale(one[[name]], name))
       }, given, names(given))
     },
     finish_data = function(data, layout, x_scales, y_scales, params) {
@@ -160,10 +164,11 @@ gg_facet <- function(described) {
     },
     draw_panels = function(panels, ...) panels,
     draw_labels = function(panels, layout, x_scales, y_scales, ranges, coord, data, theme, labels, params) {
-      width <- grDevices::dev.size()[[1]]
-      places <- arrange_panels(described, width)
+      size <- grDevices::dev.size() - c(0, 0.6)
+      places <- arrange_panels(described, size[[1]])
       tables <- lapply(seq_along(described), function(k) {
-        gg_panel(described[[k]], panels[[k]], ranges[[k]], coord, theme, labels, places$share[[k]] * width - 0.3)
+        room <- size * c(places$share[[k]], places$heights[[places$row[[k]]]]) - c(0.3, 0)
+        gg_panel(described[[k]], panels[[k]], ranges[[k]], coord, theme, labels, room)
       })
       if (length(tables) == 1) {
         return(tables[[1]])

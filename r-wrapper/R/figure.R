@@ -43,7 +43,8 @@ ticks_within <- function(axis, limits) {
 
 tick_labels <- function(axis, ticks) {
   known <- axis$labels[match(signif(ticks, 12), signif(axis$ticks, 12))]
-  ifelse(is.na(known), trimws(formatC(ticks, digits = 10, format = "fg")), known)
+  others <- if (axis$date) format(structure(ticks, class = "Date")) else formatC(ticks, width = 1, digits = 10, format = "fg")
+  ifelse(is.na(known), others, known)
 }
 
 counts_at <- function(row, ticks) {
@@ -52,11 +53,12 @@ counts_at <- function(row, ticks) {
   ifelse(ticks + slack >= min(row$times, Inf), sprintf("%.0f", counts), "")
 }
 
-# The size of the type, which shrinks to fit into `room`, and where each column's text is anchored, from its
-# side of the panel. All are in inches. `measure` gives the widths of texts, bold or not, in sizes of the font.
-place_columns <- function(columns, measure, size, room) {
-  widths <- vapply(columns, function(column) max(mapply(measure, column$sized_by, column$bold)), numeric(1)) + column_gap
-  size <- min(size, most_text * room / sum(widths))
+# The size of the type, which shrinks to fit the width and height in `room`, and where each column's text is
+# anchored, from its side of the panel. All are in inches. `measure` gives a text's width in sizes of the font.
+place_columns <- function(panel, measure, size, room) {
+  columns <- panel$columns
+  widths <- vapply(columns, function(one) max(mapply(measure, one$sized_by, one$bold)), numeric(1)) + column_gap
+  size <- min(size, most_text * room[[1]] / sum(widths), abs(room[[2]] / diff(panel$y$limits)) / 1.2)
   left <- field_of(columns, "side") == "left"
   starts <- cumsum(widths) - widths - sum(widths[left]) + column_gap * !left
   anchors <- starts + (widths - column_gap) * (field_of(columns, "align") == "right")

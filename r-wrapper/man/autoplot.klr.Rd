@@ -33,6 +33,7 @@ A ggplot.
 \description{
 Gives the figure of \code{\link[=plot_effect]{plot_effect()}} or of \code{\link[=plot_curves]{plot_curves()}} as a ggplot. Its axes are in the data's units, so
 layers, scales, coordinates, labels and themes can be added as usual. The numbers at risk follow the ticks.
+Notes are the subtitle and the caption, or if the panels' differ, what \code{theme(strip.text = element_blank())} hides.
 }
 \examples{
 \dontshow{if (klr_available() && requireNamespace("survival") && requireNamespace("ggplot2")) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}

@@ -17,7 +17,8 @@ plot_curves(
   quantiles = 4,
   adjusted = TRUE,
   bands = TRUE,
-  ...
+  ...,
+  times = NULL
 )
 }
 \arguments{
@@ -40,6 +41,8 @@ For events that recur within \code{cluster()}, both show their mean number.}
 \item{adjusted}{After an adjusted test, standardise the curves to all subjects' known factors?}
 
 \item{bands}{Draw pointwise 95\% confidence limits?}
+
+\item{times}{The ticks, under which the numbers at risk stand. By default, round times within \code{xlim}.}
 }
 \value{
 The values that were drawn, invisibly.
@@ -55,6 +58,6 @@ effect: for how much, in whom and when, see \code{\link[=plot_effect]{plot_effec
 result <- kernel_logrank(Surv(time, status) ~ age, survival::colon, subset = etype == 2, rng = 1)
 plot(result, xlab = "days")
 plot_null(result)
-plot_curves(result, kind = "cumhaz")
+plot_curves(result, kind = "cumhaz", times = 365 * 0:8)
 \dontshow{\}) # examplesIf}
 }

@@ -20,6 +20,9 @@ from klr.storage.plain import Plain
 
 def effect(model: Plain, level: float, **choices: Any) -> Plain:
     drawn = effect_panels(Effects(model, level), **choices)
+    # R's callers may place a value by interpolating between these. It is its own place.
+    for axis in (panel[name] for panel in drawn["panels"] for name in ("axis", "time_axis") if name in panel):
+        axis["knots"] = axis["positions"] = np.sort(axis["limits"])
     return drawn | {"figure": effect_figure(drawn)}
 
 
