@@ -51,4 +51,6 @@ def _map(own: Plain, drawn: Plain) -> Plain:
     gaps = "; grey: too little data" if np.isnan(own["ratio"]).any() else ""
     x = own["time_axis"] | {"label": own["time_axis"]["label"] + gaps}
     layers = [cells(own["time_edges"], own["edges"], own["ratio"], drawn["colour_scale"])]
-    return panel(x, own["axis"], [*layers, segments(*own["outline"].T, style=ink(), width=1.5)], title=own["caption"])
+    time, value, next_time, next_value = own["outline"].T
+    layers.append(segments(time, value, next_time, next_value, ink(), 1.5))
+    return panel(x, own["axis"], layers, title=own["caption"])

@@ -100,7 +100,7 @@ def forest_panel(forest: Forest, scale: Plain, null: float | None, level: float)
     layers = [] if null is None else [rule("x", null)]
     if forest.overall is not None:
         layers.append(rule("x", forest.overall, ink(dash="dashed")))
-    layers += intervals(y[is_row], *map(forest.values, ("estimate", "lower", "upper")), scale)
+    layers += intervals(y[is_row], forest.values("estimate"), forest.values("lower"), forest.values("upper"), scale)
     if null is not None:
         layers.append(points(null, y[is_row][[row.reference for row in forest.rows]], series(0), "ring"))
     bottom = y[-1] + heights[-1] / 2 + 0.3

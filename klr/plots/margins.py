@@ -92,9 +92,9 @@ class _Texts(Artist):
         added = [ax.annotate("", (0, 0), (0, 0), **style) for _ in wanted[len(self.texts) :]]
         self.arranged, self.texts = wanted, self.texts + added
         for text, settings in zip_longest(self.texts, wanted):
-            style = dict(settings or {"text": ""})
-            text.xy, text.xycoords = style.pop("at", ((0, 0), "axes fraction"))
-            text.set(visible=settings is not None, **style)
+            own: Plain = dict(settings or {"text": ""})
+            text.xy, text.xycoords = own.pop("at", ((0, 0), "axes fraction"))
+            text.set(visible=settings is not None, **own)
         return added
 
     def draw(self, renderer: Any) -> None:

@@ -43,7 +43,7 @@ ticks_within <- function(axis, limits) {
 
 tick_labels <- function(axis, ticks) {
   known <- axis$labels[match(signif(ticks, 12), signif(axis$ticks, 12))]
-  others <- if (axis$date) format(structure(ticks, class = "Date")) else formatC(ticks, width = 1, digits = 10, format = "fg")
+  others <- if (axis$date) format(.Date(ticks)) else formatC(ticks, width = 1, digits = 10, format = "fg")
   ifelse(is.na(known), others, known)
 }
 
