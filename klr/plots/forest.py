@@ -12,7 +12,7 @@ from klr.plots.figure import Plain, column, ink, panel, points, rule, segments, 
 
 _LABEL_WIDTH = 20  # characters
 _COUNT_WIDTH = 7  # characters of a heading that fit above a column of counts
-_FURTHER_LINE = 0.7  # of a row's height
+_FURTHER_LINE = 0.9  # of a row's height
 _ROW_INCHES = 0.22
 _INDENT = "  "
 

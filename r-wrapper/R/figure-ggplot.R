@@ -53,7 +53,7 @@ with_distinct_keys <- function(panels) {
 # A layer whose label is among the `keys` takes its colour from the scale, so that the user can replace it.
 gg_layer <- function(layer, panel, keys, free_fill) {
   rows <- if (layer$kind == "cells") cell_rows(layer) else as.data.frame(layer$data)
-  if (nrow(rows) == 0) {
+  if (nrow(rows) == 0 || layer$kind == "line" && sum(!is.na(rows$y)) < 2) {
     return(NULL)
   }
   mapping <- lapply(stats::setNames(nm = names(rows)), as.name)
