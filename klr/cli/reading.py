@@ -87,7 +87,9 @@ def _subjects(patients: list[str | None], arguments: Namespace) -> Column | None
     tree, known = parse(arguments.outcome), [patient for patient in patients if patient is not None]
     outcome = tree.arguments[0] if tree.is_operator("~") else tree
     has_entry = sum(argument.keyword != "type" for argument in outcome.arguments) == 3
-    return as_column(arguments.id, patients) if has_entry and len(set(known)) < len(known) else None
+    is_clustered = arguments.cluster is not None or "cluster(" in f"{arguments.outcome} {arguments.adjust}"
+    is_split = has_entry and not is_clustered and len(set(known)) < len(known)
+    return as_column(arguments.id, patients) if is_split else None
 
 
 def _source(path: str) -> Any:

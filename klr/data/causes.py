@@ -44,7 +44,9 @@ def _codes(status: Column, whole: Array | None) -> dict[str, float]:
     """Each way of naming a status, and its value in the column."""
     if status.levels:
         numbers = {format_value(code): float(place) for place, code in enumerate(status.codes)}
-        return {level: float(place) for place, level in enumerate(status.levels)} | numbers
+        places = {level: float(place) for place, level in enumerate(status.levels)}
+        texts = {code: places[label] for code, label in (status.value_labels or {}).items() if label in places}
+        return texts | places | numbers
     held = status.distinct() if whole is None else np.union1d(status.distinct(), whole[~np.isnan(whole)])
     if len(held) > _MOST_CAUSES:
         raise ValueError(

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -10,6 +10,7 @@ import pandas as pd
 
 from klr.core.runtime.jit import Array
 from klr.data.splines import Polynomial, Spline
+from klr.data.vocabulary import meaning_of
 from klr.support.messages import format_value
 from klr.support.warnings import warn
 
@@ -37,14 +38,27 @@ class Column:
     codes: tuple[float, ...] = ()  # the number behind each level, where Stata or SPSS labelled them
     stored: Array | None = None  # long integers or single precision, which `values` would misrepresent
     basis: Basis | None = None
+    value_labels: Mapping[Any, str] | None = None  # of values that stay as they are, unless they are a status
 
     def take(self, rows: Array) -> "Column":
         stored = None if self.stored is None else self.stored[rows]
         basis = self.basis and self.basis._replace(variable=self.basis.variable.take(rows))
-        return Column(self.name, self.values[rows], self.kind, self.levels, self.codes, stored, basis)
+        return Column(
+            self.name, self.values[rows], self.kind, self.levels, self.codes, stored, basis, self.value_labels
+        )
 
     def renamed(self, name: str) -> "Column":
-        return Column(name, self.values, self.kind, self.levels, self.codes, self.stored, self.basis)
+        return Column(name, self.values, self.kind, self.levels, self.codes, self.stored, self.basis, self.value_labels)
+
+    def by_label(self) -> "Column":
+        """With its value labels for levels."""
+        if not self.value_labels:
+            return self
+        if self.kind == "text":
+            labels = np.array([self.value_labels.get(level, level) for level in self.levels], object)
+            places, levels = pd.factorize(labels)
+            return replace(self, values=self.by_level(places), levels=tuple(levels))
+        return labelled(self.name, self.values, self.value_labels) if self.kind == "number" else self
 
     def by_level(self, results: Sequence[float] | Array) -> Array:
         """For each row, the entry of `results` for its level."""
@@ -101,16 +115,18 @@ def logical(name: str, values: Array) -> Column:
     return Column(name, values, "logical", LOGICAL_LEVELS)
 
 
-def labelled(name: str, numbers: Array, labels: Mapping[Any, str], ordered: bool = False) -> Column:
+def labelled(name: str, numbers: Array, labels: Mapping[Any, str]) -> Column:
     """A factor that remembers its codes. A code without a label is shown as it is."""
     codes = np.unique(numbers[~np.isnan(numbers)]).tolist()
-    codes = sorted({*codes, *map(float, labels)})
+    # Censoring stays a level without any rows, or 1 and 2 would be read as censored and the event.
+    unused = [code for code, label in labels.items() if code == 0 or meaning_of(label) == "censored"]
+    codes = sorted({*codes, *map(float, unused)})
     levels = [labels.get(code, format_value(code)) for code in codes]
     # Codes that share a label stay apart.
     repeats = Counter(levels)
     levels = [f"{one} ({code:g})" if repeats[one] > 1 else one for one, code in zip(levels, codes, strict=True)]
     places = np.where(np.isnan(numbers), np.nan, np.searchsorted(codes, numbers))
-    return Column(name, places, "ordered" if ordered else "factor", tuple(levels), tuple(codes))
+    return Column(name, places, "factor", tuple(levels), tuple(codes))
 
 
 def crossed(name: str, columns: list[Column], separator: str) -> Column:
@@ -156,6 +172,14 @@ def as_column(name: str, raw: Any) -> Column:
     """Read any one-dimensional sequence by position. The result may share memory, and is never written."""
     if isinstance(raw, Column):
         return raw.renamed(name)
+    column = _from_values(name, raw)
+    labels = raw.attrs.get("value_labels", {}).get(raw.name) if isinstance(raw, pd.Series) else None
+    # pandas hands its attrs on to a column that was recoded since.
+    fits = labels and {*(column.levels or column.distinct().tolist())} <= {*labels}
+    return replace(column, value_labels=labels) if fits else column
+
+
+def _from_values(name: str, raw: Any) -> Column:
     if type(raw).__module__.startswith("polars"):
         raw = _from_polars(name, raw)
     elif isinstance(raw, np.ma.MaskedArray):

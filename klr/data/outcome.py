@@ -12,6 +12,7 @@ from klr.data.causes import decode_causes
 from klr.data.column import Column, as_column, logical, name_of
 from klr.data.dates import warn_of_subtracted_digits
 from klr.data.describe import describe_text
+from klr.data.missing import means_missing
 from klr.data.status import decode_status
 from klr.data.table import require_same_length
 from klr.data.vocabulary import flags_censoring
@@ -135,17 +136,28 @@ def make_outcome(
         if not on_calendar:
             _require_durations(time)
         require_same_length(stop, time)
+        _require_values("Time", time)
     warn_of_subtracted_digits(stop)
     if status is None and cause is not None:
         raise ValueError("`cause` picks one of a status's codes, but there is no status. Write Surv(time, status).")
     if status is None:
         return Outcome(stop, logical("event", np.ones(len(stop.values))), start)
     require_same_length(stop, status)
+    status, sources = status.by_label(), [column.by_label() for column in sources]
+    _require_values("Status", sources[0] if len(sources) == 1 else status)
     if cause is not None:
         event, rival = decode_causes(status, cause, censored, status_values)
         label = ", ".join(status.labels(np.unique(status.values[event.values == 1])))
         return Outcome(stop, event, start, (status,), rival, label)
     return Outcome(stop, decode_status(status, status_values), start, tuple(sources) or (status,))
+
+
+def _require_values(role: str, column: Column) -> None:
+    is_blank = column.levels and all(map(means_missing, column.levels))
+    if len(column.values) and (is_blank or (np.isnan(column.values[0]) and np.isnan(column.values).all())):
+        raise ValueError(
+            f"{role} {column.name!r} is empty: it is missing in every row. Check that it is the right column."
+        )
 
 
 def _require_durations(time: Column) -> None:

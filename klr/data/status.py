@@ -86,16 +86,15 @@ def decode_status(status: Column, whole: Array | None) -> Column:
         values = numbers.values if whole is None else whole
         known = np.count_nonzero(values == values)
         zeros, ones, twos = (np.count_nonzero(values == code) for code in (0, 1, 2))
-        if known in (zeros + ones, ones + twos):
+        if known == zeros + ones or (known == ones + twos and not _zero_is_censoring(status)):
             event = numbers.values if zeros + ones == known else numbers.values - 1
             if status.codes:
                 _require_labels_to_agree(status, event)
             return logical(status.name, event)
         if not status.codes:
             status = Column(status.name, values)
-    held = status.distinct()
     # All levels of a factor: the rows that R sends may hold only some.
-    held = np.arange(len(status.levels)) if 0 < len(status.levels) <= _MOST_VALUES and not status.codes else held
+    held = np.arange(len(status.levels)) if 0 < len(status.levels) <= _MOST_VALUES else status.distinct()
     shown = [_shown(status, value) for value in held[:_MOST_VALUES].tolist()]
     swapped = " If these are times, swap the arguments of Surv()." if len(held) > 6 and not status.levels else ""
     raise ValueError(
@@ -103,6 +102,11 @@ def decode_status(status: Column, whole: Array | None) -> Column:
         f"{f', ... ({len(held):,} in all)' if len(held) > len(shown) else ''}. {_hint(status, held)}{swapped}"
         f"{_sas_zero(numbers.values)}"
     )
+
+
+def _zero_is_censoring(status: Column) -> bool:
+    """Then 1 and 2 are two causes, even if no row is censored."""
+    return 0 in status.codes and meaning_of(status.levels[status.codes.index(0)]) == "censored"
 
 
 def _require_labels_to_agree(status: Column, event: Array) -> None:

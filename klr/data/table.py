@@ -45,6 +45,7 @@ class Table:
         self._numbers: dict[str, Array] = {}
         if (
             isinstance(data, pd.DataFrame)
+            and "value_labels" not in attrs
             and len(data) * len(keys) <= _SMALL
             and {*data.dtypes.values} <= _PLAIN_NUMBERS
         ):

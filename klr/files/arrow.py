@@ -3,6 +3,7 @@
 from functools import partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from klr.core.runtime.memory import require_memory
@@ -10,11 +11,13 @@ from klr.files.content import Content
 from klr.files.dates import may_be_compact
 from klr.files.rules import ColumnRules
 from klr.files.table import Conversion, Stored
-from klr.files.typed import clean, reading
+from klr.files.typed import clean, explained, reading
 from klr.files.wide_parquet import WideParquet
 from klr.support.extras import require
 
 _UNNAMED_INDEX = "__index_level_"
+_INTERVAL = ["months", "days", "nanoseconds"]
+_MOST_MONTHS = 12_000
 
 
 def open_arrow(content: Content, kind: str) -> Stored:
@@ -79,7 +82,9 @@ def _converted(arrow: Any, column: Any, rules: ColumnRules) -> Any:
         values = column.to_numpy()
         if not may_be_compact(values):
             return values
-    return clean(rules, _as_pandas(arrow, column))
+    with explained(f"Column {rules.name!r} cannot be read", "Export it as plain numbers, text or finite dates."):
+        values = _as_pandas(arrow, column)
+    return clean(rules, values)
 
 
 def _as_pandas(arrow: Any, column: Any) -> Any:
@@ -89,4 +94,24 @@ def _as_pandas(arrow: Any, column: Any) -> Any:
         return dtype.__from_arrow__(column)
     if column.null_count and arrow.types.is_boolean(column.type):
         return pd.BooleanDtype().__from_arrow__(column)
-    return column.to_pandas()
+    if arrow.types.is_time(column.type):  # as fastparquet stores durations, which may pass 24 hours
+        ticks = column.cast(f"int{column.type.bit_width}").to_pandas()
+        return pd.to_timedelta(ticks, unit=column.type.unit)
+    intervals = _intervals(arrow, column)
+    if intervals is None:
+        return column.to_pandas()
+    if (intervals["months"].fillna(0) != 0).any():
+        raise ValueError("it counts months, which have no fixed length: give it in days")
+    return pd.to_timedelta(intervals["days"], unit="D") + pd.to_timedelta(intervals["nanoseconds"], unit="ns")
+
+
+def _intervals(arrow: Any, column: Any) -> pd.DataFrame | None:
+    """Arrow gives Parquet's INTERVAL as its 12 bytes. Those of a text or an id would make centuries of months."""
+    if column.type == arrow.month_day_nano_interval():
+        parts = [one and tuple(one) for one in column.to_pylist()]
+    elif column.type == arrow.binary(12):
+        parts = [one and tuple(np.frombuffer(one, "<u4") * [1, 1, 1e6]) for one in column.to_pylist()]
+    else:
+        return None
+    found = pd.DataFrame([one or (np.nan,) * 3 for one in parts], columns=_INTERVAL, dtype=float)
+    return None if found["months"].max() > _MOST_MONTHS else found

@@ -49,6 +49,12 @@ _NOT_READ = (
     (rb"\*\*COMPRESSED\*\*", "a SAS CPORT file", "Write it with the XPORT engine, or as sas7bdat."),
     (rb"\x89PNG|\xff\xd8\xff|GIF8[79]a|II\*\0|MM\0\*", "an image", _EXPORT),
     (rb"\{\\rtf", "an RTF document", _EXPORT),
+    # Its opening comments may fill all the bytes that are looked at.
+    (
+        rb"(\xef\xbb\xbf)?(?=\s*[%@])(\s*%[^\n]*\n)*\s*(?i:@relation\s|(%[^\n]*)?\Z(?<=.{4096}))",
+        "an ARFF file",
+        _EXPORT,
+    ),
     (rb"7z\xbc\xaf", "a 7-Zip archive", _UNPACK),
     (rb"Rar!\x1a", "a RAR archive", _UNPACK),
     (rb"\x28\xb5\x2f\xfd", "a Zstandard file", _UNPACK),

@@ -9,11 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from klr.data.column import Column, as_column
+from klr.data.describe import is_number
 from klr.files.table import ROW_NAMES, FileTable, LazyColumns, numbered
 from klr.support.messages import listing, plural, suggestion
 from klr.support.warnings import warn
 
-_COLUMNS_OF_LABELS = 4  # so many at the left may hold ids, or the names of features
+_COLUMNS_OF_LABELS = 12  # so many at the left may hold the names of features
+_CHROMOSOME = re.compile(r"(chr)?(\d\d?|[XYM]|XY|MT)", re.IGNORECASE)
+_NEARLY_UNIQUE = 0.9  # a few genes share a symbol
 
 
 class Joined(NamedTuple):
@@ -98,17 +101,34 @@ def _in_rows(table: FileTable, places: np.ndarray, wanted: Sequence[str] | None)
 
 
 def _feature_names(table: FileTable, label_columns: list[str]) -> list[str]:
-    """From the first column. Where that is empty, from the second: cBioPortal has Entrez ids there."""
-    columns = ([ROW_NAMES] * table.has_row_names + label_columns)[:2]
+    """Where their column is empty, from the next: cBioPortal has Entrez ids there."""
+    columns = [ROW_NAMES] * table.has_row_names + label_columns
     if not columns:
         raise ValueError("The features file has a column for each id, but none before them that names the features.")
-    labels = table.identifiers(columns[0])
-    if None in labels and len(columns) > 1:
-        labels = [first or second for first, second in zip(labels, table.identifiers(columns[1]), strict=True)]
+    place, labels = _naming_column(table, columns)
+    if None in labels and place + 1 < len(columns):
+        labels = [own or other for own, other in zip(labels, table.identifiers(columns[place + 1]), strict=True)]
     names = [label or f"row {row}" for row, label in enumerate(labels, start=1)]
     if repeated := [name for name, count in Counter(names).items() if count > 1]:
         warn(f"Several features are named {listing(repeated, 3)}. Later ones were numbered, as in {repeated[0]}.1.")
     return numbered(names)
+
+
+def _naming_column(table: FileTable, columns: list[str]) -> tuple[int, list[str | None]]:
+    """The first that tells the rows apart. Numbers further right are positions or measurements."""
+    first = table.identifiers(columns[0])
+    for place, name in enumerate(columns):
+        labels = table.identifiers(name) if place else first
+        filled = [label for label in labels if label is not None]
+        is_other = all(map(_CHROMOSOME.fullmatch, filled)) or (place > 0 and all(map(is_number, filled)))
+        if not is_other and len(set(filled)) >= _NEARLY_UNIQUE * len(filled) > len(labels) / 4:
+            return place, labels
+    if 2 * len({*first} - {None}) > len(first) - first.count(None):
+        return 0, first
+    raise ValueError(
+        f"No column before the ids ({listing(columns)}) names the features: their values repeat, or are "
+        "positions. Give the features file a first column with a name for each row."
+    )
 
 
 def _why_none_match(patients: Sequence[str | None], candidates: list[str], id_column: str) -> str:
@@ -120,7 +140,9 @@ def _why_none_match(patients: Sequence[str | None], candidates: list[str], id_co
         if key[: cut.start()] in known
     )
     cure = "Choose another column with --id."
-    if suffixes:
+    if len(suffixes) > 2 and max(suffixes.values()) == 1:  # as in PLINK's FID_IID
+        cure = "Its ids each add something else, as in family_person: give the first file a column of those whole ids."
+    elif suffixes:
         ranked = [suffix for suffix, _ in suffixes.most_common()]
         cure = f"Its ids add {listing(ranked)}: choose the samples with an option such as --id-suffix={ranked[0]}."
     return (

@@ -6,14 +6,14 @@ from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from klr.data.from_r.vectors import decoded, of_type
+from klr.data.from_r.vectors import decoded, matrix_columns, with_labels
+from klr.data.table import Table
 from klr.files.content import Content
 from klr.files.rules import ColumnRules
 from klr.files.settings import Settings, chosen_table
 from klr.files.table import Conversion, Stored
-from klr.files.typed import clean, reading, reverses_status
+from klr.files.typed import clean, reading
 from klr.support.extras import require
 from klr.support.messages import format_value
 
@@ -29,8 +29,14 @@ class _Object:
         self.type = _TYPES.get(node.info.type.name, "other")
         self.attributes = _pairs(node.attributes)
 
-    def attribute(self, name: str) -> Any:
-        return self.attributes[name].values() if name in self.attributes else []
+    def attribute(self, name: str, *further: str) -> Any:
+        found = self.attributes.get(name)
+        for step in further:
+            found = found and (found.elements() if found.type == "list" else found.attributes).get(step)
+        return found.values() if found else []
+
+    def elements(self) -> dict[str, "_Object"]:
+        return dict(zip(self.attribute("names"), self.values(), strict=False))
 
     def inherits(self, r_class: str) -> bool:
         return r_class in self.attribute("class")
@@ -100,9 +106,8 @@ def open_r_file(content: Content, kind: str, settings: Settings) -> Stored:
         return _stored(tables[chosen_table(list(tables), settings.sheet, "RData file", "data frame")])
     table = objects[""]
     if table.type == "list" and not tables:
-        named = zip(table.attribute("names"), table.values(), strict=False)
-        if tables := {name: one for name, one in named if one.is_table()}:
-            table = tables[chosen_table(list(tables), settings.sheet, "RDS file", "data frame")]
+        tables = {name: one for name, one in table.elements().items() if one.is_table()}
+        table = tables[chosen_table(list(tables), settings.sheet, "RDS file", "data frame")] if tables else table
     if not tables:
         found = next(iter(table.attribute("class")), "list" if table.type == "list" else "vector")
         raise ValueError(f"Expected an R data frame, but found an object of class {found!r}.")
@@ -118,10 +123,13 @@ def _through_r(content: Content, first_error: Exception) -> Stored:
     except (ImportError, ValueError):
         raise first_error from None
 
-    def fetch(wanted: dict[int, ColumnRules]) -> dict[int, Conversion]:
-        return {place: partial(clean, rules, frame.iloc[:, place]) for place, rules in wanted.items()}
+    codes = frame.attrs.get("value_codes", {})
 
-    return Stored(list(frame), fetch)
+    def column(place: int, rules: ColumnRules) -> Any:
+        values = frame.iloc[:, place]
+        return Table(frame)[values.name] if values.name in codes else clean(rules, values)
+
+    return _of_columns([(name, partial(column, place)) for place, name in enumerate(frame)], None)
 
 
 def _stored(table: _Object) -> Stored:
@@ -136,44 +144,25 @@ def _stored(table: _Object) -> Stored:
     has_row_names = row_names.type == "character"
     if has_row_names:
         columns.insert(0, ("", partial(_column, row_names)))
+    return _of_columns(columns, 0 if has_row_names else None)
 
+
+def _of_columns(columns: list[tuple[str, Any]], row_names: int | None) -> Stored:
     def fetch(wanted: dict[int, ColumnRules]) -> dict[int, Conversion]:
         return {place: partial(columns[place][1], rules) for place, rules in wanted.items()}
 
-    return Stored([name for name, _ in columns], fetch, 0 if has_row_names else None)
+    return Stored([name for name, _ in columns], fetch, row_names)
 
 
 def _flattened(name: str | None, column: _Object) -> list[tuple[str, Any]]:
-    """A matrix, such as a Surv or the output of scale(), becomes one column for each of its own."""
-    if len(shape := column.attribute("dim")) != 2 or column.type == "list":
+    if len(column.attribute("dim")) != 2 or column.type == "list":
         return [(str(name), partial(_column, column))]
-    height, width = map(int, shape)
     labels = column.attribute("dimnames")[1].values() if "dimnames" in column.attributes else []
-    names = [
-        str(label) if name is None else name if width == 1 else f"{name}.{label}"
-        for label in labels or range(1, width + 1)
-    ]
-    values = column.values()
-
-    def part(place: int, rules: ColumnRules) -> Any:
-        return clean(rules, of_type(column.type, values[place * height : (place + 1) * height]))
-
-    return [(name, partial(part, place)) for place, name in enumerate(names)]
+    return [(own, partial(clean, values=values)) for own, values in matrix_columns(name, column, labels)]
 
 
 def _column(column: _Object, rules: ColumnRules) -> Any:
     if column.type not in ("logical", "integer", "double", "character"):
         raise ValueError(f"Column {rules.name!r} holds R's lists or other objects. Make it a plain vector in R.")
-    values, labels = decoded(column, declared_missing=rules.default_na), _value_labels(column)
-    is_needed = labels and reverses_status(rules.name, sorted(pd.Series(values).dropna().unique().tolist()), labels)
-    return clean(rules, values, labels if is_needed else None)
-
-
-def _value_labels(column: _Object) -> dict[float, str]:
-    """Those of haven, or of foreign."""
-    labels = column.attributes.get("labels") or column.attributes.get("value.labels")
-    if labels is None or not {labels.type, column.type} <= {"integer", "double"}:
-        return {}
-    return {
-        code: label for code, label in zip(labels.values().tolist(), labels.attribute("names"), strict=False) if label
-    }
+    values = decoded(rules.name, column, declared_missing=rules.default_na)
+    return with_labels(rules.name, column, clean(rules, values))

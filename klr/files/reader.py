@@ -4,10 +4,9 @@ from collections.abc import Mapping, Sequence
 from contextlib import closing
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from klr.data.column import Column
+from klr.data.labels import as_frame
 from klr.files.arrow import open_arrow
 from klr.files.body import stored_rows
 from klr.files.bulk import stored_in_bulk
@@ -74,7 +73,7 @@ def read_table(
     Returns
     -------
     A pandas frame. A column of labelled codes is a categorical of its labels, and formulas find its codes
-    in ``attrs["value_codes"]``.
+    in ``attrs["value_codes"]``; the labels of text, and of a status from R, are in ``attrs["value_labels"]``.
     """
     layout = (sheet, header_line, encoding, delimiter, decimal)
     settings = Settings(*layout, na_values, text_columns, case, duplicates, no_default_na, date_order)
@@ -82,19 +81,12 @@ def read_table(
         table = open_table(source, settings)
         names = list(table) if columns is None else [columns] if isinstance(columns, str) else list(columns)
         table.load(names)
-        values = {name: _or_labels(table, name) if columns is None else table[name] for name in names}
-    labelled = {name: column for name, column in values.items() if isinstance(column, Column)}
-    for name, column in labelled.items():
-        values[name] = pd.Categorical.from_codes(np.nan_to_num(column.values, nan=-1).astype(int), column.levels)
-    frame = pd.DataFrame(values)
+        names = list(dict.fromkeys(names))
+        frame = as_frame(names, [_or_labels(table, name) if columns is None else table[name] for name in names])
     if settings.no_default_na:
         frame.attrs["missing_settled"] = True
     if table.case_settled:
         frame.attrs["case_settled"] = True
-    if labelled:
-        frame.attrs["value_codes"] = {
-            name: dict(zip(column.levels, column.codes, strict=True)) for name, column in labelled.items()
-        }
     return frame
 
 

@@ -36,7 +36,10 @@ def open_stata(content: Content) -> Stored:
             content.open() as file,
             pd.read_stata(file, convert_categoricals=False, **options) as chunks,
         ):
-            frame = pd.concat([chunk.copy() for chunk in chunks], ignore_index=True)
+            parts = [chunk.copy() for chunk in chunks]
+        if not parts:
+            raise ValueError("This Stata file has columns, but no rows. Export it again with its data.")
+        frame = pd.concat(parts, ignore_index=True)
         return {place: partial(clean, rules, frame[names[place]], labels[place]) for place, rules in wanted.items()}
 
     return Stored(names, fetch)
@@ -63,11 +66,18 @@ def _open(read: Any, content: Content, kind: str) -> Stored:
     def fetch(wanted: dict[int, ColumnRules]) -> dict[int, Conversion]:
         with reading(kind):
             frame, metadata = read(str(content.path()), usecols=[names[place] for place in wanted])
+            # The library makes a time of day of a duration, in which 53 hours are 05:00.
+            if durations := [name for name in frame if pd.api.types.infer_dtype(frame[name].dropna()) == "time"]:
+                seconds, as_stored = read(str(content.path()), usecols=durations, disable_datetime_conversion=True)
+                frame[durations] = seconds[durations]
+                metadata.missing_ranges |= as_stored.missing_ranges
 
         def column(name: str, rules: ColumnRules) -> Any:
             values = frame[name]
             for declared in metadata.missing_ranges.get(name, ()) if rules.default_na else ():
                 values = values.mask(values.between(declared["lo"], declared["hi"]))
+            if name in durations:
+                return clean(rules, pd.to_timedelta(values, unit="s"))
             if pd.api.types.infer_dtype(values) == "date":
                 values = pd.Series(np.array(values.where(values.notna(), None), dtype="datetime64[s]"))
             return clean(rules, values, metadata.variable_value_labels.get(name))

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from klr.data.column import LONG, Column, labelled
-from klr.data.vocabulary import are_reversed
+from klr.data.labels import carrying_labels, reverses_status
 from klr.files.cells import DistinctCells, tidy
 from klr.files.dates import compact_dates, may_be_compact
 from klr.files.rules import ColumnRules
@@ -32,12 +32,16 @@ def reading(kind: str) -> AbstractContextManager[None]:
 
 def clean(rules: ColumnRules, values: Any, labels: Mapping[Any, str] | None = None) -> Any:
     """`labels` are those of Stata or SPSS, by code."""
+    if isinstance(values, Column):
+        return values
     column = pd.Series(values)
     if isinstance(column.dtype, pd.CategoricalDtype):
         return _levels(rules, column)
     content = pd.api.types.infer_dtype(column)
     if content == "bytes":  # older writers of Parquet do not mark their text as such
         return _text(rules, column.str.decode("utf-8", "backslashreplace"))
+    if content == "string" and labels:
+        return _labelled_text(rules, column, {tidy(str(code)): tidy(label) for code, label in labels.items() if label})
     if content == "string":
         return _text(rules, column)
     if rules.codes and content == "decimal":
@@ -52,7 +56,7 @@ def clean(rules: ColumnRules, values: Any, labels: Mapping[Any, str] | None = No
             column = (column.convert_dtypes() if is_long else column).mask(is_missing)
     if labels and column.dtype.kind in "iuf":
         held = set(stored.dropna().unique().tolist())
-        column = _labelled(rules, column, {code: tidy(label) for code, label in labels.items() if code in held})
+        column = _labelled(rules, column, {code: tidy(label) for code, label in labels.items()}, held)
         if isinstance(column, Column):
             return column
     if rules.as_text:
@@ -83,24 +87,24 @@ def _text(rules: ColumnRules, column: pd.Series) -> Any:
     return cells.text() if dates is None else dates
 
 
-def reverses_status(name: str, codes: list[float], labels: Mapping[Any, str]) -> bool:
-    """Such labels must be kept: without them, 1 'Dead' and 2 'Alive' would be a status with 2 for the event."""
-    return codes in ([0, 1], [1, 2]) and are_reversed(name, [labels.get(codes[1], "")], [labels.get(codes[0], "")])
+def _labelled_text(rules: ColumnRules, column: pd.Series, labels: dict[str, str]) -> pd.Series:
+    absent = [code for code, label in labels.items() if rules.is_missing(label)]
+    return carrying_labels(rules.name, _text(rules, column.mask(column.isin(absent))), labels)
 
 
-def _labelled(rules: ColumnRules, column: pd.Series, labels: dict[Any, str]) -> Any:
+def _labelled(rules: ColumnRules, column: pd.Series, labels: dict[Any, str], held: set[float]) -> Any:
     """A factor if every value has a label. Else the labels mark special values of a measurement."""
-    absent = [code for code, label in labels.items() if label and rules.is_missing(label)]
+    absent = [code for code, label in labels.items() if code in held and label and rules.is_missing(label)]
     column = column.mask(column.isin(absent)) if absent else column
     labels = {code: label for code, label in labels.items() if label and code not in absent}
-    if not labels:
+    if not (labelled_codes := held & {*labels}):
         return column
     numbers = column.to_numpy(float, na_value=np.nan)
     present = np.unique(numbers[~np.isnan(numbers)]).tolist()
     used = {code: labels[code] for code in present if code in labels}
     if rules.as_text or len(used) == len(present) or reverses_status(rules.name, present, used):
-        return labelled(rules.name, numbers, used)
-    code = max(labels)
+        return labelled(rules.name, numbers, labels)
+    code = max(labelled_codes)
     warn(
         f"Column {rules.name!r} is labelled only in part ({format_value(code)} is {labels[code]!r}), so it stays "
         "numeric. Check for missing-value codes."

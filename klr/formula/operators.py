@@ -81,6 +81,7 @@ def connect(node: Node, operands: list[Column]) -> Column:
 
 def compare(node: Node, left: Column, right: Column) -> Column:
     operator = "==" if node.text == "%in%" else node.text
+    left, right = _by_label_if_named(left, right), _by_label_if_named(right, left)
     # Beside a number, labelled codes are numbers; beside text, they are their labels.
     if not (left.kind in TEXT_KINDS and right.kind in TEXT_KINDS):
         left, right = left.as_written(), right.as_written()
@@ -93,6 +94,12 @@ def compare(node: Node, left: Column, right: Column) -> Column:
     long_integers = left.stored is not None and right.stored is not None
     compared = [np.asarray(side.stored).astype(object) for side in (left, right)] if long_integers else [first, second]
     return logical(node.label, np.where(np.isnan(first) | np.isnan(second), np.nan, COMPARISONS[operator](*compared)))
+
+
+def _by_label_if_named(column: Column, other: Column) -> Column:
+    """`status == 'Dead'`, where the values are 'A' and 'D'."""
+    labels = {*(column.value_labels or {}).values()} - {*column.levels}
+    return column.by_label() if other.kind == "text" and labels & {*other.levels} else column
 
 
 def days_of(node: Node, column: Column) -> Array:

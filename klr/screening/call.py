@@ -89,7 +89,7 @@ def screen(
         By default, up to `n_jobs` local processes.
     sets : dict of lists of names, or path, optional
         Test the features of each set jointly, such as the genes of a pathway. A file is in GMT format, or
-        a table of two columns: the set, then the feature.
+        a table with a column for the set and one for the feature.
     feature_names : list of str, optional
         For the columns of a matrix, which are otherwise x1, x2 and so on.
 

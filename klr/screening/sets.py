@@ -19,6 +19,8 @@ from klr.support.warnings import warn
 
 def set_tasks(plan: Plan, source: Source, places: Array, sets: Any) -> tuple[int, Iterator[Task]]:
     """How many there are, and the tasks. A set keeps those of its members that are among the features."""
+    if isinstance(sets, str | os.PathLike):
+        sets = read_sets(sets, set(source.names))
     found = _found(_checked(sets), source, places)
     groups: list[list[FeatureSet]] = []
     room = 0
@@ -39,7 +41,6 @@ def _task(plan: Plan, source: Source, sets: list[FeatureSet]) -> Task:
 
 
 def _checked(sets: Any) -> Mapping[Any, Collection[Any]]:
-    sets = read_sets(sets) if isinstance(sets, str | os.PathLike) else sets
     if not isinstance(sets, Mapping) or not sets:
         raise ValueError('sets must give each set\'s name its features, as in {"repair": ["BRCA1", "BRCA2"]}.')
     for name, members in sets.items():

@@ -10,6 +10,7 @@ from klr.core.runtime.workers import slices
 from klr.data.column import Column
 from klr.screening import batched
 from klr.screening.general import analyse_jointly
+from klr.screening.leaks import restating
 from klr.screening.plan import Plan
 from klr.screening.rows import Rows
 from klr.screening.sources import Block, Source
@@ -73,10 +74,13 @@ def _read(plan: Plan, task: Task) -> Block:
     if block is None and plan.reader is not None and task.names:
         block = plan.reader.read(task.names, task.places, outcome.stop)
     block = Block(np.empty((0, 0)), {}) if block is None else block.dense()
+    leaks = restating(block, outcome, plan.whole.study.source_rows) if task.names else {}
     for place, name in enumerate(task.names):
         column = block.column(place, name)
         if isinstance(column, Column) and (name in plan.taken or outcome.holds(column)):
             block.others[place] = "This column is part of the outcome, the strata or the adjustment."
+        elif place in leaks:
+            block.others[place] = f"This column restates the outcome's {leaks[place]}, so it was not tested."
     return block
 
 

@@ -91,16 +91,11 @@ value_labels <- function(value) {
 
 # A status keeps its labels beside its codes, for the report and its checks.
 plain_status <- function(name, value, labels) {
-  if (!is.numeric(labels) || !is.numeric(value) || anyDuplicated(names(labels))) {
-    return(plain_column(name, value))
+  plain <- plain_column(name, if (is.null(labels) || is.factor(value)) value else as.vector(unclass(value)))
+  if (!is.null(names(labels))) {
+    plain$value_labels <- list(codes = as.list(unname(labels)), labels = as.list(names(labels)))
   }
-  value <- as.vector(unclass(value))
-  codes <- sort(unique(value))
-  levels <- ifelse(codes %in% labels, names(labels)[match(codes, labels)], as.character(codes))
-  list(
-    name = name, values = match(value, codes) - 1, kind = if (length(codes) > 0) "factor" else "number",
-    levels = as.list(levels), codes = as.list(as.numeric(codes))
-  )
+  plain
 }
 
 in_days <- function(value) {

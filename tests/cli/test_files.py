@@ -167,3 +167,50 @@ def test_pooled_endpoints_warn(run, cohort):
     assert "--subset \"PARAMCD == 'OS'\"" in run("cox", "x.csv", f"{OUTCOME} ~ age")[2]
     assert not run("cox", "x.csv", f"{OUTCOME} ~ age", "--subset", "PARAMN == 1")[2]
     assert not run("cox", "x.csv", f"{OUTCOME} ~ age + strata(PARAMCD)")[2]
+
+
+def hits(run, *arguments):
+    status, output, errors = run("screen", *arguments, "--n-jobs", "1")
+    assert status == 0, errors
+    return pd.read_csv(io.StringIO(output)).set_index("feature")
+
+
+def test_features_in_rows_are_named_by_the_column_that_tells_them_apart(run, cohort):
+    ids = [f"P{row}" for row in range(len(cohort))]
+    cohort.assign(id=ids).to_csv("clinical.csv", index=False)
+    counts = pd.DataFrame(np.random.default_rng(0).integers(3, size=(3, len(ids))), columns=ids)
+    arguments = "clinical.csv", OUTCOME, "--features-file", "variants.txt", "--id", "id"
+    names, others = {"SNP": ["rs1", "rs2", "rs3"]}, {"POS": [101, 202, 303], "A1": list("AAC"), "A2": list("CGT")}
+    for annotation in [
+        {"CHR": [1, 1, 2]} | names | others,
+        {"CHR": ["1", "2", "Y"], "cM": [0, 0, 0], "POS": others["POS"], "A1": others["A1"]} | names,
+    ]:
+        pd.DataFrame(annotation).join(counts).to_csv("variants.txt", sep="\t", index=False)
+        assert sorted(hits(run, *arguments).index) == names["SNP"]
+    pd.DataFrame({"CHR": [1, 1, 1], "POS": others["POS"]}).join(counts).to_csv("variants.txt", sep="\t", index=False)
+    assert "No column before the ids ('CHR', 'POS') names the features" in run("screen", *arguments)[2]
+
+
+def test_id_names_subjects_and_joins_features(run, cohort):
+    whole = cohort.assign(id=np.arange(len(cohort)), start=0.0, gene=np.random.default_rng(0).normal(size=len(cohort)))
+    split = pd.concat([whole.assign(time=whole.time / 2, status=0), whole.assign(start=whole.time / 2)])
+    whole.to_csv("whole.csv", index=False)
+    split.to_csv("split.csv", index=False)
+    whole[["id", "gene"]].to_csv("genes.csv", index=False)
+    outcome, options = "Surv(start, time, status)", ("--adjust", "age", "--id", "id")
+    expected = hits(run, "whole.csv", outcome, "--adjust", "age", "--features", "gene")
+    for features in ((), ("--features-file", "genes.csv")):
+        found = hits(run, "split.csv", outcome, *options, *features)
+        assert (found.index.tolist(), found.n["gene"]) == (["gene"], len(cohort))
+        assert found.pvalue["gene"] == pytest.approx(expected.pvalue["gene"])
+    assert json.loads(run("test", "split.csv", f"{outcome} ~ gene", *options, "--json")[1])["n"] == len(cohort)
+    # Two rows a patient that both start at 0 are no one's follow-up, and still take that patient's features.
+    assert hits(run, "split.csv", OUTCOME, "--id", "id", "--features-file", "genes.csv").n["gene"] == len(split)
+
+
+def test_doubts_name_the_shells_options(run, cohort):
+    cohort.assign(status=np.resize(["died", "censored", "discharged alive"], 60)).to_csv("a.csv", index=False)
+    assert "with --censored." in run("test", "a.csv", f"{OUTCOME} ~ age", "--cause", "died", "--json")[2]
+    pd.concat([cohort.assign(**{".imp": copy}) for copy in (1, 2)]).to_csv("a.csv", index=False)
+    assert "2 imputed copies of 60 patients" in run("test", "a.csv", f"{OUTCOME} ~ age", "--json")[2]
+    assert not run("test", "a.csv", f"{OUTCOME} ~ age", "--json", "--subset", ".imp == 1")[2]

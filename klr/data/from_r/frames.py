@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from klr.data.from_r.session import call, r_error
-from klr.data.from_r.vectors import decoded
+from klr.data.from_r.vectors import decoded, matrix_columns, with_labels
+from klr.data.labels import as_frame
 from klr.support.messages import suggestion
 
 
@@ -48,12 +49,15 @@ def frame_from_r(value: Any) -> pd.DataFrame:
         raise ValueError(
             f"Expected an R data frame, but found an object of class {_strings(call('class', value))[0]!r}."
         )
-    names, columns = [], []
+    columns = []
     for place, name in enumerate(_strings(call("names", value)), start=1):
-        for label, column in _flattened(name, call(".subset2", value, place)):
-            names.append(label)
-            columns.append(_column(column))
-    return pd.DataFrame(dict(enumerate(columns))).set_axis(names, axis=1)
+        column = call(".subset2", value, place)
+        vector = _Vector(call("as.POSIXct", column) if _inherits(column, "POSIXlt") else column)
+        if call("is.matrix", column)[0]:
+            columns += matrix_columns(name, vector, _strings(call("colnames", column)))
+        else:
+            columns.append((name, with_labels(name, vector, decoded(name, vector))))
+    return as_frame([name for name, _ in columns], [column for _, column in columns])
 
 
 def _inherits(value: Any, r_class: str) -> bool:
@@ -72,16 +76,6 @@ def _floats(value: Any) -> np.ndarray:
     return values
 
 
-def _flattened(name: str, column: Any) -> list[tuple[str, Any]]:
-    """A matrix column, such as a Surv or the output of scale(), becomes one column for each of its own."""
-    if not call("is.matrix", column)[0]:
-        return [(name, column)]
-    width = int(call("ncol", column)[0])
-    labels = _strings(call("colnames", column)) or list(range(1, width + 1))
-    parts = [call("[", call("unclass", column), True, place + 1) for place in range(width)]
-    return [(name if width == 1 else f"{name}.{label}", part) for label, part in zip(labels, parts, strict=True)]
-
-
 class _Vector:
     def __init__(self, value: Any) -> None:
         self._value = value
@@ -96,9 +90,9 @@ class _Vector:
         doubles = call("unclass", self._value)
         return np.frombuffer(doubles.memoryview(), float).copy() if len(doubles) else np.empty(0)
 
-    def attribute(self, name: str) -> Any:
-        return _Vector(call("attr", self._value, name, exact=True)).values()
-
-
-def _column(column: Any) -> Any:
-    return decoded(_Vector(call("as.POSIXct", column) if _inherits(column, "POSIXlt") else column))
+    def attribute(self, *path: str) -> Any:
+        found = self._value
+        for step, name in enumerate(path):
+            is_element = step and call("is.list", found)[0]
+            found = call("[[", found, name) if is_element else call("attr", found, name, exact=True)
+        return _Vector(found).values()

@@ -1,6 +1,7 @@
 """The columns that R has evaluated, as a model frame or a table."""
 
 from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 
@@ -16,9 +17,12 @@ from klr.support.warnings import collect_warnings
 
 
 def sent_frame(plain: Plain) -> ModelFrame:
-    start, stop, status = (plain[name] and column_from_plain(plain[name]) for name in ("start", "stop", "status"))
+    subset = np.atleast_1d(plain["subset"]) == 1
+    if len(subset) and not subset.any():  # R has blanked the rows that it left out
+        raise ValueError("Every row has a missing value." if plain["n_dropped"] else "The subset has no rows.")
+    start, stop, status = (plain[name] and _sent_column(plain[name]) for name in ("start", "stop", "status"))
     sources, text, dates, stacking = (
-        [*map(column_from_plain, plain.get(name) or [])] for name in ("status_sources", "text", "dates", "stacking")
+        [*map(_sent_column, plain.get(name) or [])] for name in ("status_sources", "text", "dates", "stacking")
     )
     given = {name: value for name, value in (plain.get("design") or {}).items() if value is not None}
     given |= {name: column_from_plain(given[name]) for name in ("cluster", "weights", "id") if name in given}
@@ -38,13 +42,18 @@ def sent_frame(plain: Plain) -> ModelFrame:
         terms_from_plain(plain["covariates"]),
         terms_from_plain(plain["adjust"]),
         [column_from_plain(column) for column in plain["strata"]],
-        subset=np.atleast_1d(plain["subset"]) == 1,
+        subset=subset,
         n_already_dropped=int(plain["n_dropped"]),
         text=text,
         notes=(*(plain.get("notes") or ()), *notes),
         design=request.with_columns(request.cluster, request.weights, request.id),
         stacking=stacking,
     )
+
+
+def _sent_column(plain: Plain) -> Column:
+    labels = plain.get("value_labels") or {"codes": [], "labels": []}
+    return replace(column_from_plain(plain), value_labels=dict(zip(labels["codes"], labels["labels"], strict=True)))
 
 
 def sent_columns(columns: list[Plain]) -> LazyColumns:
