@@ -111,7 +111,7 @@ def check_rows(n: int, outcome: list[Labels], table: Any, argument: str) -> None
             f"It needs a row for each patient: transpose it, as in {argument}.T."
         )
     square = isinstance(table, pd.DataFrame) and shape == (n, n) and table.columns.dtype.kind not in "iu"
-    if square and any(table.columns.isin(ids).all() and not table.index.isin(ids).any() for ids, _ in outcome):
+    if square and any(table.columns.isin(ids).all() and not table.index.isin(ids).any() for ids, *_ in outcome):
         warn(f"The columns of `{argument}` are named after the outcome's rows. If they are patients, transpose it.")
     if isinstance(table, dict):
         for name, column in table.items():

@@ -72,32 +72,39 @@ def _chosen(argument: str, given: Any, codes: dict[str, float], status: Column) 
 def _censoring(status: Column, codes: dict[str, float], events: set[float]) -> set[float]:
     """Plain words settle it; else code 0 or a factor's first level, as in R; else words that say more."""
     worded = {label: code for label, code in codes.items() if meaning_of(label) == "censored" and code not in events}
-    plain = {code for label, code in worded.items() if plainly_censored(label)}
-    is_factor = status.kind in ("factor", "ordered") and not status.codes and not status.levels[0].isdigit()
-    first = codes["0"] if "0" in codes and not is_cdisc_flag(status.name) else 0.0 if is_factor else None
+    first = _by_convention(status, codes)
     said = "" if first is None else meaning_of(_label(status, first))
-    can_be_first = first not in events and said in ("", "censored")
-    if plain:
+    if plain := {code for label, code in worded.items() if plainly_censored(label)}:
         ended = plain
-    elif first is not None and (can_be_first or ("0" in codes and not worded)):
-        ended = {first, *worded.values()} if said == "censored" else {first}
+    elif first is not None and first not in events and not said:
+        ended = {first}
     elif worded:
         ended = set(worded.values())
+    elif first is not None and ("0" in codes or first not in status.values):
+        ended = {first}
     else:
         raise ValueError(
             f"Status {status.name!r} holds {listing(status.levels or list(codes.values()), 12)}, and which of these is "
             "censoring is not clear. Name it in `censored`; if no row is censored, use censored=0."
         )
-    if not ended & events and (doubt := _doubt(status, ended, worded, first)):
+    if status.levels and not ended & events and (doubt := _doubt(status, ended, worded, first)):
         labels = listing(_label(status, code) for code in sorted(ended))
         warn(f"In {status.name!r}, {labels} counted as censored{doubt}. Say what is censoring with `censored=`.")
     return ended
 
 
+def _by_convention(status: Column, codes: dict[str, float]) -> float | None:
+    """Code 0, or a factor's first level. In a factor of 1, 2 and 3, the first may as well be a cause."""
+    if "0" in codes and not is_cdisc_flag(status.name):
+        return codes["0"]
+    is_factor = status.kind in ("factor", "ordered") and not status.codes
+    return 0.0 if is_factor and not (status.levels[0].isdigit() and 0 in status.values) else None
+
+
 def _doubt(status: Column, ended: set[float], worded: dict[str, float], first: float | None) -> str:
     """Why the levels `ended` may not be what is censoring, if there is a reason."""
-    label = next((label for label, code in worded.items() if code in ended), _label(status, min(ended)))
-    if len(ended & {*status.distinct().tolist()}) > 1:
+    held, label = {*status.distinct().tolist()}, _label(status, min(ended))
+    if len(ended & held) > 1:
         return ", though one may be a competing event"
     if first is not None and first not in ended:
         return (
@@ -105,13 +112,13 @@ def _doubt(status: Column, ended: set[float], worded: dict[str, float], first: f
         )
     if first is not None and plainly_censored(label):
         return ""
-    if others := [other for other, code in worded.items() if code not in ended]:
+    if others := [other for other, code in worded.items() if code in held - ended]:
         return f", and {listing(others)} as a competing event"
-    if first is None:
-        return "" if plainly_censored(label) or denies_events(label) else ", though it may be a competing event"
-    if meaning_of(label) == "event" or (meaning_of(label) == "censored" and not denies_events(label)):
-        return ", though it may be a competing event"
-    is_unchosen = not worded and not status.codes and label != "0" and list(status.levels) == sorted(status.levels)
+    if not ended & held or plainly_censored(label) or label == "0":
+        return ""
+    if meaning_of(label):
+        return "" if denies_events(label) else ", though it may be a competing event"
+    is_unchosen = not status.codes and list(status.levels) == sorted(status.levels)
     return ", only for being first in the alphabet" if is_unchosen else ""
 
 

@@ -2,8 +2,9 @@
 
 import re
 from collections.abc import Container, Iterable
-from itertools import accumulate
 from pathlib import Path
+
+import pandas as pd
 
 from klr.data.describe import is_number
 from klr.files.cells import tidy
@@ -123,4 +124,4 @@ def _without_gaps(names: Cells, file: str) -> Cells:
         warn(f"{file!r} has {plural(names.count(None), 'row')} without a set's name, which were left out.")
         return names
     warn(f"{file!r} names each set once, so the rows without a name were given to the set above them.")
-    return list(accumulate(names, lambda above, name: name or above))
+    return pd.Series(names).ffill().tolist()

@@ -129,7 +129,13 @@ def screen(
         study = build_study(frame)
         NullFit(study, family.time_kernels)  # what is wrong for every feature is said once, now
 
-        frame = replace(frame, vetted=True, missing_settled=source.missing_settled)
+        frame = replace(
+            frame,
+            vetted=True,
+            stacking=[],
+            missing_settled=source.table.missing_settled,
+            case_settled=source.table.case_settled,
+        )
         plan = Plan(frame, family, _for_each_test(options), frozenset(taken), source.reader)
         count, tasks = column_tasks(plan, source, places) if sets is None else set_tasks(plan, source, places, sets)
         outputs = run_tasks(run_task, tasks, count, "screening", executor, n_jobs, shared=plan)

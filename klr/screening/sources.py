@@ -44,7 +44,6 @@ class Reader(ABC):
 class Source(Reader):
     names: list[str]
     table: Table  # the columns by name
-    missing_settled = False
     reader: Reader | None = None  # without one, blocks are read here and sent
 
     @abstractmethod
@@ -54,7 +53,7 @@ class Source(Reader):
 
 class TableSource(Source):
     def __init__(self, table: Table) -> None:
-        self.table, self.names, self.missing_settled = table, table.names, table.missing_settled
+        self.table, self.names = table, table.names
         self._plain = np.zeros(len(self.names), bool)
         if isinstance(table.given, pd.DataFrame) and len(set(self.names)) == len(self.names):
             self._plain[:] = [isinstance(one, np.dtype) and one.kind in "fiub" for one in table.given.dtypes.values]

@@ -51,6 +51,7 @@ def factor(levels, first=0):
         (factor(["censored", "died", "discharged alive"], first=1), [], None),
         (factor(["unknown", "died", "transplant"], first=1), [], None),
         (factor(["at risk", "died", "transplant"], first=1), [], None),
+        (factor(["1", "died", "transplant"], first=1), [], None),
         (factor(["0", "died", "transplant"], first=1), [], None),
     ],
 )
@@ -63,7 +64,7 @@ def test_words_settle_censoring_only_where_they_leave_no_doubt(status, censored,
     assert not run(F, data, cause="died", censored=censored or 0).warnings
 
 
-def test_discharge_competes_with_death_as_in_grays_test(rscript):
+def test_discharge_competes_with_death_as_in_fine_and_grays_model(rscript):
     rng = np.random.default_rng(0)
     arm = np.arange(300) % 2
     times = np.array([np.full(300, 28), rng.exponential(12, 300), rng.exponential(10 - 6 * arm)])
@@ -73,9 +74,10 @@ def test_discharge_competes_with_death_as_in_grays_test(rscript):
         klr.kernel_logrank(f"Surv(day, {status}) ~ arm", data, cause=cause, competing="incidence", **SCORE_TEST).pvalue
         for status, cause in (("outcome", "died"), ("code", 1))
     )
-    gray = rscript("cmprsk::cuminc(d$day, d$code, d$arm)$Tests[1, 'pv']", d=data)
-    assert by_words == by_codes < 0.01
-    assert np.log(by_words) == pytest.approx(np.log(gray), rel=0.1)
+    code = """
+        rows <- finegray(Surv(day, factor(code)) ~ arm + id, transform(d, id = seq_along(arm)), etype = "1")
+        coxph(Surv(fgstart, fgstop, fgstatus) ~ arm, rows, weights = fgwt, cluster = id, ties = "breslow")$rscore[1]"""
+    assert by_words == by_codes == pytest.approx(chi2.sf(rscript(code, d=data), 1), rel=1e-5)
 
 
 def test_what_near_twins_are():
@@ -101,7 +103,7 @@ def test_a_twin_of_the_cause(twin):
 
 
 def test_twins_wherever_labels_are_used():
-    data = table(site=[f"C{site:02}" for site in range(1, 20)] + ["c01"], arm=["a", "b", "A"])
+    data = table(site=[f"C{site:02}" for site in range(1, 20)] + ["c01"], arm=["a", "b", "A", "b"])
     for result in [
         run(F, data, cluster="site"),
         run(f"{F} + strata(site)", data),

@@ -90,9 +90,8 @@ class _Vector:
         doubles = call("unclass", self._value)
         return np.frombuffer(doubles.memoryview(), float).copy() if len(doubles) else np.empty(0)
 
-    def attribute(self, *path: str) -> Any:
-        found = self._value
-        for step, name in enumerate(path):
-            is_element = step and call("is.list", found)[0]
-            found = call("[[", found, name) if is_element else call("attr", found, name, exact=True)
+    def attribute(self, name: str, *further: str) -> Any:
+        found = call("attr", self._value, name, exact=True)
+        for step in further:
+            found = call("[[", found, step) if call("is.list", found)[0] else call("attr", found, step, exact=True)
         return _Vector(found).values()

@@ -25,7 +25,7 @@ class Vector(Protocol):
     def bits(self) -> np.ndarray:
         """Doubles as they are stored."""
 
-    def attribute(self, *path: str) -> Any:
+    def attribute(self, name: str, *further: str) -> Any:
         """Its values, of which an absent attribute has none. Further names lead into its elements or attributes."""
 
 
