@@ -8,7 +8,7 @@ from klr.data.describe import in_formula
 from klr.data.frame import ModelFrame
 from klr.data.missing import means_missing
 from klr.data.spelling import warn_of_twin_labels
-from klr.data.stacking import names_copies, warn_of_stacked_rows
+from klr.data.stacking import warn_of_stacked_rows
 from klr.data.status import Tally, warn_of_doubtful_status
 from klr.support.messages import listing, plural
 from klr.support.warnings import warn
@@ -36,14 +36,14 @@ def warn_of_spellings(frame: ModelFrame, column: Column, rows: Array) -> None:
     if column.kind not in ("text", "factor", "ordered"):
         return
     if not frame.missing_settled:
-        warn_of_missing_spellings(column, rows)
+        _warn_of_missing_spellings(column, rows)
     labels = column.labels(column.take(rows).distinct())
     warn_of_twin_labels(labels, repr(column.name), "level", case_settled=frame.case_settled)
 
 
 def _warn_of_copies(frame: ModelFrame) -> None:
     for column in frame.stacking:
-        if names_copies(column.name) and all(column.name != used.name for used in frame.columns + frame.text):
+        if all(column.name != used.name for used in frame.columns + frame.text):
             chosen = np.ones(len(column.values), bool) if frame.subset is None else frame.subset
             warn_of_stacked_rows(column.take(chosen), frame.outcome.stop.values[chosen])
 
@@ -61,10 +61,8 @@ def _warn_of_nested_clusters(cluster: Column, strata: list[Column]) -> None:
         )
 
 
-def warn_of_missing_spellings(column: Column, rows: Array) -> None:
+def _warn_of_missing_spellings(column: Column, rows: Array) -> None:
     """The user built this column, and "NA" may be North America, so it is not reinterpreted."""
-    if column.kind not in ("text", "factor", "ordered"):
-        return
     suspects = [code for code, label in enumerate(column.levels) if means_missing(label)]
     counts = {column.levels[code]: np.count_nonzero(column.values[rows] == code) for code in suspects}
     if found := [f"{label!r} ({plural(int(count), 'row')})" for label, count in counts.items() if count]:

@@ -46,5 +46,5 @@ def warn_of_stacked_rows(column: Column, stop: Array) -> None:
         warn(
             f"The rows seem to be {len(held):,} imputed copies of {n_patients:,} patients, numbered by "
             f"{column.name!r}. Each copy counted as new patients, so the p-value is far too small. Test the rows of "
-            "one imputation at a time, and report the median of their p-values."
+            "one imputation at a time, and pool the results."
         )

@@ -1,7 +1,5 @@
 """Kernels that the user gives as a matrix over the rows of the data."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
@@ -9,31 +7,20 @@ from klr.core.runtime.jit import Array
 from klr.core.runtime.workers import slices
 from klr.data.alignment import warn_of_other_order
 from klr.data.frame import ModelFrame
-from klr.data.outcome import outcome_labels
 from klr.data.study import Study
 from klr.kernels.grams import FunctionKernel, check_function_kernel
-from klr.kernels.specs import Precomputed, Single
+from klr.kernels.specs import Precomputed
 
 
-def require_matching_rows(kernel: Precomputed, n_rows: int) -> None:
+def check_matrix_rows(kernel: Precomputed, frame: ModelFrame) -> None:
+    n_rows = len(frame.outcome.stop.values)
     if len(kernel.matrix) != n_rows:
         raise ValueError(
             f"The precomputed matrix has {len(kernel.matrix):,} rows but the data have {n_rows:,}. It needs a "
             "line and a column for every row of the data, in the same order, incomplete rows included."
         )
-
-
-def check_matrix_rows(kernel: Precomputed, frame: ModelFrame) -> None:
-    require_matching_rows(kernel, len(frame.outcome.stop.values))
     if kernel._labels is not None:
         warn_of_other_order(frame.row_labels(), pd.DataFrame(index=kernel._labels), "matrix", square=True)
-
-
-def warn_of_matrices_in_other_order(kernels: list[Single], outcome: Any, data: Any) -> None:
-    for kernel in kernels:
-        if isinstance(kernel, Precomputed) and kernel._labels is not None:
-            labelled = pd.DataFrame(index=kernel._labels)
-            warn_of_other_order(outcome_labels(outcome, data), labelled, "matrix", square=True)
 
 
 def fingerprints(kernel: Precomputed, rows: Array, outcome_ranks: Array) -> Array:

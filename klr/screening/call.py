@@ -132,7 +132,6 @@ def screen(
         frame = replace(
             frame,
             vetted=True,
-            stacking=[],
             missing_settled=source.table.missing_settled,
             case_settled=source.table.case_settled,
         )

@@ -33,10 +33,7 @@ interaction_logrank <- function(formula, data = NULL, by, subset = NULL,
   frame$formula <- deparse1(given)
   call_python("interaction_logrank",
     frame = frame,
-    options = plain_options(
-      by = label_of(arms), kernel = kernel, time_kernel = time_kernel, adaptive = adaptive,
-      null = null, n_resamples = n_resamples, rng = rng, solver = solver, n_jobs = n_jobs
-    )
+    options = test_options(environment(), by = label_of(arms))
   )
 }
 

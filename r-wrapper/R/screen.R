@@ -43,10 +43,6 @@ screen <- function(outcome, data = NULL, features = NULL, subset = NULL,
     frame = frame,
     features = plain_features(features, data, frame),
     sets = plain_sets(sets),
-    options = plain_options(
-      kernel = kernel, time_kernel = time_kernel, adaptive = adaptive,
-      null = null, n_resamples = n_resamples, rng = rng, solver = solver, n_jobs = n_jobs,
-      adjust_model = adjust_model
-    )
+    options = test_options(environment())
   )
 }

@@ -1,3 +1,12 @@
+# Those arguments of the test that is running in `frame` which Python takes as they are, and any others in `...`.
+test_options <- function(frame, ...) {
+  names <- c(
+    "kernel", "time_kernel", "family", "adaptive", "null", "n_resamples", "rng", "solver", "n_jobs", "adjust_model",
+    "control", "correction"
+  )
+  do.call(plain_options, c(mget(intersect(names, ls(frame)), frame), list(...)), quote = TRUE)
+}
+
 #' The kernel log-rank test
 #'
 #' Tests whether right-censored survival times depend on covariates in any way, U-shaped effects and
@@ -47,11 +56,7 @@ kernel_logrank <- function(formula, data = NULL, subset = NULL, na.action = getO
                            competing = "hazard", id = NULL) {
   call_python("kernel_logrank",
     frame = model_columns(formula, data, substitute(subset), na.action, adjust, design_arguments(environment())),
-    options = plain_options(
-      kernel = kernel, time_kernel = time_kernel,
-      null = null, n_resamples = n_resamples, rng = rng, solver = solver, n_jobs = n_jobs,
-      adjust_model = adjust_model
-    )
+    options = test_options(environment())
   )
 }
 
@@ -74,10 +79,7 @@ adaptive_logrank <- function(formula, data = NULL, subset = NULL, na.action = ge
                              competing = "hazard", id = NULL) {
   call_python("adaptive_logrank",
     frame = model_columns(formula, data, substitute(subset), na.action, adjust, design_arguments(environment())),
-    options = plain_options(
-      family = family, null = null, n_resamples = n_resamples, rng = rng, solver = solver, n_jobs = n_jobs,
-      adjust_model = adjust_model
-    )
+    options = test_options(environment())
   )
 }
 
@@ -99,10 +101,7 @@ omnibus_logrank <- function(formula, data = NULL, subset = NULL, na.action = get
                             competing = "hazard", id = NULL) {
   call_python("omnibus_logrank",
     frame = model_columns(formula, data, substitute(subset), na.action, adjust, design_arguments(environment())),
-    options = plain_options(
-      null = null, n_resamples = n_resamples, rng = rng, solver = solver, n_jobs = n_jobs,
-      adjust_model = adjust_model
-    )
+    options = test_options(environment())
   )
 }
 
@@ -133,10 +132,7 @@ check_cox <- function(formula, data = NULL, subset = NULL, na.action = getOption
   }
   call_python("check_cox",
     frame = frame,
-    options = plain_options(
-      kernel = kernel, time_kernel = time_kernel, adaptive = adaptive,
-      null = null, n_resamples = n_resamples, rng = rng, solver = solver, n_jobs = n_jobs
-    )
+    options = test_options(environment())
   )
 }
 
@@ -178,10 +174,6 @@ pairwise_logrank <- function(formula, data = NULL, subset = NULL, na.action = ge
                              competing = "hazard", id = NULL) {
   call_python("pairwise_logrank",
     frame = model_columns(formula, data, substitute(subset), na.action, adjust, design_arguments(environment())),
-    options = plain_options(
-      control = control, correction = correction, kernel = kernel, time_kernel = time_kernel, adaptive = adaptive,
-      null = null, n_resamples = n_resamples, rng = rng, solver = solver, n_jobs = n_jobs,
-      adjust_model = adjust_model
-    )
+    options = test_options(environment())
   )
 }

@@ -113,6 +113,7 @@ def test_twins_wherever_labels_are_used():
         klr.interaction_logrank(F, data, by="arm", n_resamples=9),
     ]:
         assert "only its spelling" in said(result)
+    assert "only its spelling" in klr.screen("Surv(time, status)", data, ["arm"], n_jobs=1).note[0]
     with pytest.warns(klr.KlrWarning, match="'repair' in the sets .* only its spelling .* 'REPAIR'"):
         klr.screen("Surv(time, status)", data, sets={"REPAIR": ["x"], "repair": ["x"]}, n_jobs=1)
 
@@ -135,7 +136,9 @@ def test_sampling_units_that_are_numbered_within_strata(rscript):
     data = table(stratum=np.arange(N) // 6, psu=[1, 2], weight=[1.0, 2, 3, 5, 4])
     options = {"weights": "weight", "weight_type": "sampling", **SCORE_TEST}
     formula, cure = f"{F} + strata(stratum) + ", "cluster(interaction(stratum, psu))"
-    assert f"there are 20: write {cure}" in said(run(formula + "cluster(psu)", data, **options))
+    advice = said(run(formula + "cluster(psu)", data, **options))
+    assert f"there are 20: write {cure}" in advice
+    assert "in place of cluster()" not in advice
     result = run(formula + cure, data, **options)
     score = rscript(f"coxph({formula}{cure}, d, weights = weight, ties = 'breslow')$rscore[1]", d=data)
     assert result.n_clusters == 20
@@ -188,3 +191,17 @@ def test_a_feature_that_restates_the_outcome_is_not_tested():
     assert found.qvalue[list(leaks)].isna().all()
     assert found.qvalue[list(real)].tolist() == pytest.approx(alone.qvalue.tolist())
     assert alone.qvalue.notna().all()
+
+
+def test_a_matrix_in_another_order_warns_in_pairwise_tests():
+    data = table(arm=["a", "b"]).set_axis([f"P{row}" for row in range(N)])
+    matrix = (data[["x"]] @ data[["x"]].T).iloc[::-1, ::-1]
+    with pytest.warns(klr.KlrWarning, match="index of `matrix` holds the outcome's row labels in another order"):
+        klr.pairwise_logrank("Surv(time, status) ~ arm", data, kernel=matrix, n_resamples=9)
+
+
+def test_a_square_table_of_features_that_needs_transposing():
+    ids = [f"P{row}" for row in range(N)]
+    genes = pd.DataFrame(np.random.default_rng(0).normal(size=(N, N)), columns=ids)
+    with pytest.warns(klr.KlrWarning, match="If they are patients, transpose it"):
+        klr.screen("Surv(time, status)", table(id=ids), genes, n_jobs=1)

@@ -10,6 +10,7 @@ from klr.data.dates import warn_of_placeholders
 from klr.data.design_columns import DesignRequest
 from klr.data.frame import ModelFrame
 from klr.data.outcome import make_outcome
+from klr.data.stacking import names_copies
 from klr.files.table import LazyColumns
 from klr.r.server.alignment import sent_labels, warn_of_other_order_in_r
 from klr.storage.plain import Plain, column_from_plain, terms_from_plain
@@ -47,7 +48,7 @@ def sent_frame(plain: Plain) -> ModelFrame:
         text=text,
         notes=(*(plain.get("notes") or ()), *notes),
         design=request.with_columns(request.cluster, request.weights, request.id),
-        stacking=stacking,
+        stacking=[column for column in stacking if names_copies(column.name)],
     )
 
 
