@@ -67,7 +67,7 @@ def _from_table(source: Source, file: str, features: Container[str]) -> dict[str
     members = columns.pop(of_members)
     of_names = _names_column(columns, members, file)
     names = columns[of_names]
-    if of_members in features or of_names in names:  # there is no header
+    if of_members in features or of_names.casefold() in {name.casefold() for name in names if name}:  # no header
         names, members = [of_names, *names], [of_members, *members]
     sets: dict[str, list[str]] = {}
     for name, member in zip(_without_gaps(names, file), members, strict=True):
