@@ -1,1 +1,1 @@
-"""Adjustment for known factors that does not rest on a Cox model being right. docs/adjustment.md has the method."""
+"""Adjustment for known factors that does not rest on a Cox model being right. docs/technical.md has the method."""

@@ -22,7 +22,7 @@ LARGEST_PRODUCT_VARIANCE = 0.5
 MOST_FACTORS_FOR_TRIPLES = 4
 SQUARE_SIZE = 0.25  # of the squared normal score
 LARGEST_TREND = 2.5  # normal scores are clipped to this in products
-ARM_SIZE = 2.0  # of an arm times a function of a known factor
+ARM_VARIANCE = 2.0  # of an arm times a function of a known factor
 SCORE_PENALTY = 10.0
 
 Product = tuple[float, Array, Array]  # a size and two functions
@@ -133,13 +133,12 @@ def in_products_only(values: Array, counts: Array | None) -> Factor:
 
 
 def by_arm(factors: list[Factor], arms: Column, counts: Array | None) -> list[Product]:
-    """What lets a treatment's effect vary with these factors."""
-    indicators = (arms.values == arms.distinct()[1:, None]).astype(float)
+    """What lets a treatment's effect vary with these factors. No arm is a reference, so their order cannot matter."""
+    indicators = (arms.values == arms.distinct()[:, None]).astype(float)
     indicators -= np.average(indicators, axis=1, weights=counts)[:, None]
     functions = [row for one in factors for row in (one.smooth if len(one.smooth) else one.first)]
-    return [
-        (ARM_SIZE, arm, function - np.average(function, weights=counts)) for arm in indicators for function in functions
-    ]
+    centred = [function - np.average(function, weights=counts) for function in functions]
+    return [(np.sqrt(ARM_VARIANCE), arm, function) for arm in indicators for function in centred]
 
 
 def _refined(risk_score: Array, factors: list[Factor], misfit: Misfit) -> Array:

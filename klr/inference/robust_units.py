@@ -13,11 +13,10 @@ from klr.core.solvers.products import model_products, slopes_on_model
 from klr.core.solvers.unit_signs import MemberScores, Units
 from klr.core.tails.skewness import skewness_of_clusters, skewness_of_events, skewness_of_sample, widening
 from klr.inference.problem import Problem
-from klr.inference.units import member_products, member_scores
+from klr.inference.units import LEADING, member_products, member_scores
 
 _POOLS = 1 << 15
 _MOST_VALUES = 1 << 25
-_LEADING = 4  # covariate features, along which leverage is measured
 
 
 class RobustScores(NamedTuple):
@@ -52,7 +51,7 @@ class RobustUnits:
         absorbed = largest = 0.0
         fits = self._fits()
         for pairs, score in member_products(self._problem, int(self._unit.max()) + 1, exact):
-            centred = self._exposure.centred(pairs.values[:, :_LEADING], pairs.means[:, :_LEADING])
+            centred = self._exposure.centred(pairs.values[:, :LEADING], pairs.means[:, :LEADING])
             information = self._exposure.information(centred)
             shares = information / max(information.sum(), 1e-300)
             leverage = self._exposure.leverages(centred, fits)

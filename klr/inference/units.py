@@ -11,17 +11,21 @@ from klr.core.solvers.products import products, score_of
 from klr.core.solvers.unit_signs import MemberScores, Units
 from klr.inference.problem import Problem
 
+LEADING = 4  # covariate features, along which leverage is measured
 _NEGLIGIBLE = {False: 1e-5, True: 1e-11}  # by whether the solver is exact
 
 
 def member_products(problem: Problem, n_units: int, exact: bool) -> Iterator[tuple[Products, Array]]:
     """For each member, with its score."""
     solver, risk, tables = problem.features, problem.form.risk, {}
+    # The order of a factor's levels must not decide which features lead. The omnibus kernels' are axes already.
+    by_level = bool(problem.study.covariates.categorical) and not problem.family.omnibus
     for k, t in problem.form.members:
         if k not in tables:
             require_memory(32.0 * risk.n_rows * solver.features[k].rank, "The rows' scores", "Test fewer covariates.")
             tables = {k: solver.evaluate(solver.features[k], np.arange(risk.n_rows))}
-        pairs = products(risk, tables[k], solver.times(t, risk.whole), n_units, _NEGLIGIBLE[exact])
+        rotate = by_level and solver.features[k].rank > LEADING
+        pairs = products(risk, tables[k], solver.times(t, risk.whole), n_units, _NEGLIGIBLE[exact], rotate=rotate)
         require_memory(8.0 * n_units * pairs.size, "The clusters' scores", "Test fewer covariates at once.")
         yield pairs, score_of(risk, pairs)
 

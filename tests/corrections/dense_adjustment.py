@@ -168,7 +168,7 @@ class Interaction(Adjustment):
         self.centres = indicators(data.get("centre", np.zeros(len(data))))
         risk = RiskSets(data, self.centres.argmax(axis=1) * self.arms.shape[1] + self.arms.argmax(axis=1))
         modifiers = [f for name in known for f in factor(data[name]).own or factor(data[name]).trends]
-        more = [2 * (arm - arm.mean()) * (f - f.mean()) for arm in self.arms.T[1:] for f in modifiers]
+        more = [np.sqrt(2) * (arm - arm.mean()) * (f - f.mean()) for arm in self.arms.T for f in modifiers]
         super().__init__(risk, [*markers, *known], robust, 0.5, more)
         self.a = self.a * self._steadying()
 

@@ -54,8 +54,7 @@ class Robust:
         self.skewness = self._skewness()
 
     def _leading(self):
-        if self.score.size <= 16:
-            return self.phi[:, :4]
+        """For a factor, or over 16 products, or at most four features."""
         mass = self.risk.expected + self.risk.w * self.risk.event
         return self.phi @ np.linalg.eigh(np.atleast_2d(np.cov(self.phi.T, aweights=mass)))[1][:, -4:]
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from tests import oracle
-from tests.corrections.dense import indicators
+from tests.corrections.dense import indicators, is_group
 
 SCORE = {"kernel": "linear", "time_kernel": "constant"}
 
@@ -52,7 +52,7 @@ def call(test, data, terms, **options):
 def linear(data, names):
     """The features of the linear and the constant kernel."""
     columns = [data[name] for name in names]
-    phi = [indicators(one) if one.nunique() == 3 else oracle.standardised(one) for one in columns]
+    phi = [indicators(one) if is_group(one) and one.nunique() > 2 else oracle.standardised(one) for one in columns]
     return np.hstack(phi), np.ones((np.count_nonzero(data["status"] == 1), 1))
 
 

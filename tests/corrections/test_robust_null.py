@@ -57,6 +57,13 @@ def test_the_leverage_of_an_interaction_test(design):
     assert (result.statistic, result.pvalue) == pytest.approx((dense.statistic, dense.pvalue), rel=FITTED)
 
 
+def test_leverage_is_measured_along_the_leading_axes_of_a_factor():
+    data = study("clusters")
+    table = call(klr.screen, data, "1", features=["site"], **SCORE)
+    dense = Robust(RiskSets(data), *linear(data, ["site"]))
+    assert table["pvalue"].item() == pytest.approx(dense.pvalue, rel=1e-6)
+
+
 def rare_and_spared(seed, design):
     """A small group that has few events. Frail clusters make the residuals skewed."""
     data, rng = study(design, seed=seed), np.random.default_rng(seed)

@@ -13,10 +13,13 @@ _VALUES_HELD = 1 << 24
 _ALWAYS_HELD = 1024  # coordinates
 
 
-def products(risk: RiskSets, values: Array, times: Array, n_units: int, negligible: float) -> Products:
-    """In principal axes, without pairs under a `negligible` share of the largest variance, or beyond the memory."""
+def products(risk: RiskSets, values: Array, times: Array, n_units: int, negligible: float, *, rotate: bool) -> Products:
+    """In principal axes, without pairs under a `negligible` share of the largest variance, or beyond the memory.
+
+    A few pairs are left as they come, unless `rotate` asks for their axes.
+    """
     widths = np.full(times.shape[1], values.shape[1])
-    if widths.sum() > _FEW_COORDINATES:
+    if rotate or widths.sum() > _FEW_COORDINATES:
         mass = risk.expected.clip(min=0)
         mass[risk.event_row] += risk.event_weight
         values = values - mass @ values / mass.sum()

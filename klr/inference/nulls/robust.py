@@ -1,4 +1,4 @@
-"""The nulls for clusters, sampling weights and Fine and Gray's risk sets. docs/designs.md has the method."""
+"""The nulls for clusters, sampling weights and Fine and Gray's risk sets. docs/technical.md has the method."""
 
 from typing import ClassVar
 
