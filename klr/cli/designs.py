@@ -8,7 +8,7 @@ from typing import Any
 from klr.data.design_columns import COMPETING, WEIGHT_TYPES, DesignRequest
 
 _NAMES = "|".join(field.name for field in fields(DesignRequest))
-_MENTION = re.compile(rf"""`({_NAMES})=?`|(?<![\w'-])({_NAMES})=(?:"(\w+)"|(?=[0'\s,.]))""")
+_MENTION = re.compile(rf"""`({_NAMES})=?`|\b({_NAMES})=(?:"(\w+)"|(?=[0']))|(?<= )({_NAMES})=(?=[\s,.])""")
 
 
 def add_design_options(command: ArgumentParser) -> None:
@@ -28,7 +28,7 @@ def with_flags(message: str) -> str:
     """The library's messages name its arguments."""
 
     def flag(found: re.Match[str]) -> str:
-        return "--" + (found[1] or f"{found[2]} ").replace("_", "-") + (found[3] or "")
+        return "--" + (found[1] or found[4] or f"{found[2]} ").replace("_", "-") + (found[3] or "")
 
     return _MENTION.sub(flag, message)
 

@@ -102,7 +102,8 @@ in_days <- function(value) {
   if (inherits(value, "POSIXt")) {
     return(structure(as.numeric(as.POSIXct(value)) / 86400, class = "Date"))
   }
-  if (inherits(value, "difftime")) as.numeric(value, units = "days") else value
+  # hms, in which haven keeps durations, would stay in seconds.
+  if (inherits(value, "difftime")) as.numeric(structure(value, class = "difftime"), units = "days") else value
 }
 
 column_kind <- function(value) {

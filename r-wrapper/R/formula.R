@@ -40,10 +40,20 @@ refuse_censoring <- function(type) {
   )
 }
 
-# R's %in% is FALSE for NA, which would read an unknown status as censored.
-keeping_missing <- function(expression) {
-  member <- function(x, table) ifelse(is.na(x), NA, x %in% table)
-  do.call(substitute, list(expression, list("%in%" = member)))
+# R's %in% is FALSE for NA, which would read an unknown status as censored. A label may stand for its code.
+status_comparisons <- function(expression) {
+  comparisons <- list(
+    "%in%" = function(x, table) ifelse(is.na(x), NA, x %in% codes_of(table, x)),
+    "==" = function(x, y) codes_of(x, y) == codes_of(y, x),
+    "!=" = function(x, y) codes_of(x, y) != codes_of(y, x)
+  )
+  do.call(substitute, list(expression, comparisons))
+}
+
+codes_of <- function(values, column) {
+  labels <- value_labels(column)
+  is_label <- if (is.character(values) && !is.object(values) && !is.factor(column)) values %in% names(labels)
+  if (any(is_label) && !any(values[is_label] %in% labels)) ifelse(is_label, labels[values], values) else values
 }
 
 strata_names <- function(expression) {

@@ -7,7 +7,7 @@ model_columns <- function(formula, data, subset, na.action, adjust = NULL, desig
   check_formulas(formula, adjust)
   data <- with_true_values(data)
   outcome <- outcome_expressions(formula[[2]])
-  observed <- split_surv(evaluate_columns(lapply(outcome, keeping_missing), data, environment(formula)))
+  observed <- split_surv(evaluate_columns(lapply(outcome, status_comparisons), data, environment(formula)))
   check_status(outcome[["status"]], observed[["status"]])
   made_before <- if ("surv" %in% names(outcome)) copies_of(observed, data)
   taken <- c(all.vars(formula[[2]]), made_before, all.vars(adjust), strata_names(formula[[3]]))

@@ -204,6 +204,7 @@ def test_id_names_subjects_and_joins_features(run, cohort):
         assert (found.index.tolist(), found.n["gene"]) == (["gene"], len(cohort))
         assert found.pvalue["gene"] == pytest.approx(expected.pvalue["gene"])
     assert json.loads(run("test", "split.csv", f"{outcome} ~ gene", *options, "--json")[1])["n"] == len(cohort)
+    assert "apart with --id." in run("test", "split.csv", f"{outcome} ~ gene", "--adjust", "age", "--json")[2]
     # Two rows a patient that both start at 0 are no one's follow-up, and still take that patient's features.
     assert hits(run, "split.csv", OUTCOME, "--id", "id", "--features-file", "genes.csv").n["gene"] == len(split)
 

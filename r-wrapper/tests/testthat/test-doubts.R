@@ -68,3 +68,22 @@ test_that("censoring, spellings and stacked rows are judged as in Python", {
   found <- screen(Surv(time, status) ~ 1, transform(patients, PHENOTYPE = status + 1), c("age", "PHENOTYPE"))
   expect_equal(is.na(found$qvalue), c(FALSE, TRUE))
 })
+
+test_that("a labelled status answers to its labels and its codes", {
+  needs_python()
+  patients$text <- structure(c("A", "D")[patients$status + 1], labels = c(Alive = "A", Dead = "D"))
+  patients$code <- structure(2 - patients$status, labels = c(Dead = 1, Alive = 2))
+  for (formula in c(
+    Surv(time, text == "Dead") ~ age, Surv(time, text == "D") ~ age, Surv(time, text != "Alive") ~ age,
+    Surv(time, code %in% "Dead") ~ age, Surv(time, code == 1) ~ age
+  )) {
+    expect_equal(quick(formula, patients)$n_events, sum(patients$status))
+  }
+})
+
+test_that("durations of class hms are in days", {
+  needs_python()
+  patients$stay <- structure(patients$time * 86400, units = "secs", class = c("hms", "difftime"))
+  in_days <- quick(Surv(time, status) ~ age, patients)$time_bandwidth
+  expect_equal(quick(Surv(stay, status) ~ age, patients)$time_bandwidth, in_days)
+})
