@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.stats import beta, norm
 
-from tests.corrections.dense import indicators, is_group, normal_score, rank
+from tests.corrections.dense import RiskSets, cox_columns, indicators, is_group, normal_score, rank
 from tests.corrections.dense_robust import Leverage
 
 
@@ -123,3 +123,19 @@ class Band:
         root = np.linalg.qr((influence / np.linalg.norm(influence, axis=1, keepdims=True)).T, "r")
         draws = np.random.default_rng(0).standard_normal((n_draws, len(root))) @ root
         return np.mean(np.abs(draws).max(axis=1) > norm.isf(alpha / 2))
+
+
+def local_hazard_ratios(data, marker, known):
+    """After an interaction test of two arms: the second's against the first, in each window of the marker."""
+    risk, names = RiskSets(data), [marker, *known]
+    numbers = [name for name in names if data[name].nunique() > 7 and not is_group(data[name])]
+    orders = range(1, min(4, int(risk.event.sum()) // (20 * len(numbers))) + 1)
+    waves = [np.cos(np.pi * order * rank(data[name])) for name in numbers for order in orders]
+    columns = np.column_stack([cox_columns(data, ["arm", *names]), *waves])
+    predictor, treated = risk.cox(columns), columns[:, 0]
+    overall, p = np.exp(np.linalg.lstsq(columns, predictor, rcond=None)[0][0]), risk.under(predictor).p
+    ratios = []
+    for k, _ in value_windows(data[marker]):
+        q, own = p @ (k * treated) / (p @ k), risk.event_w * k[risk.event]
+        ratios.append(overall * (own * treated[risk.event]) @ (1 - q) / ((own * (1 - treated[risk.event])) @ q))
+    return np.array(ratios)

@@ -5,7 +5,7 @@ from scipy.optimize import brentq
 import klr
 from tests.corrections.dense import RiskSets, cox_columns
 from tests.corrections.dense_adjustment import Adjustment
-from tests.corrections.dense_band import Band
+from tests.corrections.dense_band import Band, local_hazard_ratios
 from tests.corrections.dense_censoring import incidence_risk_sets
 from tests.corrections.studies import SCORE, call, study
 
@@ -55,3 +55,9 @@ def test_the_tested_variables_share_the_error():
     table = call(klr.kernel_logrank, data, "x + stage", n_resamples=9).effect("x", level=0.8)
     dense = Band(RiskSets(data), "x")
     assert dense.error(rate_of_a_window(table, dense)) == pytest.approx(0.1, abs=0.008)
+
+
+def test_the_hazard_ratio_along_a_marker():
+    data = study("tied", "strata", "weights")
+    table = call(klr.interaction_logrank, data, "x", by="arm", adjust="z + sex", n_resamples=9).effect()
+    np.testing.assert_allclose(table["ratio"], local_hazard_ratios(data, "x", ["z", "sex"]), rtol=1e-4)
