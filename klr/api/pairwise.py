@@ -21,7 +21,6 @@ from klr.inference.family import chosen_family
 from klr.inference.multiplicity import CORRECTIONS, corrected
 from klr.inference.options import check_options, derived_key
 from klr.results.result import KernelLogrankResult
-from klr.storage.plain import stored_study
 from klr.support.messages import check_choice, format_value, listing
 from klr.support.types import (
     Adaptive,
@@ -44,6 +43,7 @@ from klr.support.warnings import collect_warnings, warn
 MAX_GROUPS = 50
 _MOST_CODES = 12
 _FIELDS = ("n", "n_events", "statistic", "pvalue", "null", "solver", "at_floor")
+_ESTIMATES = ("direction", "ratio", "hazard_ratio", "lower", "upper", "contrast")
 
 
 def pairwise_logrank(
@@ -76,8 +76,9 @@ def pairwise_logrank(
     "Obs.1". The formula may have strata. Each pair is tested on its own rows. `correction` is "holm",
     "bonferroni", "BH" or "fdr" (Benjamini-Hochberg) or "BY", and gives the column `adjusted_pvalue`.
     `adaptive` is True or a family for `adaptive_logrank`'s test, and the other arguments are those of
-    `kernel_logrank`. `ratio` is observed over expected events in `group2`, divided by the same in `group1`,
-    over all of follow-up, and `direction` says whether that is "higher" or "lower" than 1.
+    `kernel_logrank`. `hazard_ratio` is that of `group2` against `group1` on the pair's rows, with 95% limits that are
+    not corrected. `ratio` is the same quotient of observed over expected events, and `direction` says whether
+    that is "higher" or "lower" than 1.
 
     Examples
     --------
@@ -115,7 +116,7 @@ def pairwise_logrank(
                         replace(frame, subset=rows, vetted=True), None, design, None, family, own, adjust_model
                     )
                     line |= {field: getattr(result, field) for field in _FIELDS}
-                    line |= _direction(result, codes[second])
+                    line |= _estimates(result, first, codes[second])
                 except ValueError as error:
                     errors.append(error)
                     warn(f"not compared. {error}")
@@ -127,18 +128,22 @@ def pairwise_logrank(
         lines = [compare(*pair) for pair in track(pairs, len(pairs), "pairs")]
         if len(errors) == len(pairs):
             raise errors[0]
-    table = pd.DataFrame(lines, columns=["group1", "group2", *_FIELDS, "direction", "ratio"])
+    table = pd.DataFrame(lines, columns=["group1", "group2", *_FIELDS, *_ESTIMATES])
     table.insert(6, "adjusted_pvalue", corrected(table["pvalue"].to_numpy(float), correction))
     table.insert(table.columns.get_loc("at_floor"), "n_dropped", study.n_dropped)
     table.attrs["event_coding"], table.attrs["design"] = study.event_coding, study.design_text
     return table
 
 
-def _direction(result: KernelLogrankResult, second: float) -> dict[str, Any]:
-    study = stored_study(result._model)
-    in_second = (study.covariates.variables[0].values == second).astype(float)
-    direction, ratio = direction_and_size(in_second[None], *baseline_of(study).events_by_row())
-    return {"direction": direction[0], "ratio": ratio[0]}
+def _estimates(result: KernelLogrankResult, first: str, second: float) -> dict[str, Any]:
+    from klr.estimates.headline import HEADLINE, line_of
+    from klr.estimates.ratios import HazardRatios
+
+    ratios = HazardRatios(result._model)
+    study, (groups,) = ratios.study, ratios.variables.values()
+    direction, ratio = direction_and_size((groups.values == second)[None] * 1.0, *baseline_of(study).events_by_row())
+    headline = line_of(ratios, ratios.shown(groups.name, reference=first))
+    return {"direction": direction[0], "ratio": ratio[0]} | dict(zip(HEADLINE, headline, strict=True))
 
 
 def _require_groups(variables: list[Column]) -> None:

@@ -12,7 +12,7 @@ from klr.cli.designs import design_options
 from klr.cli.out_file import check_output, check_table_output, write_table
 from klr.cli.output import as_json, records, write
 from klr.cli.reading import read_data, read_data_and_features
-from klr.cli.showing import files_to_write, show
+from klr.cli.showing import files_to_write, prints_a_table, show
 from klr.data.design_columns import DesignRequest
 from klr.data.table import Table
 from klr.inference.family import chosen_family
@@ -45,7 +45,7 @@ def _run(arguments: Namespace, run: Callable[[Table], klr.KernelLogrankResult]) 
     for path in files_to_write(arguments):
         check_output(path, arguments.file)
     table = read_data(arguments)
-    with collect_warnings(pass_on=arguments.json or arguments.effect == "-"):  # a report holds its own warnings
+    with collect_warnings(pass_on=arguments.json or prints_a_table(arguments)):  # a report holds its own warnings
         result = run(table)
     show(result, arguments)
 

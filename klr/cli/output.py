@@ -1,6 +1,7 @@
 """Tables as CSV and JSON, and files written whole."""
 
 import json
+import math
 import sys
 from typing import Any
 
@@ -26,7 +27,16 @@ def as_csv(table: pd.DataFrame, delimiter: str = ",") -> str:
 
 
 def as_json(value: dict[str, Any]) -> str:
-    return json.dumps({"format_version": FORMAT_VERSION} | value, indent=2, allow_nan=False) + "\n"
+    return json.dumps({"format_version": FORMAT_VERSION} | _finite(value), indent=2, allow_nan=False) + "\n"
+
+
+def _finite(value: Any) -> Any:
+    """JSON has no infinity, which a one-sided limit is."""
+    if isinstance(value, dict):
+        return {name: _finite(one) for name, one in value.items()}
+    if isinstance(value, list):
+        return [_finite(one) for one in value]
+    return None if isinstance(value, float) and math.isinf(value) else value
 
 
 def records(table: pd.DataFrame) -> list[dict[str, Any]]:

@@ -123,7 +123,7 @@ class Covariates:
         numbers = [values[:, self.place(name), None] for name in term if not self.is_factor(name)]
         if not factors:
             return reduce(np.multiply, numbers)
-        cells = self._cells(term)
+        cells = self.cells(term)
         require_memory(
             24.0 * len(values) * len(cells),
             f"One column for each of the {len(cells):,} levels of {':'.join(term)!r}",
@@ -132,14 +132,15 @@ class Covariates:
         indicators = (values[:, None, factors] == cells).all(axis=2).astype(float)
         return reduce(np.multiply, numbers, indicators)
 
-    def _cells(self, term: tuple[str, ...]) -> Array:
+    def cells(self, term: tuple[str, ...]) -> Array:
+        """The combinations of its factors' levels that occur, a line for each of the term's columns."""
         factors = [self.place(name) for name in term if self.is_factor(name)]
         return self.shared(("cells", term), lambda: _distinct_rows(self.values[:, factors]))
 
     @property
     def wide_terms(self) -> dict[tuple[str, ...], int]:
         """The terms of factors that have too many levels for a column each, with their numbers of levels."""
-        counts = {term: len(self._cells(term)) for term in self.terms if all(map(self.is_factor, term))}
+        counts = {term: len(self.cells(term)) for term in self.terms if all(map(self.is_factor, term))}
         return {term: count for term, count in counts.items() if count > MOST_INDICATORS}
 
     def design(self, values: Array) -> Array:

@@ -69,6 +69,15 @@ class Design:
         """The rows that end in an event of any cause."""
         return self.event if self.rival is None else self.event | self.rival
 
+    def kinds_of_event(self) -> list["Design"]:
+        """The designs of the event's own hazard, and of the competing events' if there are any."""
+        kinds = [self.event, *([self.rival] if self.rival is not None and self.rival.any() else [])]
+        return [replace(self, event=event, rival=None, incidence=False) for event in kinds]
+
+    def entering_at(self, time: float) -> "Design":
+        """For rows that all stop later."""
+        return self if self.start is None else replace(self, start=np.maximum(self.start, time))
+
     @property
     def hazard_kind(self) -> str:
         """The word before "hazard": none, "cause-specific" or "subdistribution"."""
@@ -176,6 +185,12 @@ class Design:
             return summing(self.groups) @ scores
         return scores if self.counts is None else scores / np.sqrt(self.counts)[:, None]
 
+    def by_subject(self, scores: Array) -> Array:
+        """`by_unit`, for estimates in which a subject's rows count together under every design."""
+        if self.repeated is None:
+            return self.by_unit(scores)
+        return summing(self.repeated) @ (scores / np.sqrt(self.multiplicity)[:, None])
+
     def exposure(self, risk: RiskSets, stratum: Array | None) -> Exposure:
         """What gives the units' leverages."""
         return Exposure(risk, stratum, self.unit, self.copies, self.subject_weights)
@@ -217,6 +232,14 @@ class Design:
         first = np.ones(len(self.stop), bool)
         first[self._successions[1]] = False
         return first
+
+    def first_row_of_each(self) -> Array:
+        """For each row, its subject's first."""
+        if self.subject is None:
+            return np.arange(len(self.stop))
+        first = np.empty(self.subject.max() + 1, np.int64)
+        first[self.subject[self.first_rows]] = np.flatnonzero(self.first_rows)
+        return first[self.subject]
 
     @property
     def recurs(self) -> bool:

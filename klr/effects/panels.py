@@ -9,10 +9,9 @@ from klr.data.column import Column
 from klr.effects.estimate import Effect
 from klr.effects.table import Effects
 from klr.effects.treatment import Treatment
-from klr.effects.wording import count_decimals
 from klr.plots.axes import cell_edges, level_axis, ratio_axis, ratio_limits, value_axis
 from klr.plots.figure import MAX_PANELS, rug_marks
-from klr.plots.labels import describe_p, value_labels
+from klr.plots.labels import count_decimals, describe_p, value_labels
 from klr.storage.plain import Plain
 
 _MARKS = {"curve": "Bold", "lines": "Bold", "dots": "Filled", "map": "Outlined"}
@@ -44,7 +43,7 @@ def effect_panels(effects: Effects, pvalue: float, n_resamples: int, variable: A
     label = _treatment_label(treatment) if treatment else f"{weighted}observed / expected events"
     ratio, lower, upper = (np.concatenate([getattr(one, name).ravel() for one in estimates]) for name in _DRAWN)
     return {
-        "title": f"{test}: {describe_p(pvalue, n_resamples)}{effects.given}" + _APART * apart,
+        "title": f"{test}: {describe_p(pvalue, n_resamples)}{effects.conditions}" + _APART * apart,
         "rule": rule,
         "ratio_label": label,
         "counts_label": f"{weighted}O / E",

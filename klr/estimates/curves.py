@@ -1,6 +1,5 @@
 """Survival or cumulative hazard by group, with confidence limits, censoring marks and numbers at risk."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,61 +8,68 @@ from scipy.special import ndtri
 from klr.core.risk.hazard import count_at_risk
 from klr.core.risk.ranks import value_at
 from klr.core.runtime.jit import Array
-from klr.data.column import Column, as_column
+from klr.data.column import Column
 from klr.data.study import Study
-from klr.effects.counts import quotient
-from klr.estimates.observed import Steps, observed_hazard
-from klr.estimates.standardised import standardised_survival
+from klr.design import Design
+from klr.estimates.curve import Curve
+from klr.estimates.groups import curves_of_groups, from_landmark, warn_of_thin_start
+from klr.estimates.standardised import MOST_STRATA
 from klr.plots.axes import round_ticks
-from klr.plots.labels import value_labels
+from klr.plots.labels import short_number, value_labels
 from klr.storage.plain import Plain, stored_study
+from klr.storage.question import numbers_of, others_than
 from klr.support.messages import check_choice, whole_number
 
 _AXIS_LABELS = {"survival": "survival (Kaplan-Meier)", "cumhaz": "cumulative hazard (Nelson-Aalen)"}
 _STANDARDISED_LABELS = {"survival": "standardised survival", "cumhaz": "-log of standardised survival"}
 MAX_CURVES = 14
 _MOST_MARKS = 80
+_MOVING = (
+    "{} changes during follow-up: subjects move between the curves, which show the hazards at each current value "
+    "and not the fate of any group."
+)
 _Z = -ndtri(0.025)
 
 
 def group_curves(
-    model: Plain, by: str | None, kind: str, quantiles: int, adjusted: bool = True, times: Any = None
+    model: Plain, by: str | None, kind: str, quantiles: int, adjusted: bool = True, times: Any = None, start: Any = None
 ) -> Plain:
     check_choice("kind", kind, ["survival", "cumhaz"])
     if not isinstance(adjusted, bool | np.bool_):
         raise ValueError(f"adjusted must be true or false, not {adjusted!r}.")
-    study = stored_study(model)
-    recurs = study.design.recurs
-    kind = "cumhaz" if recurs else kind  # a product-limit curve of repeated events is nobody's survival
-    if study.design.hazard_kind:
-        # With competing events, 1 - Kaplan-Meier would overstate the risk. The curves take their own risk sets.
-        kind = "incidence" if kind == "survival" else kind
-        study = replace(study, design=replace(study.design, incidence=kind == "incidence"))
-    names = list(study.covariates.sources)
-    if not names:
+    whole, time_name = stored_study(model), model["time_name"]
+    if not whole.covariates.sources:
         raise ValueError("This test has no covariate to group the rows by.")
-    by, labels, group = _grouping(study, names[0] if by is None else by, whole_number("quantiles", quantiles, 2))
+    recurs, (first, study) = whole.design.recurs, from_landmark(whole, start, time_name)
+    first = first if study.start is None else float(study.start.min())
+    # A product-limit curve of repeated events is nobody's survival, and with competing events it overstates the risk.
+    kind = "cumhaz" if recurs else "incidence" if kind == "survival" and study.design.hazard_kind else kind
+    by = next(iter(study.covariates.sources)) if by is None else by
+    names, labels, group = _grouping(study, by, whole_number("quantiles", quantiles, 2))
     if len(labels) > MAX_CURVES:
         raise ValueError(f"{by!r} makes {len(labels)} groups, and a plot holds {MAX_CURVES}. Merge some of them.")
-    # A check of a Cox model adjusts its covariates for themselves, which leaves nothing to standardise to.
-    known = [] if by in study.adjust.sources else list(study.adjust.sources)
-    possible = kind != "incidence" or study.start is None
-    standardised = standardised_survival(study, group) if known and adjusted and possible else None
-    stratified = study.n_strata > 1
-    first = 0.0 if study.start is None else float(study.start.min())
     ticks = round_ticks(first, float(study.stop.max())) if times is None else _chosen_ticks(times)
-    curves = [
-        {"label": label} | _curve(study, group == place, kind, standardised[place] if standardised else None, ticks)
-        for place, label in enumerate(labels)
+    found, standardised = curves_of_groups(
+        study, group, names, ticks, accumulates=recurs, adjusted=adjusted, as_hazard=kind == "cumhaz"
+    )
+    curves = []
+    for place, (label, curve) in enumerate(zip(labels, found, strict=True)):
+        design = study.design.take(np.flatnonzero(group == place))
+        if not study.design.changes(group):
+            warn_of_thin_start(design, f"{', '.join(names)} = {label}", time_name)
+        curves.append({"label": label} | _drawn(design, curve, kind, first, ticks))
+    title = [
+        _adjustment(study, names, standardised),
+        f"Among those free of the event at {time_name} = {short_number(first, 15)}." * (start is not None),
+        _MOVING.format(names[0]) * study.design.changes(group),
+        "The curves are weighted; the numbers at risk are not." * study.design.sampled,
     ]
-    title = _title(known + ["the strata"] * stratified, standardised is not None)
-    weighted = "The curves are weighted; the numbers at risk are not." * study.design.sampled
     return {
-        "by": by,
-        "axis_label": _axis_label(kind, standardised is not None, model.get("cause"), recurs),
+        "by": ", ".join(names),
+        "axis_label": _axis_label(kind, standardised, model.get("cause"), recurs),
         "rising": kind != "survival",
-        "title": f"{title} {weighted}".strip(),
-        "time_name": model["time_name"],
+        "title": " ".join(filter(None, title)),
+        "time_name": time_name,
         "time_limits": np.array([first, study.stop.max()]),
         "ticks": ticks,
         "ticks_chosen": times is not None,
@@ -72,10 +78,9 @@ def group_curves(
 
 
 def _chosen_ticks(times: Any) -> Array:
-    given = as_column("times", times if np.ndim(times) else [times])
-    if given.kind != "number" or not len(given.values) or not (np.isfinite(given.values) & (given.values >= 0)).all():
-        raise ValueError("`times` must be one or more times of follow-up, none missing or negative, such as 0 and 365.")
-    return np.unique(given.values)
+    if ((ticks := numbers_of("times", times)) < 0).any():
+        raise ValueError("`times` must be one or more times of follow-up, none negative, such as 0 and 365.")
+    return np.unique(ticks)
 
 
 def _axis_label(kind: str, standardised: bool, cause: str | None, recurs: bool) -> str:
@@ -87,26 +92,30 @@ def _axis_label(kind: str, standardised: bool, cause: str | None, recurs: bool) 
     return f"{'standardised ' * standardised}cumulative {quantity} of cause {cause}"
 
 
-def _title(known: list[str], standardised: bool) -> str:
-    terms = ", ".join(known) if len(known) <= 6 else "the known factors"
+def _adjustment(study: Study, names: tuple[str, ...], standardised: bool) -> str:
+    others, stratified = others_than(study, names), study.n_strata > 1
+    others = others if len(others) <= 6 else ["the other variables"]
+    if standardised and study.n_strata > MOST_STRATA:
+        return f"Standardised for {', '.join(others)}, but not for the strata."
+    terms = ", ".join(others + ["the strata"] * stratified)
     if standardised:
         return f"Standardised for {terms}."
-    return f"UNADJUSTED: unlike the test, these curves ignore {terms}." if known else ""
+    return f"UNADJUSTED: unlike the test, these curves ignore {terms}." if terms else ""
 
 
-def _grouping(study: Study, by: str, quantiles: int) -> tuple[str, list[str], Array]:
-    """A name for the groups, and what `_groups` gives. After an interaction test, each group is split by arm."""
+def _grouping(study: Study, by: str, quantiles: int) -> tuple[tuple[str, ...], list[str], Array]:
+    """The variables that make the groups, and what `_groups` gives. An interaction test's arms split each group."""
     if study.by is not None and by == study.by.name:
-        return by, *_groups(study.by, True, quantiles)
+        return (by,), *_groups(study.by, True, quantiles)
     variable = study.covariates.source_named("by", by).variable
     categorical = variable.name in study.covariates.categorical
     if study.by is None:
-        return variable.name, *_groups(variable, categorical, quantiles, study.design.counts)
+        return (variable.name,), *_groups(variable, categorical, quantiles, study.design.counts)
     arms, arm = _groups(study.by, True, quantiles)
     labels, group = _groups(variable, categorical, max(quantiles // len(arms), 2), study.design.counts)
     cells, cell = np.unique(group * len(arms) + arm, return_inverse=True)
     names = [f"{labels[one // len(arms)]}, {arms[one % len(arms)]}" for one in cells]
-    return f"{variable.name}, {study.by.name}", names, cell
+    return (variable.name, study.by.name), names, cell
 
 
 def _groups(
@@ -125,19 +134,16 @@ def _groups(
     return [" to ".join(dict.fromkeys(pair)) for pair in zip(texts[::2], texts[1::2], strict=True)], group
 
 
-def _curve(study: Study, rows: Array, kind: str, standardised: Steps | None, ticks: Array) -> Plain:
-    design = study.design.take(rows)
-    start, stop = design.start, design.stop
-    times, hazard, variance = standardised or observed_hazard(design, kind)
-    # Limits on the log of the cumulative hazard, which for survival is the log-log scale.
-    factor = np.where(np.isfinite(hazard), np.exp(quotient(_Z * np.sqrt(variance), hazard, 0.0)), np.nan)
-    levels = np.pad([hazard, hazard / factor, hazard * factor], ((0, 0), (1, 0)))
-    values, lower, upper = np.exp(-levels[[0, 2, 1]]) if kind == "survival" else levels
-    if kind == "incidence":
-        values, lower, upper = -np.expm1(-levels)
-    times = np.concatenate([[0.0 if start is None else start.min()], times])
+def _drawn(design: Design, curve: Curve, kind: str, first: float, ticks: Array) -> Plain:
+    start, stop, heights = design.start, design.stop, curve.steps.cumsum()
+    levels = np.pad([heights, *curve.limits(heights, curve.variances_of_steps(), _Z)], ((0, 0), (1, 0)))
+    levels = levels[:, np.append(True, curve.steps > 0)]  # a competing event makes no step
+    values, lower, upper = (1 - levels[[0, 2, 1]]).clip(min=0) if kind == "survival" else levels
+    if kind == "cumhaz" and not curve.accumulates:
+        with np.errstate(divide="ignore"):
+            values, lower, upper = -np.log1p(-levels.clip(max=1))
+    times = np.append(first if start is None else start.min(), curve.times[curve.steps > 0])
     marks = _censoring_marks(start, stop, design.ended)
-    first = 0.0 if study.start is None else study.start.min()
     changes = np.unique(np.concatenate([[first], stop, [] if start is None else start]))
 
     def at_risk(times: Array) -> Array:

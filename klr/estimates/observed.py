@@ -5,72 +5,65 @@ a smooth function of the hazard's steps. If its derivative by event i's step, ov
 rows' influences are C'b. They are added by unit and squared, as in R's survfit(robust = TRUE).
 """
 
-from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
 from klr.core.risk.hazard import survival_levels
 from klr.core.runtime.jit import Array
-from klr.core.runtime.workers import slices
 from klr.design import Design
 from klr.effects.counts import quotient
-
-_MOST_STEPS = 300  # at which a costly estimate is worked out
-_VALUES_AT_ONCE = 1 << 21
+from klr.estimates.curve import Curve, Reading, after
 
 
-class Steps(NamedTuple):
-    times: Array
-    hazard: Array  # -log(survival), or a cumulative hazard
-    variance: Array
+class ObservedCurve(Curve):
+    """Of some `rows`, as one stratum. Without competing events, Aalen and Johansen's risk is 1 - Kaplan-Meier."""
 
+    def __init__(self, design: Design, rows: Array, *, accumulates: bool) -> None:
+        self.design, self.accumulates = design, accumulates
+        ended = design.event if accumulates else design.ended
+        self._is_plain = not (design.sandwich or design.recurs or (ended != design.event).any())
+        self._rows = rows[np.lexsort((ended[rows], -design.stop[rows]))]
+        self.times = self.steps = self.at_risk = self._own = self._every = self._free = np.zeros(0)
+        if not design.event[rows].any():
+            return
+        self._risk = risk = replace(design, event=ended, incidence=False).take(self._rows).risk_sets(None)
+        events, self._place = self._rows[risk.event_row], risk.tie_numbers[-1] - risk.tie_numbers
+        self._is_cause = design.event[events]
+        self.times, self.at_risk = np.empty((2, self._place[0] + 1))
+        self.times[self._place], self.at_risk[self._place] = design.stop[events], risk.total
+        self._own, self._every = (
+            np.bincount(self._place, risk.event_weight * chosen) / self.at_risk for chosen in (self._is_cause, True)
+        )
+        self._every = np.where(self._every > 1 - 1e-10, 1.0, self._every) * (not accumulates)
+        self._free = survival_levels(self._every)[:-1]  # of all events, just before each time
+        self.steps = self._free * self._own
 
-def thinned(places: Array) -> Array:
-    """At most `_MOST_STEPS` of them, evenly spread."""
-    return places[np.linspace(0, len(places) - 1, min(len(places), _MOST_STEPS)).round().astype(np.int64)]
+    def _slopes(self, reading: Reading, times: Array) -> tuple[Array, Array]:
+        """Steps by estimates: the derivatives by the cause's hazard, and by that of all events."""
+        weights = reading(self.times[:, None], times)
+        later = quotient(after(self.steps[:, None] * weights), 1 - self._every[:, None], 0.0)
+        return self._free[:, None] * weights, -later * (not self.accumulates)
 
+    def influence(self, reading: Reading, times: Array) -> tuple[Array, Array]:
+        rows = np.zeros((len(self.design.stop), len(times)))
+        if len(self.times):
+            own, every = (slopes[self._place] for slopes in self._slopes(reading, times))
+            rows[self._rows] = self._risk.residuals((self._is_cause[:, None] * own + every) / self._risk.total[:, None])
+        return self.design.by_subject(rows), rows[:0]
 
-def jackknife_variance(design: Design, influence: Callable[[slice], Array], count: int) -> Array:
-    """Of `count` estimates. `influence` gives rows by some of them."""
-    parts = slices(count, max(_VALUES_AT_ONCE // len(design.stop), 1))
-    return np.concatenate([np.zeros(0), *(design.variance(influence(part)) for part in parts)])
+    def variance(self, reading: Reading, times: Array, less: Curve | None = None) -> Array:
+        if not self._is_plain:
+            return super().variance(reading, times, less)
+        own = self._hazard_variances @ np.add(*self._slopes(reading, times)) ** 2
+        return own if less is None else own + less.variance(reading, times) if less is not self else 0 * own
 
+    def variances_of_steps(self) -> Array:
+        if not self._is_plain:
+            return super().variances_of_steps()
+        left = 1 - self.steps.cumsum() * (not self.accumulates)
+        return left**2 * np.cumsum(quotient(self._hazard_variances, (1 - self._every) ** 2, 0.0))
 
-def observed_hazard(design: Design, kind: str) -> Steps:
-    """Of rows in any order, as one stratum.
-
-    It is Nelson-Aalen's for "cumhaz", and otherwise -log(1 - F) for Aalen and Johansen's cumulative incidence F,
-    which without competing events is -log of Kaplan-Meier's.
-    """
-    if not design.event.any():
-        return Steps(*np.zeros((3, 0)))
-    ended = design.event if kind == "cumhaz" else design.ended
-    order = np.lexsort((ended, -design.stop))
-    group = replace(design, event=ended, incidence=False).take(order)
-    risk = group.risk_sets(None)
-    is_cause, place = design.event[order[risk.event_row]], risk.tie_numbers[-1] - risk.tie_numbers
-    times, at_risk = np.empty((2, place[0] + 1))
-    times[place], at_risk[place] = group.stop[risk.event_row], risk.total
-    own, every = (np.bincount(place, risk.event_weight * chosen) / at_risk for chosen in (is_cause, True))
-    every[every > 1 - 1e-10] = 1.0
-    free = survival_levels(every)  # of all events, before the first time and after each
-    values, shown = np.cumsum(own if kind == "cumhaz" else free[:-1] * own), np.flatnonzero(own > 0)
-    grid = thinned(shown)
-
-    def influence(part: slice) -> Array:
-        slopes = np.ones((risk.n_events, 1))
-        if kind != "cumhaz":
-            later = quotient(values[grid[part]] - values[place, None], 1 - every[place, None], 0.0)
-            slopes = (is_cause * free[place])[:, None] - later
-        return risk.residuals(slopes * (place[:, None] <= grid[part]) / risk.total[:, None])
-
-    remaining = np.where(values < 1 - 1e-10, 1 - values, 0.0)[shown]
-    if group.sandwich or kind == "incidence":
-        variance = np.interp(shown, grid, jackknife_variance(group, influence, len(grid)))
-        variance = variance if kind == "cumhaz" else quotient(variance, remaining**2, 0.0)
-    else:
-        variance = np.cumsum(quotient(own, at_risk if kind == "cumhaz" else at_risk * (1 - own), 0.0))
-    with np.errstate(divide="ignore"):
-        return Steps(times[shown], values[shown] if kind == "cumhaz" else -np.log(remaining), variance)
+    @property
+    def _hazard_variances(self) -> Array:
+        return self._own * (1 - self._every) / self.at_risk

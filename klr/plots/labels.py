@@ -27,6 +27,18 @@ def value_labels(variable: Column, values: Array, digits: int = 3) -> list[str]:
         digits += 1
 
 
+def ratio_labels(*ratios: float) -> list[str]:
+    """An estimate and then its limits, with enough decimals that no limit reads as 1."""
+    decimals = 2 if all(round(one, 2) != 1 for one in ratios[1:]) else 3
+    return [f"{one:.{decimals}f}" if 0.095 <= one < 10 else short_number(one, 2 + (one >= 10)) for one in ratios]
+
+
+def count_decimals(counts: Array) -> int:
+    """For observed and expected events, which sampling weights put on any scale."""
+    largest = np.nanmax(counts, initial=0)
+    return 1 if not 0 < largest < 1 else 2 - int(np.floor(np.log10(largest)))
+
+
 def describe_p(pvalue: float, n_resamples: int) -> str:
     """For a figure or a sentence. A bootstrap's smallest p-value is a bound."""
     bound = pvalue <= SMALLEST_PVALUE or (n_resamples > 0 and pvalue == 1 / (n_resamples + 1))

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from klr.api.cox import CoxTestResult
 from klr.r.wire import Classed
@@ -26,4 +27,6 @@ def as_htest(result: Any) -> Classed:
             "null_distribution": result.null_distribution,
             "model": result._model,
         }
+    else:
+        fields["coefficients"] = pd.DataFrame(result.coefficients)
     return Classed(fields, ("klr", "htest"))

@@ -8,6 +8,9 @@ import numpy as np
 import pandas as pd
 
 from klr.data.frame import ModelFrame, Terms
+from klr.estimates.headline import HEADLINE, headline
+from klr.estimates.model import TooManyLevelsError
+from klr.estimates.ratios import HazardRatios
 from klr.inference.analysis import analyse, study_for
 from klr.inference.family import Family, omnibus_family, single_pair, suited_to
 from klr.inference.multiplicity import corrected
@@ -34,7 +37,19 @@ def tests_by_term(model: Plain, method: str, weights: list[float], n_jobs: int |
         questions = _parts_of_misfit(frame) if is_check else _each_beyond_the_others(frame, model, method, weights)
         table = pd.DataFrame([_answer(question, options, is_check) for question in questions], columns=_COLUMNS)
     table["adjusted_pvalue"] = corrected(table["pvalue"].to_numpy(float), "holm")
+    table = table.join(_hazard_ratios(model), on="term").assign(correction="Holm")
     return table if is_check else table.drop(columns="part")
+
+
+def _hazard_ratios(model: Plain) -> pd.DataFrame:
+    """For each variable, the clearest of its contrasts that are fixed in advance."""
+    ratios, rows = HazardRatios(model), {}
+    try:
+        for name in ratios.variables:
+            rows[name] = headline(ratios, name)
+    except TooManyLevelsError as error:
+        warn(str(error))
+    return pd.DataFrame.from_dict(rows, orient="index", columns=list(HEADLINE))
 
 
 def _answer(question: _Question, options: Options, is_check: bool) -> Plain:

@@ -20,6 +20,8 @@ if TYPE_CHECKING:
     from klr.results.summary import Summary
     from klr.results.witness import Witness
 
+Variables = str | Sequence[str] | None
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class KernelLogrankResult:
@@ -95,16 +97,123 @@ class KernelLogrankResult:
         """One line, so that the results of several tests stack."""
         return pd.DataFrame([self._scalars() | {"warnings": " ".join(self.warnings)}])
 
+    def hazard_ratio(
+        self,
+        variable: Variables = None,
+        reference: Any = None,
+        values: Any = None,
+        by_time: bool = False,
+        times: Any = None,
+        level: float = 0.95,
+    ) -> pd.DataFrame:
+        """Hazard ratios against a `reference`: by default the first level, or a number's median.
+
+        They are adjusted for the strata, the known factors and the other tested variables. Groups get Cox's
+        estimate, and numbers a smooth curve. `lower` and `upper` hold for one row with probability `level`, and
+        `band_lower` and `band_upper` for all of a variable's rows at once. `by_time` gives the ratio over
+        follow-up. `values` and `times` choose the rows, and `reference` may be a dict by variable.
+
+        After `interaction_logrank` it is each `arm`'s ratio against the first arm at each value, and
+        `ratio_of_ratios` compares that with the reference's. After `check_cox`, `cox_hazard_ratio` is the model's.
+
+        Examples
+        --------
+        >>> import klr
+        >>> result = klr.kernel_logrank("Surv(time, status) ~ rx", klr.datasets.load_colon(), rng=1)
+        >>> result.hazard_ratio()[["value", "reference", "hazard_ratio", "lower", "upper"]].round(2)
+             value reference  hazard_ratio  lower  upper
+        0      Lev       Obs          0.97   0.78   1.21
+        1  Lev+5FU       Obs          0.69   0.55   0.87
+        """
+        from klr.estimates.ratios import HazardRatios
+
+        return HazardRatios(self._model, level).table(variable, reference, values, by_time, times)
+
+    def plot_hazard_ratio(
+        self,
+        variable: Variables = None,
+        reference: Any = None,
+        values: Any = None,
+        by_time: bool = False,
+        level: float = 0.95,
+        *,
+        ax: Any = None,
+    ) -> Any:
+        """Draw `hazard_ratio`: a forest plot of the groups, and a curve for each number. Returns the axes."""
+        from klr.estimates.figures import ratio_figure
+        from klr.estimates.ratios import HazardRatios
+
+        p = describe_p(self.pvalue, self.n_resamples)
+        return draw(ratio_figure(HazardRatios(self._model, level), p, variable, reference, values, by_time), ax)
+
+    def absolute_risk(
+        self,
+        times: Any,
+        variable: Variables = None,
+        reference: Any = None,
+        values: Any = None,
+        level: float = 0.95,
+        *,
+        start: Any = None,
+    ) -> pd.DataFrame:
+        """The chance of the event by each of the `times`, and its `difference` from that at the `reference`.
+
+        With `cause` it is the cumulative incidence, and for recurrent events their mean number. Unadjusted groups
+        get Kaplan and Meier's estimate. Otherwise it is the mean risk of all subjects, with the variable set to
+        the value. `start` makes it conditional on being free of events at that time. After
+        `interaction_logrank`, each `arm` is compared with the first arm at each value.
+
+        Examples
+        --------
+        >>> import klr
+        >>> result = klr.kernel_logrank("Surv(time, status) ~ rx", klr.datasets.load_colon(), rng=1)
+        >>> result.absolute_risk(1826)[["value", "estimate", "difference"]].round(2)
+             value  estimate  difference
+        0      Obs      0.47        0.00
+        1      Lev      0.46       -0.01
+        2  Lev+5FU      0.37       -0.11
+        """
+        from klr.estimates.risks import Risks
+
+        return Risks(self._model, level, start).absolute_risk(times, variable, reference, values)
+
+    def restricted_mean(
+        self,
+        tau: Any,
+        variable: Variables = None,
+        reference: Any = None,
+        values: Any = None,
+        level: float = 0.95,
+        *,
+        start: Any = None,
+    ) -> pd.DataFrame:
+        """The mean time free of the event up to `tau`; with `cause`, the mean time lost to that cause.
+
+        The other arguments and the columns are those of `absolute_risk`. The time counts from `start`.
+        """
+        from klr.estimates.risks import Risks
+
+        return Risks(self._model, level, start).restricted_mean(tau, variable, reference, values)
+
+    def plot_absolute_risk(
+        self, times: Any, variable: Variables = None, level: float = 0.95, *, start: Any = None, ax: Any = None
+    ) -> Any:
+        """Draw `absolute_risk` along each variable. Returns the axes."""
+        from klr.estimates.figures import risk_figure
+        from klr.estimates.risks import Risks
+
+        return draw(risk_figure(Risks(self._model, level, start), times, variable), ax)
+
     def effect(
         self,
-        variable: str | Sequence[str] | None = None,
+        variable: Variables = None,
         *,
         by_time: bool = False,
         values: ArrayLike | None = None,
         times: ArrayLike | None = None,
         level: float = 0.95,
     ) -> pd.DataFrame:
-        """How much, in whom and when: observed over expected events, with a simultaneous band.
+        """The descriptive view: observed over expected events, with a simultaneous band.
 
         `ratio` is the number of events in a group, or in a smooth window around a value, over the number
         expected had those rows had the hazard of all who were at risk with them. It follows the test's strata
@@ -127,7 +236,7 @@ class KernelLogrankResult:
         return self._effects(level).table(variable, by_time, values, times)
 
     def plot_effect(
-        self, variable: str | Sequence[str] | None = None, *, by_time: bool = False, level: float = 0.95, ax: Any = None
+        self, variable: Variables = None, *, by_time: bool = False, level: float = 0.95, ax: Any = None
     ) -> Any:
         """Draw `effect`, a panel for each variable. Returns the axes, in an array if there are several."""
         from klr.effects.panels import effect_panels
@@ -136,17 +245,21 @@ class KernelLogrankResult:
         panels = effect_panels(self._effects(level), self.pvalue, self.n_resamples, variable, by_time)
         return draw(effect_figure(panels), ax)
 
-    def summary(self, *, level: float = 0.95) -> "Summary":
-        """The `report`, the `table` of `effect`, and one or two `sentences` on what its bands support."""
+    def summary(self, *, level: float = 0.95, times: Any = None) -> "Summary":
+        """The `report`, the hazard ratios in `sentences`, and the `table` of `effect`.
+
+        With `times`, the sentences also give the difference in risk by each.
+        """
         from klr.results.summary import summarise
 
-        return summarise(self._effects(level), self.pvalue, self.n_resamples, repr(self))
+        return summarise(self._model, level, times, self.pvalue, self.n_resamples, repr(self))
 
     def by_term(self, *, n_jobs: int | None = None) -> pd.DataFrame:
         """Which terms matter: a table of further tests, with Holm's correction in `adjusted_pvalue`.
 
         After a joint test, each variable is tested while adjusted for the others. After `check_cox`, each
-        has a row for its "non-linear" and its "time-varying" `part`.
+        has a row for its "non-linear" and its "time-varying" `part`. `hazard_ratio` is for the `contrast` named:
+        the clearest of a variable's groups, or of its 10th and 90th percentiles, against the reference.
 
         Examples
         --------
@@ -158,6 +271,13 @@ class KernelLogrankResult:
         from klr.results.by_term import tests_by_term
 
         return tests_by_term(self._model, self.method, [one["weight"] for one in self._members], n_jobs)
+
+    def plot_by_term(self, *, level: float = 0.95, n_jobs: int | None = None, ax: Any = None) -> Any:
+        """Draw a forest plot of every variable's hazard ratios, with the p-values of `by_term`. Returns the axes."""
+        from klr.estimates.figures import by_term_figure
+        from klr.estimates.ratios import HazardRatios
+
+        return draw(by_term_figure(HazardRatios(self._model, level), self.by_term(n_jobs=n_jobs), self.n_resamples), ax)
 
     def _effects(self, level: float) -> "Effects":
         from klr.effects.table import Effects
@@ -207,20 +327,21 @@ class KernelLogrankResult:
         adjusted: bool = True,
         bands: bool = True,
         times: ArrayLike | None = None,
+        start: float | None = None,
     ) -> Any:
         """Draw Kaplan-Meier ("survival") or Nelson-Aalen ("cumhaz") curves with numbers at risk.
 
         With competing risks, the cumulative incidence takes the place of Kaplan-Meier, and
         with events that recur within `cluster()`, their mean number does.
-        Rows are grouped by the levels of the covariate `by`, or by its quantiles. After an adjusted test
-        the curves are standardised to all subjects' known factors, unless `adjusted` is false. `bands` are
+        Rows are grouped by the levels of the covariate `by`, or by its quantiles. After an adjusted or joint
+        test they are standardised to all subjects' other variables, unless `adjusted` is false. `bands` are
         pointwise 95% confidence limits. `times` are the ticks, and the numbers at risk stand under them, also after
-        `set_xticks` or `set_xlim`. Returns the axes.
+        `set_xticks` or `set_xlim`. `start` makes the curves conditional on no event by then. Returns the axes.
         """
         from klr.estimates.curves import group_curves
         from klr.plots.curves import curves_figure
 
-        return draw(curves_figure(group_curves(self._model, by, kind, quantiles, adjusted, times), bands), ax)
+        return draw(curves_figure(group_curves(self._model, by, kind, quantiles, adjusted, times, start), bands), ax)
 
     def __repr__(self) -> str:
         return report.as_text(self)

@@ -1,24 +1,29 @@
-"""A result's report, its table of effects, and what they support in plain words."""
+"""A result's report, its estimates in plain words, and its table of observed over expected events."""
 
 import textwrap
 from dataclasses import dataclass
-from html import escape
+from typing import Any
 
 import pandas as pd
 
-from klr.effects.estimate import Effect
-from klr.effects.table import BEYOND_COX, Effects, TooManyWindowsError, effect_table
+from klr.effects.table import Effects
 from klr.effects.windows import is_grouping
-from klr.effects.wording import Wording, count_decimals, strength
-from klr.plots.labels import describe_p
+from klr.estimates.model import TooManyLevelsError
+from klr.estimates.ratios import HazardRatios
+from klr.estimates.risks import Risks
+from klr.estimates.sentences import ratio_sentences, risk_sentences
+from klr.plots.labels import count_decimals, describe_p
+from klr.storage.plain import Plain
+from klr.storage.question import MOST_NAMED
+from klr.support.markup import escape_html
+from klr.support.messages import spoken
 
 _WIDTH = 100
-_MOST_SENTENCES = 2
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Summary:
-    """What `result.summary()` returns. `table` is `result.effect()`."""
+    """What `result.summary()` returns. `table` is `result.effect()`, and `note` says how to read it."""
 
     report: str
     table: pd.DataFrame
@@ -27,15 +32,18 @@ class Summary:
 
     def effect_lines(self) -> list[str]:
         """All but the report."""
-        paragraphs = [textwrap.fill(text, _WIDTH) for text in (self.note, " ".join(self.sentences))]
-        return "\n\n".join([paragraphs[0], _rounded(self.table).to_string(index=False), paragraphs[1]]).splitlines()
+        sentences = "\n".join(textwrap.fill(text, _WIDTH) for text in self.sentences)
+        parts = [sentences, textwrap.fill(self.note, _WIDTH), _rounded(self.table).to_string(index=False)]
+        return "\n\n".join(parts).splitlines()
 
     def __repr__(self) -> str:
         return "\n".join([self.report, "", *self.effect_lines()])
 
     def _repr_html_(self) -> str:
-        table, sentences = _rounded(self.table).to_html(index=False), escape(" ".join(self.sentences))
-        return f"<pre>{escape(self.report)}</pre><p>{escape(self.note)}</p>{table}<p><b>{sentences}</b></p>"
+        with pd.option_context("display.max_colwidth", None):
+            table = _rounded(self.table).map(escape_html).to_html(index=False, escape=False)
+        report, sentences, note = map(escape_html, (self.report, " ".join(self.sentences), self.note))
+        return f"<pre>{report}</pre><p><b>{sentences}</b></p><p>{note}</p>{table}"
 
 
 def _rounded(table: pd.DataFrame) -> pd.DataFrame:
@@ -46,74 +54,50 @@ def _rounded(table: pd.DataFrame) -> pd.DataFrame:
     return shown.assign(value=values, significant=table["significant"].map({True: "yes", False: ""}))
 
 
-def summarise(effects: Effects, pvalue: float, n_resamples: int, report: str) -> Summary:
-    overall = effects.of(list(effects.variables))
-    sentences = _sentences(effects, overall, effects.rejects(pvalue), describe_p(pvalue, n_resamples))
-    table, note = effect_table(overall), _note(effects)
+def summarise(model: Plain, level: float, times: Any, pvalue: float, n_resamples: int, report: str) -> Summary:
+    effects, ratios = Effects(model, level), HazardRatios(model, level)
+    try:
+        sentences = ratio_sentences(ratios)
+    except TooManyLevelsError as error:
+        sentences = [str(error).removesuffix(".")]
+    if times is not None:
+        risks = Risks(model, level)
+        sentences += risk_sentences(risks, risks.checked_times("times", times))
+    sentences.append(_verdict(effects, pvalue, n_resamples))
+    table, note = effects.table(), _note(effects)
     if table["ratio"].isna().any():
         note += " A ratio is missing where the risk sets, the strata or the known factors leave nothing to compare."
-    return Summary(report, table, tuple(sentences), note)
+    return Summary(report, table, tuple(f"{text}." for text in sentences), note)
+
+
+def _verdict(effects: Effects, pvalue: float, n_resamples: int) -> str:
+    study, names = effects.study, list(effects.variables)
+    tested = spoken(names, "or") if len(names) <= MOST_NAMED else "any of the variables"
+    if study.by is not None:
+        test, sought = "test of interaction", f"that the effect of {study.by.name} varies with {tested}"
+    elif study.checks_cox:
+        test, sought = "check", "that the Cox model misses a non-linear or time-varying effect"
+    else:
+        test, sought = "test" if len(names) == 1 else "joint test", f"of an effect of {tested}"
+    finding = "evidence" if effects.rejects(pvalue) else "no clear evidence"
+    return f"The {test} found {finding} {sought} ({describe_p(pvalue, n_resamples)})"
 
 
 def _note(effects: Effects) -> str:
     if treatment := effects.treatment:
-        note = f"The {treatment.measure} of each arm of {treatment.name} against {treatment.labels[0]}{effects.given}. "
+        note = f"As a description: the {treatment.measure} against {treatment.name} = {treatment.labels[0]}"
+        note += f" within each group or window{effects.conditions}. "
         note += "It is significant where it differs from the overall ratio, not from 1. "
     else:
-        note = f"Observed over expected events, against all who were at risk at the time{effects.given}. "
-        note += "It is not a hazard ratio, and is usually nearer to 1. "
+        note = f"Observed over expected events, against all who were at risk at the time{effects.conditions}. "
+        note += "This describes the data. It is not a hazard ratio, and is usually nearer to 1. "
     design = effects.study.design
     if design.incidence:
         note += "Those with a competing event count as still at risk, so this describes the cumulative incidence. "
     if design.sampled:
-        note += "Events are counted with their weights. "
+        note += "The counts of events are weighted. "
     if not all(map(is_grouping, effects.variables.values())):
         note += "Around a number, events are counted in a smooth window. "
     note += f"The {100 * effects.level:g}% limits hold for all rows at once."
-    return note + (" Each variable is taken on its own." if len(effects.variables) > 1 else "")
-
-
-def _sentences(effects: Effects, overall: list[Effect], rejects: bool, p: str) -> list[str]:
-    flagged = _strongest(overall)
-    # A sentence may be quoted alone, so it says what the test allowed for.
-    given = effects.given.replace(BEYOND_COX, "")
-    test = f"{given.removeprefix(', ')}, the test" if given else "the test"
-    test = test[0].upper() + test[1:]
-    if not rejects:
-        verdict = f"{test} found no clear evidence of {effects.sought} ({p})"
-        if not flagged:
-            return [f"{verdict}, and no region stands out.", "That does not show that there is none."]
-        return [f"{verdict}.", f"On the band alone, which is a second look, {_words(effects, flagged[0])}."]
-    # Time is searched only after the test has rejected, so that the search adds few false findings.
-    by_time = _by_time(effects, flagged[:1] or overall)
-    reversals = [one for one in by_time if ((one.side == 1).any(axis=0) & (one.side == -1).any(axis=0)).any()]
-    described = flagged[:1] + reversals + flagged[1:] if flagged else _strongest(by_time)
-    if not described:
-        return [
-            f"{test} found evidence of {effects.sought} ({p}), but no region stands out on its own.",
-            "The effect may be spread thinly"
-            + (
-                ", or lie in a combination of the variables."
-                if len(effects.variables) > 1
-                else ": the bands cannot place it."
-            ),
-        ]
-    sentences = [_words(effects, one) for one in described[:_MOST_SENTENCES]]
-    if effects.given:
-        sentences[0] = f"{effects.given.removeprefix(', ')}, {sentences[0]}"
-    return [f"{text[0].upper()}{text[1:]}." for text in sentences]
-
-
-def _by_time(effects: Effects, overall: list[Effect]) -> list[Effect]:
-    try:
-        return effects.of(list(dict.fromkeys(one.variable.name for one in overall)), by_time=True)
-    except TooManyWindowsError:
-        return []
-
-
-def _strongest(estimates: list[Effect]) -> list[Effect]:
-    return sorted((one for one in estimates if one.side.any()), key=lambda one: -strength(one).max())
-
-
-def _words(effects: Effects, effect: Effect) -> str:
-    return Wording(effect, effects.level, effects.time_name).sentence()
+    is_joint = len(effects.variables) > 1 and not effects.study.checks_cox
+    return note + " Here the variables are not adjusted for each other." * is_joint

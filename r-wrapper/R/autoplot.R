@@ -1,17 +1,18 @@
 #' Draw a result with ggplot2
 #'
-#' Gives the figure of [plot_effect()] or of [plot_curves()] as a ggplot. Its axes are in the data's units, so
+#' Gives the figure of [plot_hazard_ratio()], [plot_absolute_risk()], [plot_by_term()], [plot_curves()] or
+#' [plot_effect()] as a ggplot. Its axes are in the data's units, so
 #' layers, scales, coordinates, labels and themes can be added as usual. The numbers at risk follow the ticks.
 #' Notes are the subtitle and the caption, or if the panels' differ, what `theme(strip.text = element_blank())` hides.
 #'
 #' @inheritParams effects.klr
-#' @param ... For `type = "curves"`, the arguments `kind`, `quantiles`, `adjusted`, `bands` and `times` of
-#'   [plot_curves()], and `by`, which is another name for `variable`.
-#' @param type `"effect"` or `"curves"`.
+#' @param ... The other arguments of that function, such as `reference`, `times` or `start`. For curves, `by` is
+#'   another name for `variable`.
+#' @param type `"hazard_ratio"`, `"absolute_risk"`, `"by_term"`, `"curves"` or `"effect"`.
 #' @return A ggplot.
 #' @examplesIf klr_available() && requireNamespace("survival") && requireNamespace("ggplot2")
 #' result <- kernel_logrank(Surv(time, status) ~ karno, survival::veteran, rng = 1)
-#' ggplot2::autoplot(result) + ggplot2::geom_vline(xintercept = 50)
+#' ggplot2::autoplot(result, type = "hazard_ratio") + ggplot2::geom_vline(xintercept = 50)
 #' ggplot2::autoplot(result, type = "curves") + ggplot2::coord_cartesian(xlim = c(0, 365))
 #' @exportS3Method ggplot2::autoplot
 autoplot.klr <- function(object, variable = NULL, by_time = FALSE, level = 0.95, ..., type = "effect") {
@@ -22,6 +23,15 @@ autoplot.klr <- function(object, variable = NULL, by_time = FALSE, level = 0.95,
 }
 
 ggplot_types <- list(
+  hazard_ratio = function(result, variable, by_time, level, ...) {
+    figure_ggplot(hazard_ratio_figure(result, variable, by_time, level, ...))
+  },
+  absolute_risk = function(result, variable, by_time, level, ...) {
+    figure_ggplot(absolute_risk_figure(result, variable, level, ...))
+  },
+  by_term = function(result, variable, by_time, level, ...) {
+    figure_ggplot(by_term_figure(result, by_term(result, ...), level))
+  },
   effect = function(result, variable, by_time, level, ...) {
     refuse_dots(...)
     drawn <- effect_panels(result, variable, by_time, level)

@@ -1,11 +1,12 @@
 #' Print, summarise and tabulate a result
 #'
-#' `summary()` adds the components, the null distribution's critical values, the table of [effects.klr()], and
-#' one or two `sentences` on what its bands support. The last two need Python. `as.data.frame()` and `glance()`
+#' `summary()` adds the hazard ratios in `sentences`, the table of [effects.klr()], the components and the null
+#' distribution's critical values. The first two need Python. `as.data.frame()` and `glance()`
 #' give one row with every scalar field, and `tidy()` the main ones. `nobs()` counts the rows used.
 #'
 #' @param x,object A result of class `"klr"`.
-#' @param level The probability that the bands hold everywhere at once.
+#' @param level The confidence level.
+#' @param times The sentences also give the difference in risk by each of these times.
 #' @param components Give a row for each pair of kernels instead? Their p-values describe; only the result's
 #'   own allows for their number.
 #' @param row.names,optional,... Not used.
@@ -26,34 +27,32 @@ print.klr <- function(x, ...) {
 
 #' @rdname klr-methods
 #' @export
-summary.klr <- function(object, level = 0.95, ...) {
+summary.klr <- function(object, level = 0.95, ..., times = NULL) {
   draws <- object[["null_distribution"]]
   critical <- if (length(draws) > 0) stats::quantile(draws, c(0.9, 0.95, 0.99))
   parts <- list(report = object$report, components = object[["components"]], critical_values = critical)
-  structure(c(parts, if (!is.null(object[["model"]])) summarise_effects(object, level)), class = "summary.klr")
+  structure(c(parts, if (!is.null(object[["model"]])) summarise_effects(object, level, times)), class = "summary.klr")
 }
 
-summarise_effects <- function(result, level) {
+summarise_effects <- function(result, level, times) {
   if (!klr_available()) {
     return(list(effect_lines = "The effects need the Python side of klr: see ?install_klr."))
   }
   call_python("summary",
-    result = stored_model(result), level = level, pvalue = result$p.value, n_resamples = result$n_resamples
+    result = stored_model(result), level = level, times = in_days(times),
+    pvalue = result$p.value, n_resamples = result$n_resamples
   )
 }
 
 #' @rdname klr-methods
 #' @export
 print.summary.klr <- function(x, ...) {
-  writeLines(x$report)
+  writeLines(c(x$report, if (!is.null(x$effect_lines)) c("", x$effect_lines)))
   for (part in c("components", "critical_values")) {
     if (NROW(x[[part]]) > 1) {
       writeLines(c("", if (part == "components") "Components" else "Quantiles of the null distribution"))
       print(x[[part]], digits = 3)
     }
-  }
-  if (!is.null(x$effect_lines)) {
-    writeLines(c("", x$effect_lines))
   }
   invisible(x)
 }
@@ -61,7 +60,9 @@ print.summary.klr <- function(x, ...) {
 #' @rdname klr-methods
 #' @export
 as.data.frame.klr <- function(x, row.names = NULL, optional = FALSE, ...) {
-  others <- c("format_version", "p.value", "data.name", "report", "components", "null_distribution", "model")
+  others <- c(
+    "format_version", "p.value", "data.name", "report", "components", "coefficients", "null_distribution", "model"
+  )
   fields <- unclass(x)[setdiff(names(x), others)]
   as_cell <- function(field) if (is.character(field) || is.null(field)) paste(field, collapse = " ") else field
   list2DF(lapply(fields, as_cell))

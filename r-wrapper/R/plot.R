@@ -12,7 +12,8 @@
 #' @param kind `"survival"`, which with competing risks shows the cumulative incidence, or `"cumhaz"`.
 #'   For events that recur within `cluster()`, both show their mean number.
 #' @param quantiles The number of groups for a numeric covariate.
-#' @param adjusted After an adjusted test, standardise the curves to all subjects' known factors?
+#' @param adjusted After an adjusted or joint test, standardise the curves to all subjects' other variables?
+#' @param start Make the curves conditional on being free of events at this time.
 #' @param bands Draw pointwise 95% confidence limits?
 #' @param ... Graphical arguments for the frame, such as `main`, `xlab`, `ylab`, `xlim` and `ylim`.
 #'   `plot_curves()` also takes `col`, `lty` and `lwd` for its curves.
@@ -45,16 +46,16 @@ plot_null <- function(result, ...) {
 #' @rdname plot.klr
 #' @export
 plot_curves <- function(result, by = NULL, kind = "survival", quantiles = 4, adjusted = TRUE, bands = TRUE, ...,
-                        times = NULL) {
-  show_figure(group_curves(result, by, kind, quantiles, adjusted, bands, times = times), list(...))
+                        times = NULL, start = NULL) {
+  show_figure(group_curves(result, by, kind, quantiles, adjusted, bands, times = times, start = start), list(...))
 }
 
 group_curves <- function(result, by, kind = "survival", quantiles = 4, adjusted = TRUE, bands = TRUE, ...,
-                         times = NULL) {
+                         times = NULL, start = NULL) {
   refuse_dots(...)
   call_python("group_curves",
     result = stored_model(result), by = by, kind = kind, quantiles = quantiles, adjusted = adjusted, bands = bands,
-    times = in_days(times)
+    times = in_days(times), start = in_days(start)
   )
 }
 

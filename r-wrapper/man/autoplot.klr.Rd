@@ -22,23 +22,24 @@ autoplot.klr(
 
 \item{level}{The probability that the limits hold for all rows and all tested variables at once.}
 
-\item{...}{For \code{type = "curves"}, the arguments \code{kind}, \code{quantiles}, \code{adjusted}, \code{bands} and \code{times} of
-\code{\link[=plot_curves]{plot_curves()}}, and \code{by}, which is another name for \code{variable}.}
+\item{...}{The other arguments of that function, such as \code{reference}, \code{times} or \code{start}. For curves, \code{by} is
+another name for \code{variable}.}
 
-\item{type}{\code{"effect"} or \code{"curves"}.}
+\item{type}{\code{"hazard_ratio"}, \code{"absolute_risk"}, \code{"by_term"}, \code{"curves"} or \code{"effect"}.}
 }
 \value{
 A ggplot.
 }
 \description{
-Gives the figure of \code{\link[=plot_effect]{plot_effect()}} or of \code{\link[=plot_curves]{plot_curves()}} as a ggplot. Its axes are in the data's units, so
+Gives the figure of \code{\link[=plot_hazard_ratio]{plot_hazard_ratio()}}, \code{\link[=plot_absolute_risk]{plot_absolute_risk()}}, \code{\link[=plot_by_term]{plot_by_term()}}, \code{\link[=plot_curves]{plot_curves()}} or
+\code{\link[=plot_effect]{plot_effect()}} as a ggplot. Its axes are in the data's units, so
 layers, scales, coordinates, labels and themes can be added as usual. The numbers at risk follow the ticks.
 Notes are the subtitle and the caption, or if the panels' differ, what \code{theme(strip.text = element_blank())} hides.
 }
 \examples{
 \dontshow{if (klr_available() && requireNamespace("survival") && requireNamespace("ggplot2")) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 result <- kernel_logrank(Surv(time, status) ~ karno, survival::veteran, rng = 1)
-ggplot2::autoplot(result) + ggplot2::geom_vline(xintercept = 50)
+ggplot2::autoplot(result, type = "hazard_ratio") + ggplot2::geom_vline(xintercept = 50)
 ggplot2::autoplot(result, type = "curves") + ggplot2::coord_cartesian(xlim = c(0, 365))
 \dontshow{\}) # examplesIf}
 }

@@ -2,18 +2,27 @@
 % Please edit documentation in R/by_term.R
 \name{by_term}
 \alias{by_term}
+\alias{plot_by_term}
 \title{Which terms matter?}
 \usage{
 by_term(x, n_jobs = NULL)
+
+plot_by_term(x, level = 0.95, n_jobs = NULL, ...)
 }
 \arguments{
 \item{x}{A result of class \code{"klr"}.}
 
 \item{n_jobs}{The most threads to use. All cores by default.}
+
+\item{level}{The confidence level.}
+
+\item{...}{Graphical arguments such as \code{main}, \code{xlab} and \code{xlim}, in the data's units.}
 }
 \value{
 A data frame with a row for each test: \code{term}, \code{pvalue}, Holm's \code{adjusted_pvalue}, and \code{at_floor},
-which marks a p-value that is only the smallest that its resamples can give.
+which marks a p-value that is only the smallest that its resamples can give. \code{hazard_ratio}, \code{lower} and
+\code{upper} are for the \code{contrast} named: the clearest of a variable's groups, or of its 10th and 90th
+percentiles, against the reference. \code{plot_by_term()} draws them all as a forest plot.
 }
 \description{
 After a joint test, tests each variable while adjusted for the others. After \code{\link[=check_cox]{check_cox()}}, tests each

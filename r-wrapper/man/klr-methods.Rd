@@ -13,7 +13,7 @@
 \usage{
 \method{print}{klr}(x, ...)
 
-\method{summary}{klr}(object, level = 0.95, ...)
+\method{summary}{klr}(object, level = 0.95, ..., times = NULL)
 
 \method{print}{summary.klr}(x, ...)
 
@@ -28,7 +28,9 @@
 \arguments{
 \item{x, object}{A result of class \code{"klr"}.}
 
-\item{level}{The probability that the bands hold everywhere at once.}
+\item{level}{The confidence level.}
+
+\item{times}{The sentences also give the difference in risk by each of these times.}
 
 \item{row.names, optional, ...}{Not used.}
 
@@ -39,8 +41,8 @@ own allows for their number.}
 \code{print()} returns its argument invisibly, \code{summary()} a list, \code{nobs()} a number, and the others a data frame.
 }
 \description{
-\code{summary()} adds the components, the null distribution's critical values, the table of \code{\link[=effects.klr]{effects.klr()}}, and
-one or two \code{sentences} on what its bands support. The last two need Python. \code{as.data.frame()} and \code{glance()}
+\code{summary()} adds the hazard ratios in \code{sentences}, the table of \code{\link[=effects.klr]{effects.klr()}}, the components and the null
+distribution's critical values. The first two need Python. \code{as.data.frame()} and \code{glance()}
 give one row with every scalar field, and \code{tidy()} the main ones. \code{nobs()} counts the rows used.
 }
 \examples{

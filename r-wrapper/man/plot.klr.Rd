@@ -18,7 +18,8 @@ plot_curves(
   adjusted = TRUE,
   bands = TRUE,
   ...,
-  times = NULL
+  times = NULL,
+  start = NULL
 )
 }
 \arguments{
@@ -38,11 +39,13 @@ For events that recur within \code{cluster()}, both show their mean number.}
 
 \item{quantiles}{The number of groups for a numeric covariate.}
 
-\item{adjusted}{After an adjusted test, standardise the curves to all subjects' known factors?}
+\item{adjusted}{After an adjusted or joint test, standardise the curves to all subjects' other variables?}
 
 \item{bands}{Draw pointwise 95\% confidence limits?}
 
 \item{times}{The ticks, under which the numbers at risk stand. By default, round times within \code{xlim}.}
+
+\item{start}{Make the curves conditional on being free of events at this time.}
 }
 \value{
 The values that were drawn, invisibly.

@@ -25,7 +25,7 @@ def test_the_summary_and_the_table_are_the_librarys(shell, lung):
 
 
 def test_each_plot_has_its_own_flag(shell):
-    flags = {"--plot": "witness", "--plot-effect": "observed / expected", "--plot-curves": "Kaplan-Meier"}
+    flags = {"--plot": "witness", "--plot-effect": "observed / expected", "--plot-curves": "standardised survival"}
     status, report, _ = shell(*(word for flag in flags for word in (flag, f"{flag[2:]}.svg")), "--effect", "table.csv")
     assert (status, report) == shell()[:2]
     for flag, label in flags.items():

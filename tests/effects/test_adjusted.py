@@ -47,7 +47,7 @@ def test_a_marker_made_of_a_misfitted_factor_is_not_flagged_but_the_misfit_is():
     assert not klr.kernel_logrank(FORMULA, data, adjust="z", **QUICK).effect(level=0.999)["significant"].any()
     misfit = klr.check_cox("Surv(time, status) ~ z", data, **QUICK)
     assert misfit.effect(values=[-2, 0, 2])["significant"].all()
-    assert misfit.summary().sentences[0].startswith("Beyond the Cox model, events were more frequent")
+    assert "was higher than the Cox model says where z was" in misfit.summary().sentences[1]
 
 
 def trial(n, arms=("control", "drug")):
@@ -64,7 +64,7 @@ def test_an_interaction_shows_the_hazard_ratio_along_the_marker():
     assert table["ratio"].tolist() == pytest.approx([1, 0.4], rel=0.15)
     assert table["significant"].all()
     assert table["ratio"].tolist() == pytest.approx((table["observed"] / table["expected"]).tolist())
-    assert result.summary().sentences[0].startswith("The hazard ratio of arm drug against control was higher than")
+    assert result.summary().sentences[0].startswith("The hazard ratio for arm = drug against arm = control was")
     assert result.plot_effect().get_ylabel() == "hazard ratio, arm drug against control"
     assert len(result.plot_curves().lines) == 4
 

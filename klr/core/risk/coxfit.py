@@ -1,16 +1,16 @@
 """A Cox model, such as the null model of an adjusted test, fitted on the test's own risk sets (Breslow ties)."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from klr.core.risk.covariance import information, spans_in_cache
 from klr.core.risk.influence import Products, row_influence
+from klr.core.risk.newton import newton
 from klr.core.risk.sets import RiskSets
 from klr.core.runtime.jit import Array
 
-_MAX_ITERATIONS = 50
 _STEP_TOLERANCE = 1e-8
 _VANISHED_INFORMATION = 1e-7  # relative to the information at zero
 RANK_TOLERANCE = 1e-10
@@ -72,22 +72,18 @@ def fit_null_model(risk: RiskSets, design: Array) -> NullModel | None:
     if basis.shape[1] == 0:
         return None
     z = design @ basis
-    coefficients = np.zeros(z.shape[1])
-    weighted, likelihood = _evaluate(risk, z, coefficients)
-    for _ in range(_MAX_ITERATIONS):
+
+    def direction(weighted: RiskSets, _: Array) -> tuple[Array, bool]:
         curvatures, axes = np.linalg.eigh(information(weighted, z))
         if curvatures[0] < _VANISHED_INFORMATION:
             raise DivergenceError(basis @ axes[:, 0])
         step = axes @ (axes.T @ _score(weighted, z) / curvatures)
-        if np.abs(step).max() < _STEP_TOLERANCE:
-            return NullModel(_evaluate(risk, z, coefficients + step)[0], z, coefficients + step)
-        for _ in range(_MAX_ITERATIONS):
-            candidate, candidate_likelihood = _evaluate(risk, z, coefficients + step)
-            if candidate_likelihood >= likelihood - 1e-12 * abs(likelihood):
-                coefficients, weighted, likelihood = coefficients + step, candidate, candidate_likelihood
-                break
-            step /= 2
-    raise DivergenceError(basis @ coefficients)
+        return step, np.abs(step).max() < _STEP_TOLERANCE
+
+    coefficients, converged = newton(partial(_evaluate, risk, z), direction, np.zeros(z.shape[1]))
+    if not converged:
+        raise DivergenceError(basis @ coefficients)
+    return NullModel(_evaluate(risk, z, coefficients)[0], z, coefficients)
 
 
 def _score(risk: RiskSets, z: Array) -> Array:

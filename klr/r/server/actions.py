@@ -5,7 +5,7 @@ from typing import Any
 
 import klr
 from klr.r.htest import as_htest
-from klr.r.server import effects, figures
+from klr.r.server import estimates, figures
 from klr.r.server.frames import sent_columns, sent_frame
 from klr.r.server.messages import in_r_syntax
 from klr.r.server.screening import features_from_plain
@@ -67,9 +67,16 @@ _ACTIONS: dict[str, Callable[..., Any]] = {
     "pairwise_logrank": lambda frame, options: klr.pairwise_logrank(sent_frame(frame), **_options(options)),
     "screen": _screen,
     "by_term": _of_result(tests_by_term),
-    "effect": _of_result(effects.effect),
+    "effect": _of_result(estimates.effect),
+    "hazard_ratio": _of_result(estimates.hazard_ratio),
+    "coefficients": estimates.coefficients,
+    "absolute_risk": _of_result(estimates.absolute_risk),
+    "restricted_mean": _of_result(estimates.restricted_mean),
+    "hazard_ratio_figure": _of_result(figures.hazard_ratio),
+    "absolute_risk_figure": _of_result(figures.absolute_risk),
+    "by_term_figure": _of_result(figures.by_term),
     "effect_panels": _of_result(figures.effect),
-    "summary": _of_result(effects.summary),
+    "summary": _of_result(estimates.summary),
     "witness": lambda result, component, time, columns, centred=False: Witness(_model(result), component).evaluate(
         time, sent_columns(columns), centred
     ),

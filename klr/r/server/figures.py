@@ -3,10 +3,14 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from klr.effects.panels import effect_panels
 from klr.effects.table import Effects
 from klr.estimates.curves import group_curves
+from klr.estimates.figures import by_term_figure, ratio_figure, risk_figure
+from klr.estimates.ratios import HazardRatios
+from klr.estimates.risks import Risks
 from klr.plots.curves import curves_figure
 from klr.plots.effect import effect_figure
 from klr.plots.labels import describe_p
@@ -16,6 +20,19 @@ from klr.results.null_density import null_density
 from klr.results.witness import Witness
 from klr.results.witness_panels import witness_panels
 from klr.storage.plain import Plain
+
+
+def hazard_ratio(model: Plain, level: float, pvalue: float, n_resamples: int, **choices: Any) -> Plain:
+    return ratio_figure(HazardRatios(model, level), describe_p(pvalue, n_resamples), **choices)
+
+
+def absolute_risk(model: Plain, level: float, start: Any, **choices: Any) -> Plain:
+    return risk_figure(Risks(model, level, start), **choices)
+
+
+def by_term(model: Plain, level: float, n_resamples: int, tests: Plain) -> Plain:
+    table = pd.DataFrame({name: np.atleast_1d(values) for name, values in tests.items()})
+    return by_term_figure(HazardRatios(model, level), table, n_resamples)
 
 
 def effect(model: Plain, level: float, **choices: Any) -> Plain:

@@ -11,6 +11,7 @@ def curves(formula, data, kind="survival", adjusted=True, **options):
     return group_curves(result._model, None, kind, 4, adjusted)
 
 
+@pytest.mark.filterwarnings("ignore:At age .* decides the curve")
 @pytest.mark.parametrize("outcome", ["Surv(time, status)", "Surv(age, age + time / 400, status)"])
 def test_limits_are_survfits(rscript, lung, outcome):
     fit = f'survfit({outcome} ~ 1, d, subset = sex == 2, conf.type = "log-log")'
@@ -23,7 +24,7 @@ def test_limits_are_survfits(rscript, lung, outcome):
 @pytest.mark.filterwarnings("ignore:The Cox model of the known factors does not fit")
 def test_standardised_curves_average_coxphs_predictions(rscript, lung):
     code = """
-        fit <- coxph(Surv(time, status) ~ age + wt.loss + strata(sex), d, ties = "breslow")
+        fit <- coxph(Surv(time, status) ~ age + wt.loss + strata(sex), d)
         rowMeans(summary(survfit(fit, d[c("age", "wt.loss")])[2, ])$surv)
     """
     lung = lung.dropna(subset="wt.loss")
@@ -51,7 +52,8 @@ def test_labels_the_axis_and_censoring_marks(lung):
     assert [one["label"] for one in curves("Surv(time, status) ~ dose", data)["curves"]] == ["0", "1", "2 to 14"]
     assert [one["label"] for one in curves("Surv(time, status) ~ top", data)["curves"]] == ["39 to 49", "50"]
     result = klr.kernel_logrank("Surv(age, age + time / 365, status) ~ sex + strata(inst)", data, n_resamples=9)
-    ax = result.plot_curves()
+    with pytest.warns(klr.KlrWarning, match="decides the curve"):
+        ax = result.plot_curves()
     assert ax.get_xlim()[0] == 39
     assert "UNADJUSTED" in ax.get_title("left")
     censored = lung.query("sex == 1 and status == 1")["time"]
@@ -88,8 +90,8 @@ def test_recurrent_events_are_counted_and_not_shown_as_survival(rscript):
     assert klr.kernel_logrank(formula, cgd, n_resamples=9).question == "the rate of events depends on treat"
 
     code = """
-        fit <- coxph(Surv(tstart, tstop, status) ~ age + strata(treat), d, ties = "breslow")
-        rowMeans(summary(survfit(fit, d[d$tstart == 0, "age", drop = FALSE])[1, ])$cumhaz)
+        fit <- coxph(Surv(tstart, tstop, status) ~ age + strata(treat), d)
+        rowMeans(summary(survfit(fit, d[d$tstart == 0, "age", drop = FALSE], ctype = 1)[1, ])$cumhaz)
     """
     drawn = curves(formula, cgd, adjust="age", adjust_model="cox")
     assert drawn["axis_label"] == "standardised mean number of events"
@@ -99,7 +101,7 @@ def test_recurrent_events_are_counted_and_not_shown_as_survival(rscript):
 @pytest.mark.parametrize("cluster", ["patient", "inst"])
 def test_clusters_without_recurrence_keep_their_survival(lung, cluster):
     data = split_at(lung.assign(patient=np.arange(len(lung))), 100.5).assign(late=lambda rows: rows["start"] > 0)
-    drawn = curves("Surv(start, time, status) ~ sex + late", data, cluster=cluster)
+    drawn = curves("Surv(start, time, status) ~ sex + late", data, adjusted=False, cluster=cluster)
     assert drawn["axis_label"] == "survival (Kaplan-Meier)"
 
 

@@ -1,0 +1,1 @@
+"""The error and the coverage of hazard ratios and absolute risks."""

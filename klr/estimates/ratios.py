@@ -1,0 +1,165 @@
+"""Hazard ratios against a reference, from a stored result."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import product as combinations
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from klr.core.runtime.jit import Array
+from klr.data.column import Column
+from klr.effects.windows import is_grouping
+from klr.estimates.fit import Fit
+from klr.estimates.limits import Limits, contrast_limits
+from klr.estimates.model import Model, arms_together, has_several_event_times
+from klr.estimates.places import ENDS, TABLE, Places, places_of, quoted_values, times_of
+from klr.estimates.terms import as_written
+from klr.storage.question import Question, as_shown
+from klr.support.warnings import warn
+
+MOST_CONTRASTS = 2500
+
+
+@dataclass(frozen=True)
+class Ratios:
+    """One variable's, a row each. After an interaction test they compare an arm with the first, at each value."""
+
+    variable: Column
+    reference: float
+    values: Array
+    times: Array | None
+    arms: Array | None
+    ratio: Limits
+    relative: Limits | None = None  # after an interaction test: over the same ratio at the reference
+    cox: Array | None = None  # after check_cox: the Cox model's
+
+    def take(self, rows: Array) -> "Ratios":
+        arrays = {
+            name: one[rows] for name in ("values", "times", "arms", "cox") if (one := getattr(self, name)) is not None
+        }
+        return replace(self, **arrays, ratio=self.ratio.take(rows), relative=self.relative and self.relative.take(rows))
+
+    def at(self, values: Array, times: Array | None = None) -> "Ratios":
+        """In the order given."""
+        rows = [np.flatnonzero(self.values == value) for value in values]
+        if times is not None and self.times is not None:
+            rows = [own[self.times[own] == time] for own in rows for time in times]
+        order = np.concatenate([np.zeros(0, np.int64), *rows])
+        return self.take(order if self.arms is None else order[self.arms[order].argsort(kind="stable")])
+
+
+class HazardRatios(Question):
+    @cached_property
+    def model(self) -> Model:
+        return Model(arms_together(self.study))
+
+    def table(
+        self, variable: Any = None, reference: Any = None, values: Any = None, by_time: bool = False, times: Any = None
+    ) -> pd.DataFrame:
+        tables = []
+        for name in self.names(variable, reference, values):
+            found = self.shown(name, reference, values, by_time, times)
+            if np.isnan(found.ratio.estimate).all():
+                warn(f"{name!r} has no hazard ratio: the strata or the other variables leave nothing to compare.")
+            tables.append(self._table(found))
+        return pd.concat(tables, ignore_index=True)
+
+    def shown(
+        self, name: str, reference: Any = None, values: Any = None, by_time: bool = False, times: Any = None
+    ) -> Ratios:
+        """The rows of a table."""
+        whole, variable = self.whole(name, reference, values, by_time, times), self.variable(name)
+        places = self._places(name, reference, values, whole.times is not None)
+        hides_reference = is_grouping(variable) and values is None and whole.arms is None
+        shown = places.shown[places.shown != places.reference] if hides_reference else places.shown
+        return whole.at(shown, None if whole.times is None else times_of(self, times)[0])
+
+    def quoted(self, name: str) -> Ratios:
+        """At the places that are fixed in advance: each group, or a number's 10th and 90th percentiles."""
+        variable = self.variable(name)
+        values = variable.distinct() if is_grouping(variable) else quoted_values(variable, self.study)
+        whole = self.whole(name, values=None if is_grouping(variable) else values)
+        return whole.at(values if whole.arms is not None else values[values != whole.reference])
+
+    def whole(
+        self, name: str, reference: Any = None, values: Any = None, by_time: bool = False, times: Any = None
+    ) -> Ratios:
+        """Every row over which the band holds, as a figure draws them."""
+        if not isinstance(by_time, bool | np.bool_):
+            raise ValueError(f"by_time must be true or false, not {by_time!r}. Give particular times in `times`.")
+        by_time, variable, by = bool(by_time) or times is not None, self.variable(name), self.arms_for(name)
+        places = self._places(name, reference, values, by_time)
+        grid = times_of(self, times)[1] if by_time else [np.nan]
+        arm, value, time = np.array(
+            [*combinations([np.nan] if by is None else by.distinct()[1:], places.curve, grid)]
+        ).T
+        if len(value) > MOST_CONTRASTS:
+            raise ValueError(
+                f"The hazard ratios of {name!r} would take {len(value):,} rows, and a band takes {MOST_CONTRASTS:,}. "
+                "Merge levels, or ask for fewer values or times."
+            )
+        if by_time and not has_several_event_times(self.study):
+            raise ValueError("All events fall at one time, so there is no change to estimate. Leave out by_time.")
+        fit, terms = self.model.answering(name, by.name if by else None, by_time=by_time)
+        when, at_reference = time if by_time else None, np.full(len(value), places.reference)
+
+        def limits(contrasts: Array) -> Limits:
+            found = contrast_limits(fit, terms, contrasts, self.level, profile=is_grouping(variable) and not by_time)
+            unseen = self._after_follow_up(variable, value, time) | self._after_follow_up(variable, at_reference, time)
+            return Limits(*np.where(unseen, np.nan, found)).exp()
+
+        def design(fit: Fit, values: Array, arms: Array) -> Array:
+            return fit.design(self._settings({name: values} | ({} if by is None else {by.name: arms})), when)
+
+        if by is None:
+            ratio = limits(design(fit, value, arm) - design(fit, at_reference, arm))
+            found = Ratios(variable, places.reference, value, when, None, ratio)
+            if (cox := self._cox) is None:
+                return found
+            line = (design(cox, value, arm) - design(cox, at_reference, arm)) @ cox.coefficients
+            return replace(found, cox=np.exp(line))
+        control = np.full(len(value), by.distinct()[0])
+        own, base = (design(fit, one, arm) - design(fit, one, control) for one in (value, at_reference))
+        return Ratios(variable, places.reference, value, when, arm, limits(own), limits(own - base))
+
+    def _places(self, name: str, reference: Any, values: Any, by_time: bool) -> Places:
+        return places_of(self.variable(name), self.study, reference, values, ENDS if by_time else TABLE)
+
+    @cached_property
+    def _cox(self) -> Fit | None:
+        study = self.study
+        if not study.checks_cox:
+            return None
+        return Fit(study, self.model.values, [as_written(study.adjust, study.adjust.terms)]).solve()
+
+    @cached_property
+    def _usual(self) -> dict[str, float]:
+        """The other variables matter only in a Cox model's products, and are at their references there."""
+        tested = {name: places_of(one, self.study, None, None, ENDS).reference for name, one in self.variables.items()}
+        return {name: values[0] for name, values in self.model.values.items()} | tested
+
+    def _settings(self, chosen: dict[str, Array]) -> dict[str, Array]:
+        count = len(next(iter(chosen.values())))
+        return {name: np.full(count, value) for name, value in self._usual.items()} | chosen
+
+    def _after_follow_up(self, variable: Column, values: Array, times: Array) -> Array:
+        """Where a group has nobody left, its ratio would only be the prior's guess."""
+        if not is_grouping(variable):
+            return np.zeros(len(values), bool)
+        last = np.full(len(codes := variable.distinct()), -np.inf)
+        np.maximum.at(last, codes.searchsorted(variable.values), self.study.stop)
+        return times > last[codes.searchsorted(values)]
+
+    def _table(self, found: Ratios) -> pd.DataFrame:
+        variable, by = found.variable, self.study.by
+        columns: dict[str, Any] = {} if by is None or found.arms is None else {"arm": by.labels(found.arms)}
+        columns |= {"variable": variable.name, "value": as_shown(variable, found.values)}
+        columns["reference"] = as_shown(variable, np.full(len(found.values), found.reference))
+        columns |= {} if found.times is None else {"time": found.times}
+        columns |= dict(zip(("hazard_ratio", *Limits._fields[1:]), found.ratio, strict=True))
+        if found.relative is not None:
+            columns |= dict(zip(("ratio_of_ratios", "ratio_lower", "ratio_upper"), found.relative[:3], strict=True))
+        columns |= {} if found.cox is None else {"cox_hazard_ratio": found.cox}
+        return pd.DataFrame(columns | ({} if self.cause is None else {"measure": self.measure}))

@@ -1,0 +1,186 @@
+"""Absolute risks and restricted means, with their differences from a reference."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from klr.core.runtime.jit import Array
+from klr.data.column import Column
+from klr.data.study import Study
+from klr.effects.windows import is_grouping
+from klr.estimates.curve import Curve, reached, time_left
+from klr.estimates.fit import Fit
+from klr.estimates.groups import as_they_entered, curves_of_groups, from_landmark, warn_of_thin_start
+from klr.estimates.model import Model, has_several_event_times
+from klr.estimates.places import TABLE, places_of
+from klr.estimates.standardised import MOST_STRATA, Standardisation, StandardisedCurve
+from klr.estimates.terms import Term
+from klr.plots.labels import short_number
+from klr.storage.plain import Plain
+from klr.storage.question import Question, as_shown, numbers_of, others_than
+from klr.support.warnings import warn
+
+MEASURES = ("estimate", "lower", "upper", "difference", "difference_lower", "difference_upper")
+
+
+class Cell(NamedTuple):
+    """A value of a variable; after an interaction test, in one arm."""
+
+    value: float
+    arm: float | None = None
+
+
+class Risks(Question):
+    def __init__(self, model: Plain, level: float = 0.95, start: Any = None) -> None:
+        super().__init__(model, level)
+        self.recurs, self.is_conditional = self.study.design.recurs, start is not None
+        start = self.study.start.min() if start is None and self.is_dated and self.study.start is not None else start
+        self.start, self.study = from_landmark(self.study, start, self.time_name)
+        self.variables = {name: one.variable for name, one in self.study.covariates.sources.items()}
+
+    def absolute_risk(
+        self, times: Any, variable: Any = None, reference: Any = None, values: Any = None
+    ) -> pd.DataFrame:
+        return self._table("times", times, variable, reference, values)
+
+    def restricted_mean(
+        self, tau: Any, variable: Any = None, reference: Any = None, values: Any = None
+    ) -> pd.DataFrame:
+        return self._table("tau", tau, variable, reference, values)
+
+    def quantity(self, *, is_mean: bool = False) -> str:
+        if self.recurs:
+            return "mean number of events" + ("" if self.cause is None else f" of {self.event_name}")
+        if is_mean:
+            return (
+                "restricted mean time free of the event"
+                if self.cause is None
+                else f"mean time lost to {self.event_name}"
+            )
+        return "risk of the event" if self.cause is None else f"cumulative incidence of {self.event_name}"
+
+    def given(self, *names: str) -> str:
+        """Strata are standardised for only beside other variables, as in `plot_curves`."""
+        given, has_model = super().given(*names), any(others_than(self.study, (name,)) for name in names)
+        has_model |= not all(is_grouping(self.variable(name)) for name in names)
+        strata = (
+            "standardised for the strata" if has_model and self.study.n_strata <= MOST_STRATA else "ignoring the strata"
+        )
+        return given.replace("within strata", strata)
+
+    def checked_times(self, argument: str, given: Any) -> Array:
+        times = numbers_of(argument, given, dated=self.is_dated)
+        if (times <= self.start).any():
+            raise ValueError(f"`{argument}` must be after {short_number(self.start)}, when follow-up starts.")
+        return times
+
+    def _table(self, argument: str, times: Any, variable: Any, reference: Any, values: Any) -> pd.DataFrame:
+        times, is_mean = self.checked_times(argument, times), argument == "tau"
+        names = self.names(variable, reference, values)
+        table = pd.concat([self.of(name, times, is_mean, reference, values) for name in names], ignore_index=True)
+        if self.cause is not None or self.recurs:
+            table["measure"] = self.quantity(is_mean=is_mean)
+        return table
+
+    def of(
+        self, name: str, times: Array, is_mean: bool, reference: Any = None, values: Any = None, usual: Array = TABLE
+    ) -> pd.DataFrame:
+        variable, by = self.variable(name), self.arms_for(name)
+        if by is not None and reference is not None:
+            raise ValueError(
+                f"After an interaction test each arm is compared with the first arm of {by.name!r}, at every value. "
+                "Leave out `reference`."
+            )
+        if len(variable.distinct()) == 1:
+            raise ValueError(f"{name!r} has one value among those who are left at `start`. Choose an earlier time.")
+        if self.study.n_strata > MOST_STRATA and not (is_grouping(variable) and not others_than(self.study, (name,))):
+            warn(f"The risks are not standardised for the strata, because there are more than {MOST_STRATA}.")
+        self._require_fixed([variable] if by is None else [variable, by])
+        places, arms = (
+            places_of(variable, self.study, reference, values, usual),
+            [None] if by is None else by.distinct(),
+        )
+        cells = [Cell(value, arm) for value in places.shown for arm in arms]
+        bases = [Cell(places.reference) if by is None else Cell(cell.value, arms[0]) for cell in cells]
+        for cell in dict.fromkeys(cells + bases):
+            self._check_follow_up(variable, by, cell, times)
+        curve_of = self._groups(variable, by, times) if is_grouping(variable) else self._along(variable, by, times)
+        tables, base = [], None
+        for cell, own_base in zip(cells, bases, strict=True):
+            if base is None or base[0] != own_base:
+                base = own_base, curve_of(own_base)
+            found = self._estimates(base[1] if cell == own_base else curve_of(cell), base[1], times, is_mean)
+            shown = as_shown(variable, np.array([cell.value, own_base.value]))
+            labels: Plain = {"variable": name, "value": shown[0], "reference": shown[1]}
+            if by is not None:
+                arm, control = by.labels(np.array([cell.arm, own_base.arm]))
+                labels = {"arm": arm} | labels | {"reference": control}
+            tables.append(pd.DataFrame(labels | {"time": times} | dict(zip(MEASURES, found, strict=True))))
+        return pd.concat(tables, ignore_index=True)
+
+    def _estimates(self, curve: Curve, base: Curve, times: Array, is_mean: bool) -> list[Array]:
+        is_mean, z = is_mean and not self.recurs, -ndtri((1 - self.level) / 2)
+        reading = time_left if is_mean else reached
+        estimate, variance = curve.read(reading, times), curve.variance(reading, times)
+        difference, reach = estimate - base.read(reading, times), z * np.sqrt(curve.variance(reading, times, base))
+        if not is_mean:
+            lower, upper = curve.limits(estimate, variance, z)
+            upper = np.where(estimate > 0, upper, np.nan)  # no event yet is no proof that the risk is 0
+            return [estimate, lower, upper, difference, difference - reach, difference + reach]
+        if self.cause is None:
+            estimate, difference = times - self.start - estimate, 0.0 - difference
+        lower, upper = ((estimate + side * z * np.sqrt(variance)).clip(0, times - self.start) for side in (-1, 1))
+        return [estimate, lower, upper, difference, difference - reach, difference + reach]
+
+    def _groups(self, variable: Column, by: Column | None, times: Array) -> Callable[[Cell], Curve]:
+        keys = np.column_stack([one.values for one in (variable, by) if one])
+        cells, group = np.unique(keys, axis=0, return_inverse=True)
+        without = tuple(one.name for one in (variable, by) if one)
+        curves = curves_of_groups(self.study, group.ravel(), without, times, accumulates=self.recurs)[0]
+        return lambda cell: curves[[Cell(*key) for key in cells].index(cell)]
+
+    def _along(self, variable: Column, by: Column | None, times: Array) -> Callable[[Cell], Curve]:
+        """By the model of `hazard_ratio`, with the number's effect free to change over time."""
+        study: Study = as_they_entered(self.study)
+        arms = np.zeros(1) if by is None else by.distinct()
+        baseline = np.zeros(study.n, np.int64) if by is None else arms.searchsorted(by.values)
+
+        def refit(model: Model) -> tuple[Fit, list[Term]]:
+            return model.answering(variable.name, by.name if by else None, by_time=has_several_event_times(model.study))
+
+        whole = Standardisation(study, baseline, () if by is None else (by.name,), refit, accumulates=self.recurs)
+
+        def curve(cell: Cell) -> Curve:
+            setting = {variable.name: cell.value} | ({} if by is None or cell.arm is None else {by.name: cell.arm})
+            return StandardisedCurve(whole, int(arms.searchsorted(cell.arm or 0.0)), setting, times)
+
+        return curve
+
+    def _require_fixed(self, variables: list[Column]) -> None:
+        for variable in variables:
+            if self.study.design.changes(variable.values):
+                raise ValueError(
+                    f"{variable.name!r} changes during follow-up, so no subjects keep one value, and the risk of one "
+                    "would be nobody's. Use hazard_ratio(), or test its value at a fixed time and give that as `start`."
+                )
+        self.study.design.warn_of_split_rows("some may move between groups, and a group's risk is then nobody's")
+
+    def _check_follow_up(self, variable: Column, by: Column | None, cell: Cell, times: Array) -> None:
+        keys = [(variable, cell.value)] * is_grouping(variable) + ([] if by is None else [(by, cell.arm)])
+        rows = np.all([np.ones(self.study.n, bool), *(one.values == value for one, value in keys)], axis=0)
+        who = " and ".join(f"{one.name} = {one.labels(np.array([value]))[0]}" for one, value in keys)
+        if not rows.any():
+            raise ValueError(f"There is no subject with {who}. Choose other `values`, or merge groups.")
+        if times.max() > (last := self.study.stop[rows].max()):
+            raise ValueError(
+                f"Follow-up{f' of {who}' if who else ''} ends at {self.time_name} {last:.15g}, and the data cannot "
+                f"tell the risk at {times.max():.15g}. The last usable time is {self._last_usable(variable, by):.15g}."
+            )
+        warn_of_thin_start(self.study.design.take(rows), who, self.time_name, times.max())
+
+    def _last_usable(self, variable: Column, by: Column | None) -> float:
+        keys = [one.values for one in (variable, by) if one and is_grouping(one)]
+        return float(pd.Series(self.study.stop).groupby(keys or np.zeros(self.study.n)).max().min())
