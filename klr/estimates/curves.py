@@ -137,12 +137,13 @@ def _groups(
 def _drawn(design: Design, curve: Curve, kind: str, first: float, ticks: Array) -> Plain:
     start, stop, heights = design.start, design.stop, curve.steps.cumsum()
     levels = np.pad([heights, *curve.limits(heights, curve.variances_of_steps(), _Z)], ((0, 0), (1, 0)))
-    levels = levels[:, np.append(True, curve.steps > 0)]  # a competing event makes no step
+    is_step = (curve.steps > 0) | (kind != "incidence")  # a competing event makes none
+    levels = levels[:, np.append(True, is_step)]
     values, lower, upper = (1 - levels[[0, 2, 1]]).clip(min=0) if kind == "survival" else levels
     if kind == "cumhaz" and not curve.accumulates:
         with np.errstate(divide="ignore"):
             values, lower, upper = -np.log1p(-levels.clip(max=1))
-    times = np.append(first if start is None else start.min(), curve.times[curve.steps > 0])
+    times = np.append(first if start is None else start.min(), curve.times[is_step])
     marks = _censoring_marks(start, stop, design.ended)
     changes = np.unique(np.concatenate([[first], stop, [] if start is None else start]))
 
