@@ -10,7 +10,7 @@ import pytest
 import klr
 
 pytestmark = pytest.mark.filterwarnings("ignore::klr.KlrWarning")
-SEEDS = (*range(48), 147, 231, 236, 260)  # the last four once failed
+SEEDS = (*range(48), 147, 231, 236, 260, 452)  # the last five once failed
 TESTS = (
     klr.kernel_logrank,
     klr.omnibus_logrank,

@@ -7,7 +7,7 @@ import numpy as np
 from klr.core.risk.influence import Products, unit_influence
 from klr.core.runtime.jit import Array
 from klr.core.runtime.memory import require_memory
-from klr.core.solvers.products import products, score_of
+from klr.core.solvers.products import FEW_COORDINATES, products, score_of
 from klr.core.solvers.unit_signs import MemberScores, Units
 from klr.inference.problem import Problem
 
@@ -18,8 +18,9 @@ _NEGLIGIBLE = {False: 1e-5, True: 1e-11}  # by whether the solver is exact
 def member_products(problem: Problem, n_units: int, exact: bool) -> Iterator[tuple[Products, Array]]:
     """For each member, with its score."""
     solver, risk, tables = problem.features, problem.form.risk, {}
-    # The order of a factor's levels must not decide which features lead. The omnibus kernels' are axes already.
-    by_level = bool(problem.study.covariates.categorical) and not problem.family.omnibus
+    # The order of a variable's levels must not decide which features lead. The omnibus kernels' are axes already.
+    variables = problem.study.covariates.variables
+    by_level = not problem.family.omnibus and any(len(one.distinct()) <= FEW_COORDINATES for one in variables)
     for k, t in problem.form.members:
         if k not in tables:
             require_memory(32.0 * risk.n_rows * solver.features[k].rank, "The rows' scores", "Test fewer covariates.")

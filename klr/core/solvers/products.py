@@ -8,7 +8,7 @@ from klr.core.risk.influence import Products, unit_influence
 from klr.core.risk.sets import RiskSets
 from klr.core.runtime.jit import Array
 
-_FEW_COORDINATES = 16
+FEW_COORDINATES = 16
 _VALUES_HELD = 1 << 24
 _ALWAYS_HELD = 1024  # coordinates
 
@@ -19,7 +19,7 @@ def products(risk: RiskSets, values: Array, times: Array, n_units: int, negligib
     A few pairs are left as they come, unless `rotate` asks for their axes.
     """
     widths = np.full(times.shape[1], values.shape[1])
-    if rotate or widths.sum() > _FEW_COORDINATES:
+    if rotate or widths.sum() > FEW_COORDINATES:
         mass = risk.expected.clip(min=0)
         mass[risk.event_row] += risk.event_weight
         values = values - mass @ values / mass.sum()
