@@ -54,7 +54,7 @@ class Robust:
         self.skewness = self._skewness()
 
     def _leading(self):
-        """For a factor, or over 16 products, or at most four features."""
+        """Always the principal axes: no test here has five or more features that klr leaves as they come."""
         mass = self.risk.expected + self.risk.w * self.risk.event
         return self.phi @ np.linalg.eigh(np.atleast_2d(np.cov(self.phi.T, aweights=mass)))[1][:, -4:]
 

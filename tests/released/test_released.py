@@ -20,7 +20,6 @@ PYTHON, R = (
 )
 ROUNDING = 1e-6  # resampled p-values are multiples of 1 / 10,000 or more, so they must be the same
 SADDLEPOINT = 0.05  # the default screen approximates its tails, and may do so in another way
-ROBUST_BAND = 0.03  # the second release's limits moved with the size of a block of work
 
 pytestmark = pytest.mark.filterwarnings("ignore::klr.KlrWarning")
 each_release = pytest.mark.parametrize("release", CASES)
@@ -31,9 +30,7 @@ def each_case(section):
 
 
 def tolerance(case, key):
-    if case.startswith("saddlepoint") and key in ("pvalue", "qvalue"):
-        return SADDLEPOINT
-    return ROBUST_BAND if case.startswith("robust band") and key in ("lower", "upper") else ROUNDING
+    return SADDLEPOINT if case.startswith("saddlepoint") and key in ("pvalue", "qvalue") else ROUNDING
 
 
 def assert_same(found, pinned, case, key=""):
@@ -115,10 +112,10 @@ def test_pickled_results_plot(release, case):
         assert axes.has_data()
 
 
-@pytest.mark.parametrize("case", [case for case in second.STORED if second.effect_label(case) in second.CALLS])
+@pytest.mark.parametrize("case", [case for case in second.STORED if f"effect, {case}" in second.CALLS])
 def test_pickled_results_give_their_effects_and_terms(case):
     result, pinned = pickled("second")["results"][case], PYTHON["second"]["calls"]
-    label = second.effect_label(case)
+    label = f"effect, {case}"
     assert_same(reading.numbers(result.effect("age", values=[45, 60, 70])), pinned[label], label)
     assert result.plot_effect("age").has_data()
     if case in second.DESIGNS:
@@ -206,7 +203,7 @@ def test_rds_results_open_print_and_plot(r_release, in_r):
         assert any("p-value" in line for line in lines)
         assert (float(pvalue), n_rows) == (pytest.approx(found["p.value"]), "1")
     for case, found in dict(in_r["stored_effects"]).items():
-        label = second.effect_label(case)
+        label = f"effect, {case}"
         assert_same(found, R[r_release]["calls"][label], label)
     for witnesses in (in_r["witnesses"], in_r["stored_witnesses"]):
         assert_same(witnesses, R[r_release]["witnesses"], "witness")

@@ -11,11 +11,6 @@ features <- c("age", "diagtime", "prior", "gappy")
 sets <- list(history = c("diagtime", "prior"), others = c("age", "gappy"))
 effect_of <- function(result) quietly(effects(result, "age", values = c(45, 60, 70)))
 
-# The robust bands depended on the size of a block of work, so their limits are pinned loosely.
-effect_label <- function(case) {
-  paste0(if (case %in% c("clusters", "sampling weights", "incidence")) "robust band, " else "effect, ", case)
-}
-
 results <- function() {
   found <- list(
     "plain" = run(kernel_logrank, joint),
@@ -40,7 +35,7 @@ results <- function() {
     "by position" = omnibus_logrank(joint, patients, karno >= 50, na.omit, ~diagtime, "auto", 499, 7, "lowrank", 1)
   )
   for (case in setdiff(stored_names, "cox_test")) {
-    found[[effect_label(case)]] <- effect_of(found[[case]])
+    found[[paste0("effect, ", case)]] <- effect_of(found[[case]])
   }
   for (case in c("adjusted", "check_cox", "clusters")) {
     found[[paste0("by_term, ", case)]] <- quietly(by_term(found[[case]], n_jobs = 1))

@@ -80,11 +80,6 @@ def _results():
 RESULTS = {name: cache(call) for name, call in _results()}
 
 
-def effect_label(case):
-    """The robust bands depended on the size of a block of work, so their limits are pinned loosely."""
-    return f"{'robust band' if any(name in case for name in ROBUST) else 'effect'}, {case}"
-
-
 def _asked(case, method, *arguments, **options):
     return lambda: getattr(RESULTS[case](), method)(*arguments, **options)
 
@@ -92,8 +87,8 @@ def _asked(case, method, *arguments, **options):
 def _tables():
     for name, design in DESIGNS.items():
         for case in (name, f"adjusted, {name}", f"Cox-adjusted, {name}", f"interaction, {name}", f"check_cox, {name}"):
-            yield effect_label(case), _asked(case, "effect", "age", values=[45, 60, 70])
-        yield effect_label(f"groups, {name}"), _asked(name, "effect", "prior", level=0.9)
+            yield f"effect, {case}", _asked(case, "effect", "age", values=[45, 60, 70])
+        yield f"effect, groups, {name}", _asked(name, "effect", "prior", level=0.9)
         yield f"by_term, {name}", _asked(name, "by_term", n_jobs=1)
         yield f"pairwise, {name}", partial(pairwise, "celltype", control="large", **design)
         yield f"screen, {name}", partial(screen, **design)
