@@ -8,6 +8,7 @@ from klr.support.warnings import warn
 VERY_MANY_UNITS = 5000
 FEWEST_CLUSTERS = 15
 HEAVIEST_ROW = 0.2  # of all the weight
+SMALL_EFFECTIVE_SAMPLE = 50
 MOST_WRITTEN_OUT = 100_000  # subjects
 
 
@@ -41,6 +42,12 @@ def _warn_of_few_units(design: Design, stratified: bool) -> None:
         warn(
             f"One row has {share:.0%} of all the weight, and the effective sample size is {design.effective_n:.0f}, "
             "so the p-value is rough. Check the weights, or truncate the largest."
+        )
+    elif design.effective_n < min(SMALL_EFFECTIVE_SAMPLE, len(design.case_weights) / 2):
+        warn(
+            f"The weights leave an effective sample size of {design.effective_n:.0f} from "
+            f"{len(design.case_weights):,} rows, so the test has little power, and p-values and limits are rough. "
+            "Check the weights, or truncate the largest."
         )
 
 

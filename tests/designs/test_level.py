@@ -58,6 +58,9 @@ def test_few_clusters_a_dominant_one_and_a_heavy_row_are_warned_of():
     assert "only 10 clusters" in warnings(cluster=data["id"] // 10)
     assert "One cluster holds" in warnings(cluster=data["id"].clip(max=30))
     assert "One row has 33% of all the weight" in warnings(weights=[200] + [1] * 399, weight_type="sampling")
+    few = warnings(weights=[1000] * 27 + [1] * 373, weight_type="sampling")
+    assert "effective sample size of 28 from 400 rows" in few
+    assert warnings(weights=[3] * 27 + [1] * 373, weight_type="sampling") == ""
     assert "too small here" in warnings(cluster="id", adjust="strata(id %/% 2)", null="asymptotic")
 
 
