@@ -22,8 +22,10 @@ def test_adjustment_removes_confounding():
 
 def test_a_model_that_does_not_converge_names_the_cause(lung):
     data = lung.assign(spared=(lung["status"] == 1) & (lung.index % 2 == 0), ranked=lung["time"] + 0.0)
-    with pytest.raises(ValueError, match=r"does not converge: the coefficient of 'spared' grows.*no events"):
-        klr.kernel_logrank("Surv(time, status) ~ sex", data, adjust="age + spared")
+    with pytest.raises(ValueError, match=r"does not converge: the coefficient of 'spared' grows.*factor\(\)"):
+        klr.kernel_logrank(
+            "Surv(time, status) ~ sex", data.assign(spared=data.spared * data.age), adjust="age + spared"
+        )
     with pytest.raises(ValueError, match="does not converge"):
         klr.kernel_logrank("Surv(time, status) ~ sex", data.drop_duplicates("time"), adjust="ranked")
     with pytest.warns(klr.KlrWarning, match="coefficient of the Cox model is infinite"):

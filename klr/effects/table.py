@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from klr.adjustment.limit import at_limit
 from klr.data.column import Column
 from klr.effects.baseline import Baseline, baseline_of
 from klr.effects.estimate import MEASURES, Effect, estimate_effect
@@ -12,6 +13,7 @@ from klr.effects.treatment import Treatment, estimate_treatment
 from klr.effects.windows import group_windows, is_grouping, time_windows, value_windows
 from klr.storage.plain import Plain
 from klr.storage.question import Question, as_shown, within
+from klr.support.warnings import collect_warnings
 
 MOST_WINDOWS = 2000
 
@@ -21,6 +23,9 @@ class Effects(Question):
 
     def __init__(self, model: Plain, level: float = 0.95) -> None:
         super().__init__(model, level)
+        with collect_warnings(pass_on=False):  # the test has given them already
+            self.study = at_limit(self.study)
+        self.variables = {name: one.variable for name, one in self.study.covariates.sources.items()}
         self.baseline: Baseline = baseline_of(self.study)
         self.treatment: Treatment | None = None if self.study.by is None else Treatment(self.study, self.study.by)
 

@@ -13,6 +13,7 @@ from functools import partial
 
 import numpy as np
 
+from klr.adjustment.limit import ordered_at_limit
 from klr.core.risk.covariance import information
 from klr.core.risk.coxfit import DivergenceError, NullModel, fit_null_model
 from klr.core.runtime.jit import Array
@@ -26,6 +27,7 @@ from klr.effects.known_factors import curvature
 from klr.effects.local_ratio import LocalRatio
 from klr.effects.shares import Shares, Tally, find_shares, time_weights
 from klr.effects.windows import Windows
+from klr.support.warnings import collect_warnings
 
 
 class Treatment:
@@ -37,7 +39,10 @@ class Treatment:
         self.members = arms.values[:, None] == arms.distinct()  # rows by arms
         strata = np.zeros(study.n, np.int64) if study.own_stratum is None else study.own_stratum
         # The arms join the covariates, so that each has its own censoring in Fine and Gray's weights.
-        self.order, pooled = replace(study, covariates=_beside(arms, study.covariates)).restratified(strata)
+        order, pooled = replace(study, covariates=_beside(arms, study.covariates)).restratified(strata)
+        with collect_warnings(pass_on=False):
+            further, pooled = ordered_at_limit(pooled)
+        self.order = order[further]
         self._pooled_study, self._pooled = pooled, pooled.risk
         self.model, self._contrasts = self._fit()
 

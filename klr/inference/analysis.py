@@ -6,6 +6,7 @@ from functools import reduce
 
 import numpy as np
 
+from klr.adjustment.limit import at_limit
 from klr.core.runtime.jit import Array
 from klr.core.runtime.workers import Workers
 from klr.data.build import build_study
@@ -65,7 +66,7 @@ def study_for(frame: ModelFrame, family: Family, *, checks_cox: bool = False) ->
         require_covariates(frame, study)
     elif frame.covariates.variables:
         warn("A precomputed kernel takes the place of the covariates, which only decide what rows are complete.")
-    return study
+    return at_limit(study)
 
 
 def _warn_of_ignored_products(study: Study, family: Family) -> None:

@@ -76,18 +76,17 @@ def _linear_model(study: Study, known: list[Covariates]) -> NullModel | None:
         )
         to_strata = "" if set(terms) & set(study.covariates.sources) else "move the factor to strata(), "
         raise ValueError(
-            f"The Cox model does not converge: the coefficient of {listing(terms)} grows without limit. Either a "
-            "level has no events, or these terms predict the order of the events perfectly. Merge rare levels, "
-            f"{to_strata}or use fewer terms."
+            f"The Cox model does not converge: the coefficient of {listing(terms)} grows without limit. These "
+            "terms predict the order of some events perfectly, as when all events are at one end of a number. Make "
+            f"such a number a factor(), merge rare levels, {to_strata}or use fewer terms."
         ) from None
     if model is None and study.by is not None:
         raise ValueError(
             f"The marker does not vary among the rows of one arm of {study.by.name!r} within a stratum. For matched "
-            "sets, write cluster() in place of strata()."
+            "sets, write cluster() in place of strata(). If only one of its levels has events, merge levels."
         )
-    if model is None:
+    if model is None and study.n_strata == (1 if study.stratum is None else study.stratum.max() + 1):  # not at a limit
         warn("The adjustment covariates do not vary within any risk set, so adjusting for them changes nothing.")
-        return None
     return model
 
 

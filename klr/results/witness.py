@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from klr.adjustment.limit import at_limit
 from klr.core.risk.hazard import rows_at_risk
 from klr.core.runtime.jit import Array
 from klr.core.runtime.workers import Workers, slices
@@ -42,6 +43,7 @@ class Witness:
         self._n_jobs = 1 if any(isinstance(part, Custom) for part in [*parts_of(kernel), time_kernel]) else None
         self._statistic = np.atleast_1d(model["statistics"])[member]
         with collect_warnings(pass_on=False):
+            self.study = at_limit(self.study)
             null_fit = NullFit(self.study, [time_kernel])
         self._risk, self._time_kernel = null_fit.risk, null_fit.time_kernels[0]
         self._kernel, self._flexible = bind_kernel(kernel, self.study, null_fit.linear_model), null_fit.flexible

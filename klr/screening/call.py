@@ -7,6 +7,7 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
+from klr.adjustment.limit import at_limit
 from klr.core.runtime.executors import run_tasks
 from klr.data.alignment import check_rows
 from klr.data.build import build_study
@@ -126,7 +127,7 @@ def screen(
         if not isinstance(outcome, ModelFrame) and (source is not own_source or not isinstance(outcome, str)):
             argument = "data" if source is own_source else "features"
             check_rows(len(frame.outcome.stop.values), outcome_labels(outcome, table.given), source.outline(), argument)
-        study = build_study(frame)
+        study = at_limit(build_study(frame))
         NullFit(study, family.time_kernels)  # what is wrong for every feature is said once, now
 
         frame = replace(

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from klr.adjustment.limit import at_limit
 from klr.core.runtime.jit import Array
 from klr.data.build import build_study
 from klr.data.column import Column
@@ -24,7 +25,7 @@ class Cohort:
 
     def __init__(self, frame: ModelFrame) -> None:
         with collect_warnings(pass_on=False) as self.warnings:
-            self.study: Study = build_study(frame)
+            self.study: Study = at_limit(build_study(frame))
         self._fits: list[tuple[list[TimeKernel], NullFit]] = []
         self.derived: dict[object, Any] = {}
 
