@@ -10,7 +10,7 @@ SECTIONS = {
     "curves": (shapes.curves, 100),
     "courses": (shapes.courses, 200),
     "ratios": (ratios.ratios, 1000),
-    "risks": (risks.risks, 1000),
+    "risks": (risks.risks, 600),
     "trials": (trials.trials, 304),
 }
 

@@ -20,7 +20,7 @@ from klr.support.messages import spoken
 MOST_VARIABLES = 10  # that get sentences
 MOST_GROUPS = 6  # that one sentence quotes
 MOST_GROUPS_OVER_TIME = 12
-CHANGE_EVIDENCE = 1.5  # a Bayes factor, for each variable that is looked at; from it on, both ends are given
+CHANGE_EVIDENCE = 2.0  # a Bayes factor, for each variable that is looked at; from it on, both ends are given
 CLEARLY_APART = 1.1  # a ratio crosses 1 if its ends lie this far from it on either side
 CLEAR_CHANGE = 10.0  # from which the change is stated as a fact
 
