@@ -65,7 +65,7 @@ def _flag(name: str) -> str:
 def _takers(arguments: Namespace) -> dict[str, tuple[str, ...]]:
     """The options that each output takes."""
     timed = {name: (*_TABLES[name], "times") for name in ("hazard_ratio", "effect") if arguments.by_time}
-    return _TABLES | _PLOTS | timed | {"summary": ("times", "level")}
+    return _TABLES | _PLOTS | timed | {"summary": ("times", "level", "reference", *["start"] * bool(arguments.times))}
 
 
 def files_to_write(arguments: Namespace) -> list[str]:
@@ -102,6 +102,8 @@ def prints_a_table(arguments: Namespace) -> bool:
 
 def _make(result: KernelLogrankResult, name: str, arguments: Namespace) -> Any:
     given = {option: value for option in _takers(arguments)[name] if (value := getattr(arguments, option)) is not None}
+    if name == "summary" and "reference" in given and arguments.variable:
+        given["reference"] = {arguments.variable[0]: given["reference"]}
     if name == "plot_curves" and "variable" in given:
         given["variable"] = given["variable"][0]
     return getattr(result, name)(**{_OWN_NAMES.get((name, option), option): value for option, value in given.items()})

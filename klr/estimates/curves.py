@@ -14,9 +14,10 @@ from klr.design import Design
 from klr.estimates.curve import Curve
 from klr.estimates.groups import curves_of_groups, from_landmark, warn_of_thin_start
 from klr.estimates.standardised import MOST_STRATA
+from klr.estimates.variables import study_to_estimate
 from klr.plots.axes import round_ticks
 from klr.plots.labels import short_number, value_labels
-from klr.storage.plain import Plain, stored_study
+from klr.storage.plain import Plain
 from klr.storage.question import numbers_of, others_than
 from klr.support.messages import check_choice, whole_number
 
@@ -25,8 +26,8 @@ _STANDARDISED_LABELS = {"survival": "standardised survival", "cumhaz": "-log of 
 MAX_CURVES = 14
 _MOST_MARKS = 80
 _MOVING = (
-    "{} changes during follow-up: subjects move between the curves, which show the hazards at each current value "
-    "and not the fate of any group."
+    "Because {} changes during follow-up, subjects move between the curves, which show the hazards at each "
+    "current value and not the fate of any group."
 )
 _Z = -ndtri(0.025)
 
@@ -37,7 +38,7 @@ def group_curves(
     check_choice("kind", kind, ["survival", "cumhaz"])
     if not isinstance(adjusted, bool | np.bool_):
         raise ValueError(f"adjusted must be true or false, not {adjusted!r}.")
-    whole, time_name = stored_study(model), model["time_name"]
+    whole, time_name = study_to_estimate(model), model["time_name"]
     if not whole.covariates.sources:
         raise ValueError("This test has no covariate to group the rows by.")
     recurs, (first, study) = whole.design.recurs, from_landmark(whole, start, time_name)

@@ -74,22 +74,29 @@ def risk_figure(risks: Risks, times: Any, variable: Any = None) -> Plain:
 
 
 def _risk_panel(risks: Risks, name: str, times: Array) -> Curves | Forest:
-    """A line or a section for each time, and after an interaction test for each arm."""
-    variable, by, parts = risks.variable(name), risks.arms_for(name), {}
-    table = risks.of(name, times, is_mean=False, usual=CURVE[::2])
-    for (time, *arm), rows in table.groupby(["time", "arm"][: 1 + (by is not None)], sort=False):
-        label = f"{by.name} = {arm[0]}, " if by else ""
-        label += f"by {risks.time_name} = {short_number(time, 15)}"
-        parts[label] = rows[["estimate", "lower", "upper"]].to_numpy() * (1 if risks.recurs else 100)
+    """A line or a section for each time. An interaction test's arms are lines, or rows within each subgroup."""
+    variable, by = risks.variable(name), risks.arms_for(name)
     values = places_of(variable, risks.study, None, None, CURVE[::2]).shown
+    table = risks.of(name, times, is_mean=False, usual=CURVE[::2])[["estimate", "lower", "upper"]].to_numpy()
+    found = table.reshape(len(values), -1, len(times), 3).transpose(2, 0, 1, 3) * (1 if risks.recurs else 100)
+    whens = [f"by {risks.moment(short_number(time, 15))}" for time in times]
+    arms = [""] if by is None else [f"{by.name} = {label}" for label in by.labels(by.distinct())]
     if not is_grouping(variable):
-        return Curves(variable, [replace(Curve(values, *found.T), label=label) for label, found in parts.items()])
+        lines = [
+            replace(Curve(values, *found[t, :, a].T), label=f"{arm}, {when}".removeprefix(", "))
+            for t, when in enumerate(whens)
+            for a, arm in enumerate(arms)
+        ]
+        return Curves(variable, lines)
+
+    def section(heading: str, labels: list[str], rows: Array) -> Section:
+        return Section(heading, [Row(label, *row) for label, row in zip(labels, rows, strict=True)])
+
     groups = value_labels(variable, values)
-    sections = [
-        Section(label, [Row(group, *row) for group, row in zip(groups, found, strict=True)])
-        for label, found in parts.items()
-    ]
-    return Forest(sections, title=name)
+    if by is None:
+        return Forest([section(when, groups, found[t, :, 0]) for t, when in enumerate(whens)], title=name)
+    cells = [(f"{group}, {when}", found[t, g]) for t, when in enumerate(whens) for g, group in enumerate(groups)]
+    return Forest([section(heading, arms, rows) for heading, rows in cells], title=name)
 
 
 def _given(question: Question, names: list[str]) -> str:

@@ -30,20 +30,26 @@ def curves_of_groups(
     accumulates: bool,
     adjusted: bool = True,
     as_hazard: bool = False,
+    for_strata: bool = False,
 ) -> tuple[list[Curve], bool]:
     """One for each number in `group`, which the variables `names` define; and whether they are standardised.
 
     Standardised curves are exact at the times `exact`. `as_hazard` asks for the event's own cumulative hazard,
-    which a standardised curve gives as -log(1 - risk), with other events as censoring.
+    which a standardised curve gives as -log(1 - risk), with other events as censoring. `for_strata` standardises
+    even where strata are all that the test allowed for.
     """
     labels = range(int(group.max()) + 1)
     known = study if study.design.changes(group) else as_they_entered(study)
-    sources = known.covariates.sources | known.adjust.sources
-    if not adjusted or not any(np.ptp(sources[name].variable.values) for name in others_than(study, names)):
+    if not adjusted or not (for_strata or varying_others(known, names)):
         rows = (np.flatnonzero(group == one) for one in labels)
         return [ObservedCurve(study.design, one, accumulates=accumulates or as_hazard) for one in rows], False
     whole = Standardisation(known, group, names, accumulates=accumulates, competing=not as_hazard)
     return [StandardisedCurve(whole, one, {}, exact) for one in labels], True
+
+
+def varying_others(study: Study, names: tuple[str, ...]) -> list[str]:
+    sources = study.covariates.sources | study.adjust.sources
+    return [name for name in others_than(study, names) if np.ptp(sources[name].variable.values)]
 
 
 def as_they_entered(study: Study) -> Study:

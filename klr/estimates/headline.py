@@ -19,7 +19,7 @@ def clearest(found: Limits, count: int) -> Array:
     with np.errstate(divide="ignore", invalid="ignore"):
         estimate, lower, upper = np.log(found[:3])
         z = np.where(np.isinf(estimate), np.fmax(lower, -upper) + 1, np.abs(estimate) / (upper - lower) * 2)
-    return np.sort(np.argsort(-np.nan_to_num(z, nan=-np.inf).round(9), kind="stable")[:count])
+    return np.sort(np.argsort(-np.where(np.isnan(z), -np.inf, z).round(9), kind="stable")[:count])
 
 
 def position(study: Study, variable: Column, value: float) -> str:

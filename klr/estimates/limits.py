@@ -14,7 +14,7 @@ from klr.estimates.terms import Term
 
 LEVERAGE_DIRECTIONS = 4
 FARTHEST = 12.0  # a log ratio that stands for an infinite one
-_UNINFORMED = 0.01  # a term's information, in units of its prior's
+_UNINFORMED = 1.5  # events' worth of information on a curve's main direction; its prior holds about one
 _NORMAL = 1e9  # degrees of freedom
 
 
@@ -93,16 +93,17 @@ def contrast_limits(fit: Fit, terms: list[Term], contrasts: Array, level: float,
     )
     for row in np.flatnonzero(unbounded):
         found[:, row] = _one_sided(fit, contrasts[row], (error, rate) if profile else None)
-    if any(_is_uninformed(fit, term) for term in terms if term.course is None):
+    if any(is_uninformed(fit, term) for term in terms):
         found[:, contrasts.any(axis=1)] = np.nan
     return Limits(*found)
 
 
-def _is_uninformed(fit: Fit, term: Term) -> bool:
-    """As when a number is constant within strata: its posterior would only be its prior."""
-    if term.priors is None:
+def is_uninformed(fit: Fit, term: Term) -> bool:
+    """As when a number is constant within strata, or repeats another: its posterior would only be its prior."""
+    if term.priors is None or term.course is not None:
         return False
-    return bool(np.vdot(fit.evidence(term, fit.covariance()).information, term.priors.average) < _UNINFORMED)
+    information = fit.evidence(term, fit.covariance()).information[0, 0]
+    return bool(information < min(_UNINFORMED, fit.study.n_events / 20))
 
 
 def _sandwich(fit: Fit, terms: list[Term], follows: Array) -> tuple[Array, Array]:

@@ -38,7 +38,7 @@ def places_of(variable: Column, study: Study, reference: Any, values: Any, usual
     reference = reference.get(variable.name) if isinstance(reference, Mapping) else reference
     counts, grouped = study.design.counts, is_grouping(variable)
     if reference is None:
-        own = variable.distinct()[0] if grouped else median(variable, study)
+        own = usual_reference(variable, study)
     elif len(chosen := chosen_values("reference", reference, variable)) == 1:
         own = chosen[0]
     else:
@@ -53,10 +53,29 @@ def places_of(variable: Column, study: Study, reference: Any, values: Any, usual
     return Places(float(own), shown, np.union1d(curve, shown))
 
 
+def usual_reference(variable: Column, study: Study) -> float:
+    """The first level, or the median. A score of a few values counts from its lowest, unless that is rare."""
+    codes = variable.distinct()
+    if variable.levels or len(codes) <= 2:
+        return codes[0]
+    if not is_grouping(variable):
+        return median(variable, study)
+    low, middle = quantiles(variable.values, np.array([ENDS[0], 0.5]), study.design.counts)
+    return low if low == codes[0] else middle
+
+
 def quoted_values(number: Column, study: Study) -> Array:
     """Its 10th percentile, median and 90th percentile; or its extremes, where nearly all have one value."""
     values = np.union1d(quantiles(number.values, ENDS, study.design.counts), [median(number, study)])
     return values if len(values) > 1 else np.union1d(values, number.distinct()[[0, -1]])
+
+
+def digits_for(variable: Column, study: Study) -> int:
+    """Significant digits: three, and more for a number that varies little beside its size, as a pH does."""
+    if is_grouping(variable):
+        return 15
+    values = quoted_values(variable, study)
+    return max(3, int(np.log10(np.abs(values).max() / np.ptp(values))) + 3)
 
 
 def curve_shares(study: Study) -> Array:

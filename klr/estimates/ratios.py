@@ -16,6 +16,7 @@ from klr.estimates.limits import Limits, contrast_limits
 from klr.estimates.model import Model, arms_together, has_several_event_times
 from klr.estimates.places import ENDS, TABLE, Places, places_of, quoted_values, times_of
 from klr.estimates.terms import as_written
+from klr.estimates.variables import lone_clusters, study_to_estimate
 from klr.storage.question import Question, as_shown
 from klr.support.warnings import warn
 
@@ -51,6 +52,8 @@ class Ratios:
 
 
 class HazardRatios(Question):
+    read_study = staticmethod(study_to_estimate)
+
     @cached_property
     def model(self) -> Model:
         return Model(arms_together(self.study))
@@ -61,7 +64,7 @@ class HazardRatios(Question):
         tables = []
         for name in self.names(variable, reference, values):
             found = self.shown(name, reference, values, by_time, times)
-            if np.isnan(found.ratio.estimate).all():
+            if np.isnan(own := found.ratio.estimate).any() and (np.isnan(own) | (own == 1)).all():
                 warn(f"{name!r} has no hazard ratio: the strata or the other variables leave nothing to compare.")
             tables.append(self._table(found))
         return pd.concat(tables, ignore_index=True)
@@ -76,11 +79,11 @@ class HazardRatios(Question):
         shown = places.shown[places.shown != places.reference] if hides_reference else places.shown
         return whole.at(shown, None if whole.times is None else times_of(self, times)[0])
 
-    def quoted(self, name: str) -> Ratios:
+    def quoted(self, name: str, reference: Any = None) -> Ratios:
         """At the places that are fixed in advance: each group, or a number's 10th and 90th percentiles."""
         variable = self.variable(name)
         values = variable.distinct() if is_grouping(variable) else quoted_values(variable, self.study)
-        whole = self.whole(name, values=None if is_grouping(variable) else values)
+        whole = self.whole(name, reference, None if is_grouping(variable) else values)
         return whole.at(values if whole.arms is not None else values[values != whole.reference])
 
     def whole(
@@ -104,11 +107,14 @@ class HazardRatios(Question):
             raise ValueError("All events fall at one time, so there is no change to estimate. Leave out by_time.")
         fit, terms = self.model.answering(name, by.name if by else None, by_time=by_time)
         when, at_reference = time if by_time else None, np.full(len(value), places.reference)
+        lone = lone_clusters(variable, self.study)
 
         def limits(contrasts: Array) -> Limits:
             found = contrast_limits(fit, terms, contrasts, self.level, profile=is_grouping(variable) and not by_time)
             unseen = self._after_follow_up(variable, value, time) | self._after_follow_up(variable, at_reference, time)
-            return Limits(*np.where(unseen, np.nan, found)).exp()
+            table = np.where(unseen, np.nan, found)
+            table[1:, contrasts.any(axis=1) & (np.isin(value, lone) | np.isin(places.reference, lone))] = np.nan
+            return Limits(*table).exp()
 
         def design(fit: Fit, values: Array, arms: Array) -> Array:
             return fit.design(self._settings({name: values} | ({} if by is None else {by.name: arms})), when)

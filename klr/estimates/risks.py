@@ -7,23 +7,27 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
+from klr.core.risk.hazard import count_at_risk
 from klr.core.runtime.jit import Array
 from klr.data.column import Column
 from klr.data.study import Study
 from klr.effects.windows import is_grouping
 from klr.estimates.curve import Curve, reached, time_left
 from klr.estimates.fit import Fit
-from klr.estimates.groups import as_they_entered, curves_of_groups, from_landmark, warn_of_thin_start
+from klr.estimates.groups import as_they_entered, curves_of_groups, from_landmark, varying_others, warn_of_thin_start
 from klr.estimates.model import Model, has_several_event_times
 from klr.estimates.places import TABLE, places_of
 from klr.estimates.standardised import MOST_STRATA, Standardisation, StandardisedCurve
 from klr.estimates.terms import Term
+from klr.estimates.variables import lone_clusters, study_to_estimate
 from klr.plots.labels import short_number
 from klr.storage.plain import Plain
-from klr.storage.question import Question, as_shown, numbers_of, others_than
+from klr.storage.question import Question, as_shown, numbers_of
+from klr.support.messages import spoken
 from klr.support.warnings import warn
 
 MEASURES = ("estimate", "lower", "upper", "difference", "difference_lower", "difference_upper")
+ABSURD_ERROR = 10.0  # a standard error, as a multiple of the largest that the estimate could be
 
 
 class Cell(NamedTuple):
@@ -34,6 +38,8 @@ class Cell(NamedTuple):
 
 
 class Risks(Question):
+    read_study = staticmethod(study_to_estimate)
+
     def __init__(self, model: Plain, level: float = 0.95, start: Any = None) -> None:
         super().__init__(model, level)
         self.recurs, self.is_conditional = self.study.design.recurs, start is not None
@@ -62,14 +68,15 @@ class Risks(Question):
             )
         return "risk of the event" if self.cause is None else f"cumulative incidence of {self.event_name}"
 
+    def others(self, names: tuple[str, ...]) -> list[str]:
+        return varying_others(as_they_entered(self.study), names)
+
     def given(self, *names: str) -> str:
-        """Strata are standardised for only beside other variables, as in `plot_curves`."""
-        given, has_model = super().given(*names), any(others_than(self.study, (name,)) for name in names)
-        has_model |= not all(is_grouping(self.variable(name)) for name in names)
-        strata = (
-            "standardised for the strata" if has_model and self.study.n_strata <= MOST_STRATA else "ignoring the strata"
-        )
-        return given.replace("within strata", strata)
+        strata = "standardised for the strata" if self.study.n_strata <= MOST_STRATA else "ignoring the strata"
+        sources = self.study.covariates.sources | self.study.adjust.sources
+        moving = [one for one in self.others(names) if self.study.design.changes(sources[one].variable.values)]
+        at_entry = f", taking {spoken(moving)} at entry" if moving else ""
+        return super().given(*names).replace("within strata", strata) + at_entry
 
     def checked_times(self, argument: str, given: Any) -> Array:
         times = numbers_of(argument, given, dated=self.is_dated)
@@ -81,6 +88,8 @@ class Risks(Question):
         times, is_mean = self.checked_times(argument, times), argument == "tau"
         names = self.names(variable, reference, values)
         table = pd.concat([self.of(name, times, is_mean, reference, values) for name in names], ignore_index=True)
+        if self.is_conditional:
+            table["start"] = self.start
         if self.cause is not None or self.recurs:
             table["measure"] = self.quantity(is_mean=is_mean)
         return table
@@ -96,7 +105,7 @@ class Risks(Question):
             )
         if len(variable.distinct()) == 1:
             raise ValueError(f"{name!r} has one value among those who are left at `start`. Choose an earlier time.")
-        if self.study.n_strata > MOST_STRATA and not (is_grouping(variable) and not others_than(self.study, (name,))):
+        if self.study.n_strata > MOST_STRATA:
             warn(f"The risks are not standardised for the strata, because there are more than {MOST_STRATA}.")
         self._require_fixed([variable] if by is None else [variable, by])
         places, arms = (
@@ -105,41 +114,61 @@ class Risks(Question):
         )
         cells = [Cell(value, arm) for value in places.shown for arm in arms]
         bases = [Cell(places.reference) if by is None else Cell(cell.value, arms[0]) for cell in cells]
-        for cell in dict.fromkeys(cells + bases):
-            self._check_follow_up(variable, by, cell, times)
+        left = {cell: self._left_at(variable, by, cell, times) for cell in dict.fromkeys(cells + bases)}
+        lone = lone_clusters(variable, self.study)
         curve_of = self._groups(variable, by, times) if is_grouping(variable) else self._along(variable, by, times)
         tables, base = [], None
         for cell, own_base in zip(cells, bases, strict=True):
             if base is None or base[0] != own_base:
                 base = own_base, curve_of(own_base)
-            found = self._estimates(base[1] if cell == own_base else curve_of(cell), base[1], times, is_mean)
+            curves = base[1] if cell == own_base else curve_of(cell), base[1]
+            found = self._estimates(curves, (left[cell], left[own_base]), times, is_mean and not self.recurs)
+            found[[1, 2]] *= np.nan if cell.value in lone else 1
+            found[[4, 5]] *= np.nan if cell != own_base and np.isin([cell.value, own_base.value], lone).any() else 1
             shown = as_shown(variable, np.array([cell.value, own_base.value]))
             labels: Plain = {"variable": name, "value": shown[0], "reference": shown[1]}
             if by is not None:
                 arm, control = by.labels(np.array([cell.arm, own_base.arm]))
                 labels = {"arm": arm} | labels | {"reference": control}
             tables.append(pd.DataFrame(labels | {"time": times} | dict(zip(MEASURES, found, strict=True))))
-        return pd.concat(tables, ignore_index=True)
+        table = pd.concat(tables, ignore_index=True)
+        if table["estimate"].isna().all():
+            warn(f"{name!r} has no risks of its own: the strata or the other variables leave nothing to compare.")
+        return table
 
-    def _estimates(self, curve: Curve, base: Curve, times: Array, is_mean: bool) -> list[Array]:
-        is_mean, z = is_mean and not self.recurs, -ndtri((1 - self.level) / 2)
-        reading = time_left if is_mean else reached
-        estimate, variance = curve.read(reading, times), curve.variance(reading, times)
-        difference, reach = estimate - base.read(reading, times), z * np.sqrt(curve.variance(reading, times, base))
-        if not is_mean:
+    def _estimates(self, curves: tuple[Curve, Curve], left: tuple[Array, Array], times: Array, is_mean: bool) -> Array:
+        """`MEASURES` by times, from a cell's curve and its reference's, and the numbers at risk in both."""
+        (curve, base), z = curves, -ndtri((1 - self.level) / 2)
+        reading, whole = (time_left, times - self.start) if is_mean else (reached, 1.0)
+        estimate, theirs = curve.read(reading, times), base.read(reading, times)
+        variance, apart = curve.variance(reading, times), z * np.sqrt(curve.variance(reading, times, base))
+        if is_mean:
+            lower, upper = ((estimate + side * z * np.sqrt(variance)).clip(0, whole) for side in (-1, 1))
+        else:
             lower, upper = curve.limits(estimate, variance, z)
-            upper = np.where(estimate > 0, upper, np.nan)  # no event yet is no proof that the risk is 0
-            return [estimate, lower, upper, difference, difference - reach, difference + reach]
-        if self.cause is None:
-            estimate, difference = times - self.start - estimate, 0.0 - difference
-        lower, upper = ((estimate + side * z * np.sqrt(variance)).clip(0, times - self.start) for side in (-1, 1))
-        return [estimate, lower, upper, difference, difference - reach, difference + reach]
+        # No event yet is no proof that the risk is 0, although the variance is.
+        hazards = [-np.log((1 - self.level) / 2) / one.clip(min=1) for one in left]
+        own, other = (whole * (one if self.recurs else -np.expm1(-one)) for one in hazards)
+        own, other = own * (estimate == 0), other * (theirs == 0)
+        if curve is not base and not is_mean and not self.recurs:  # nor has a risk of 1 any variance
+            apart[np.maximum(estimate, theirs) > 1 - 1e-10] = np.nan
+        below, above = (np.hypot(apart, one) * (curve is not base) for one in (other, own))
+        difference = estimate - theirs
+        found = np.array([estimate, lower, upper + own, difference, difference - below, difference + above]) + 0.0
+        # The others determine the groups, and only the ridge has split the effect between them.
+        found[:, np.sqrt(variance) > ABSURD_ERROR * np.maximum(whole, estimate)] = np.nan
+        if is_mean and self.cause is None:
+            return np.vstack([whole - found[[0, 2, 1]], 0.0 - found[[3, 5, 4]]])
+        return found
 
     def _groups(self, variable: Column, by: Column | None, times: Array) -> Callable[[Cell], Curve]:
         keys = np.column_stack([one.values for one in (variable, by) if one])
         cells, group = np.unique(keys, axis=0, return_inverse=True)
         without = tuple(one.name for one in (variable, by) if one)
-        curves = curves_of_groups(self.study, group.ravel(), without, times, accumulates=self.recurs)[0]
+        strata = 1 < self.study.n_strata <= MOST_STRATA
+        curves, _ = curves_of_groups(
+            self.study, group.ravel(), without, times, accumulates=self.recurs, for_strata=strata
+        )
         return lambda cell: curves[[Cell(*key) for key in cells].index(cell)]
 
     def _along(self, variable: Column, by: Column | None, times: Array) -> Callable[[Cell], Curve]:
@@ -168,7 +197,8 @@ class Risks(Question):
                 )
         self.study.design.warn_of_split_rows("some may move between groups, and a group's risk is then nobody's")
 
-    def _check_follow_up(self, variable: Column, by: Column | None, cell: Cell, times: Array) -> None:
+    def _left_at(self, variable: Column, by: Column | None, cell: Cell, times: Array) -> Array:
+        """The cell's numbers at risk. Its follow-up must last that long."""
         keys = [(variable, cell.value)] * is_grouping(variable) + ([] if by is None else [(by, cell.arm)])
         rows = np.all([np.ones(self.study.n, bool), *(one.values == value for one, value in keys)], axis=0)
         who = " and ".join(f"{one.name} = {one.labels(np.array([value]))[0]}" for one, value in keys)
@@ -178,8 +208,12 @@ class Risks(Question):
             raise ValueError(
                 f"Follow-up{f' of {who}' if who else ''} ends at {self.time_name} {last:.15g}, and the data cannot "
                 f"tell the risk at {times.max():.15g}. The last usable time is {self._last_usable(variable, by):.15g}."
+                + " Or leave that group out, with the `values` of absolute_risk()."
+                * is_grouping(variable)
             )
-        warn_of_thin_start(self.study.design.take(rows), who, self.time_name, times.max())
+        design = self.study.design.take(np.flatnonzero(rows))
+        warn_of_thin_start(design, who, self.time_name, times.max())
+        return count_at_risk(design.start, design.stop, times, design.counts)
 
     def _last_usable(self, variable: Column, by: Column | None) -> float:
         keys = [one.values for one in (variable, by) if one and is_grouping(one)]

@@ -1,39 +1,41 @@
-"""Hazard ratios and risk differences, in sentences that can each be quoted alone.
+"""Hazard ratios, in sentences that can each be quoted alone.
 
 Ratios are quoted at places fixed in advance, with their pointwise limits. Only the band may claim a region.
 """
 
+from typing import Any
+
 import numpy as np
-import pandas as pd
 
 from klr.core.runtime.jit import Array
 from klr.data.column import Column
 from klr.effects.windows import is_grouping
 from klr.estimates.headline import clearest, position
 from klr.estimates.limits import Limits
-from klr.estimates.places import ENDS, quantiles, quoted_values
+from klr.estimates.places import ENDS, digits_for, median, quantiles
 from klr.estimates.ratios import HazardRatios, Ratios
-from klr.estimates.risks import Risks
-from klr.plots.labels import ratio_labels, short_number, value_labels
+from klr.plots.labels import ratio_labels, value_labels
 from klr.support.messages import spoken
 
 MOST_VARIABLES = 10  # that get sentences
 MOST_GROUPS = 6  # that one sentence quotes
 MOST_GROUPS_OVER_TIME = 12
-CHANGE_EVIDENCE = 2.0  # a Bayes factor, for each variable that is looked at; from it on, both ends are given
+CHANGE_EVIDENCE = 2.0  # a Bayes factor, for each variable that is looked at; from it on, a crossing is described
+DRIFT_EVIDENCE = 5.0  # the same for a ratio that stays on one side of 1, whose average misleads less
+LEAST_CHANGE = 1.2  # between the ends of follow-up, as a factor
 CLEARLY_APART = 1.1  # a ratio crosses 1 if its ends lie this far from it on either side
 CLEAR_CHANGE = 10.0  # from which the change is stated as a fact
 
 
-def ratio_sentences(ratios: HazardRatios) -> list[str]:
-    by, names = ratios.study.by, list(ratios.variables)
+def ratio_sentences(ratios: HazardRatios, reference: Any = None) -> list[str]:
+    by, names = ratios.study.by, ratios.names(None, reference)
     names = names if len(names) <= MOST_VARIABLES else _clearest_variables(ratios, names)
     timed = [name for name in names if _n_rows(ratios.variable(name)) <= MOST_GROUPS_OVER_TIME]
     timed = timed if by is None else [by.name]
     evidence = dict(zip(timed, ratios.model.evidence_of_change(timed) / max(len(timed), 1), strict=True))
     sentences = []
     for name in names:
-        words = Words(ratios, name)
+        words = Words(ratios, name, reference)
         if by is not None:
             sentences += words.of_interaction()
         elif evidence.get(name, 0) > CHANGE_EVIDENCE:
@@ -44,7 +46,17 @@ def ratio_sentences(ratios: HazardRatios) -> list[str]:
         sentences += Words(ratios, by.name).over_time(evidence[by.name])
     if (left := len(ratios.variables) - len(names)) > 0:
         sentences.append(f"the other {left:,} variables, whose effects are less clear, are in hazard_ratio()")
-    return [_capitalised(text) for text in sentences]
+    if ratios.study.design.sampled:
+        sentences.append("the estimates are weighted, and their limits robust")
+    if ratios.study.design.n_clusters is not None:
+        sentences.append(f"the limits allow for the {ratios.study.design.n_clusters:,} clusters")
+    return sentences
+
+
+def some_limits_exclude_1(ratios: HazardRatios, reference: Any) -> bool:
+    """After an interaction test, those of a ratio of ratios."""
+    quoted = (ratios.quoted(name, reference) for name in list(ratios.variables)[:MOST_VARIABLES])
+    return any(((one.lower > 1) | (one.upper < 1)).any() for one in (own.relative or own.ratio for own in quoted))
 
 
 def _n_rows(variable: Column) -> int:
@@ -56,22 +68,21 @@ def _clearest_variables(ratios: HazardRatios, names: list[str]) -> list[str]:
     return [names[place] for place in clearest(Limits(*np.hstack(each)), MOST_VARIABLES)]
 
 
-def _capitalised(text: str) -> str:
-    return text[0].upper() + text[1:]
-
-
 class Words:
     """The sentences about one variable. They have no full stop yet."""
 
-    def __init__(self, ratios: HazardRatios, name: str) -> None:
+    def __init__(self, ratios: HazardRatios, name: str, reference: Any = None) -> None:
         self._ratios, self._name, self._variable = ratios, name, ratios.variable(name)
         self._grouped, self._level = is_grouping(self._variable), f"{100 * ratios.level:g}%"
         self._given = f"{given}, " if (given := ratios.given(name)) else ""
-        found = ratios.quoted(name)
+        self._chosen, found = reference, ratios.quoted(name, reference)
         self._found = found.take(clearest(found.ratio, MOST_GROUPS)) if found.arms is None else found
         self._left_out = len(found.values) - len(self._found.values)
-        reference = self._label(found.reference)
-        self._reference = _is(name, reference) if self._grouped else f"the median {name} of {reference}"
+        self._digits = digits_for(self._variable, ratios.study)
+        label = self._label(found.reference)
+        is_median = not self._grouped and found.reference == median(self._variable, ratios.study)
+        self._reference = f"the median {name} of {label}" if is_median else _is(name, label)
+        self._briefly = "the median" if is_median else self._reference
 
     def overall(self, *, averaged: bool = False) -> list[str]:
         found = self._found
@@ -84,7 +95,7 @@ class Words:
             text = f"for {self._where(found.values[0])} against {self._reference} was {figures[0]}"
         else:
             each = [f"{figure} for {self._where(value)}" for figure, value in zip(figures, found.values, strict=True)]
-            text = f"against {self._reference} was {spoken(each)}"
+            text = f"was {spoken(each)}, each against {self._reference}"
         text += ", on average over follow-up" * averaged
         text += f"; these are the clearest of {self._left_out + len(figures)} comparisons" * bool(self._left_out)
         if found.cox is not None and not self._grouped:
@@ -94,10 +105,12 @@ class Words:
     def over_time(self, evidence: float) -> list[str]:
         """Both ends of follow-up. They come first if the ratio crosses 1, since its average then cancels."""
         ratios, chosen = self._ratios, self._found.values
-        whole = ratios.whole(self._name, values=None if self._grouped else chosen, by_time=True)
+        whole = ratios.whole(self._name, self._chosen, None if self._grouped else chosen, by_time=True)
         courses = [whole.at(np.array([value])) for value in chosen]
         ends = [both for course in courses if (both := self._ends(course)) is not None]
-        if not ends:
+        crosses = [_crosses(both.ratio) for both in ends]
+        differ = any(np.ptp(np.log(both.ratio.estimate)) > np.log(LEAST_CHANGE) for both in ends)
+        if not (any(crosses) or (differ and evidence > DRIFT_EVIDENCE)):
             return self.overall()
         clauses: list[str] = []
         for both in ends:
@@ -106,11 +119,10 @@ class Words:
                 self._figures(both.ratio, not clauses),
                 value_labels(Column("", both.times), both.times),
             )
-            early, late = (f"{ratios.time_name} = {label}" for label in labels)
+            early, late = map(ratios.moment, labels)
             subject = "it" if clauses else f"the {ratios.measure} against {self._reference}"
             figures = f"{first} early, at {early}, and {last} late, at {late}"
             clauses.append(f"for {self._where(both.values[0])}, {subject} was {figures}")
-        crosses = [_crosses(both.ratio) for both in ends]
         text = f"{self._given}the effect of {self._name} {_change(ends, all(crosses), evidence)}: {'; '.join(clauses)}"
         if not any(crosses):
             average, *regions = self.overall(averaged=True)
@@ -141,9 +153,9 @@ class Words:
             sentences.append(f"{self._given}the {ratios.measure} for {arms} was {listed}")
             each = zip(self._figures(found.relative.take(others)), found.values[others], strict=True)
             listed = spoken([f"{figure} for {self._name} = {self._label(value)}" for figure, value in each])
-            sentences.append(f"the ratio of these hazard ratios, against that for {self._reference}, was {listed}")
+            sentences.append(f"as a multiple of the hazard ratio for {self._reference}, it was {listed}")
             if not self._grouped:
-                whole = ratios.whole(self._name)
+                whole = ratios.whole(self._name, self._chosen)
                 whole = whole.take(np.flatnonzero(whole.arms == arm))
                 assert whole.relative is not None
                 subject = f"the hazard ratio for {arms} was {{}} than at {self._reference}"
@@ -153,11 +165,11 @@ class Words:
     def _regions(self) -> list[str]:
         if self._grouped:
             return []
-        whole = self._ratios.whole(self._name)
+        whole = self._ratios.whole(self._name, self._chosen)
         if whole.cox is not None:
-            subject = "the hazard ratio against the median was {} than the Cox model says"
+            subject = f"the hazard ratio against {self._briefly} was {{}} than the Cox model says"
             return self._where_flagged(whole.values, whole.ratio, whole.cox, subject)
-        return self._where_flagged(whole.values, whole.ratio, 1.0, "the hazard was {} than at the median")
+        return self._where_flagged(whole.values, whole.ratio, 1.0, f"the hazard was {{}} than at {self._briefly}")
 
     def _where_flagged(self, values: Array, found: Limits, null: Array | float, subject: str) -> list[str]:
         labels = [self._label(value) for value in values]
@@ -176,11 +188,11 @@ class Words:
             return ""
         (first, when), *rest = sides
         text = f"the hazard for {self._where(found.values[0])} was {first} than for {self._reference}"
-        text += f" when {self._ratios.time_name} was {when}" + "".join(f", and {s} when it was {w}" for s, w in rest)
+        text += f" when the time was {when}" + "".join(f", and {s} when it was {w}" for s, w in rest)
         return f"by the simultaneous {self._level} band, {text}"
 
     def _label(self, value: float) -> str:
-        return value_labels(self._variable, np.array([value]), 15 if self._grouped else 3)[0]
+        return value_labels(self._variable, np.array([value]), self._digits)[0]
 
     def _where(self, value: float) -> str:
         text = _is(self._name, self._label(value))
@@ -198,6 +210,8 @@ class Words:
             elif estimate == 0 or estimate == np.inf:
                 bound = f"at most {high}" if estimate == 0 else f"at least {low}"
                 figures.append(f"{bound} (a one-sided limit, since a group had no events)")
+            elif np.isnan(lower):
+                figures.append(f"{own} (without limits)")
             else:
                 figures.append(f"{own} ({f'{self._level} CI ' * name_level}{low} to {high})")
                 name_level = False
@@ -231,40 +245,3 @@ def _sides(found: Limits, null: Array | float, labels: list[str]) -> list[tuple[
         stretches = [" to ".join(dict.fromkeys([labels[first], labels[end - 1]])) for first, end in edges]
         sides += [(edges[0, 0], side, spoken(stretches, "or"))] if stretches else []
     return [(side, where) for _, side, where in sorted(sides)]
-
-
-def risk_sentences(risks: Risks, times: Array) -> list[str]:
-    sentences = []
-    for name in list(risks.variables)[:MOST_VARIABLES]:
-        variable, by = risks.variable(name), risks.study.by
-        table = risks.of(
-            name, times, is_mean=False, values=None if is_grouping(variable) else quoted_values(variable, risks.study)
-        )
-        compared = table[table["arm" if by else "value"] != table["reference"]]
-        given = f"{given}, " if (given := risks.given(name)) else ""
-        for time, rows in compared.groupby("time", sort=False):
-            rows = rows.head(MOST_GROUPS)
-            clauses = [_risk_clause(risks, variable, row, first=not k) for k, (_, row) in enumerate(rows.iterrows())]
-            subject = f"the {risks.quantity()} by {risks.time_name} = {short_number(time, 15)}"
-            sentences.append(_capitalised(f"{given}{subject} was {'; it was '.join(clauses)}"))
-    return sentences
-
-
-def _risk_clause(risks: Risks, variable: Column, row: pd.Series, *, first: bool) -> str:
-    by, scale, unit = risks.study.by, 1 if risks.recurs else 100, "" if risks.recurs else "%"
-    own, base, difference, low, high = (
-        f"{scale * one:.{2 if risks.recurs else 1}f}"
-        for one in (
-            row.estimate,
-            row.estimate - row.difference,
-            *row[["difference", "difference_lower", "difference_upper"]],
-        )
-    )
-    value, reference = (one if isinstance(one, str) else short_number(one) for one in (row["value"], row["reference"]))
-    name, group = (by.name, row["arm"]) if by else (variable.name, value)
-    where = f" where {variable.name} = {value}" if by else ""
-    limits = f"{f'{100 * risks.level:g}% CI ' * first}{low} to {high}"
-    return (
-        f"{own}{unit} for {name} = {group} and {base}{unit} for {name} = {reference}{where}, "
-        f"a difference of {difference}{' percentage points' * bool(unit)} ({limits})"
-    )

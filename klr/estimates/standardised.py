@@ -19,7 +19,7 @@ from klr.data.study import Study
 from klr.effects.counts import quotient
 from klr.estimates.curve import Curve, Reading, after, thinned
 from klr.estimates.fit import Fit
-from klr.estimates.limits import Posterior
+from klr.estimates.limits import Posterior, is_uninformed
 from klr.estimates.model import Model
 from klr.estimates.terms import Term
 
@@ -36,6 +36,7 @@ class Hazard:
         strata = own.own_stratum if 1 < own.n_strata <= MOST_STRATA else None
         further = () if strata is None else (Column("(strata)", strata.astype(float), "factor", ("",) * own.n_strata),)
         self.fit, terms = refit(Model(own, further, without))
+        self.is_uninformed = any(is_uninformed(self.fit, term) for term in terms)
         self.posterior, likelihood = Posterior.of(self.fit, terms), self.fit.likelihood
         self.ties = [likelihood.in_period(p, self.posterior.mean)[1] for p in range(len(likelihood.periods))]
         self.slopes = np.array([likelihood.slopes(p, self.posterior.mean) for p in range(len(self.ties))])
@@ -124,7 +125,7 @@ class StandardisedCurve(Curve):
         self._free = np.exp(-np.cumsum(every, axis=1))  # subjects by cells: of all events, at the cell's end
         before = np.hstack([np.ones((len(rows), 1)), self._free])[:, :-1]
         self._steps = before * doses[0] * quotient(-np.expm1(-every), every, 1.0)
-        self.steps = self._shares @ self._steps
+        self.steps = self._shares @ self._steps * (np.nan if whole.hazards[0].is_uninformed else 1)
 
     def _cell_ends(self, exact: Array) -> Array:
         pairs = list(zip(self._whole.hazards, self._sets, strict=True))

@@ -29,7 +29,7 @@ def value_labels(variable: Column, values: Array, digits: int = 3) -> list[str]:
 
 def ratio_labels(*ratios: float) -> list[str]:
     """An estimate and then its limits, with enough decimals that no limit reads as 1."""
-    decimals = 2 if all(round(one, 2) != 1 for one in ratios[1:]) else 3
+    decimals = 2 if all(round(float(one), 2) != 1 for one in ratios[1:]) else 3
     return [f"{one:.{decimals}f}" if 0.095 <= one < 10 else short_number(one, 2 + (one >= 10)) for one in ratios]
 
 

@@ -189,7 +189,8 @@ class KernelLogrankResult:
     ) -> pd.DataFrame:
         """The mean time free of the event up to `tau`; with `cause`, the mean time lost to that cause.
 
-        The other arguments and the columns are those of `absolute_risk`. The time counts from `start`.
+        The other arguments and the columns are those of `absolute_risk`. The time counts from `start`. Recurrent
+        events have no such time, and get their mean number.
         """
         from klr.estimates.risks import Risks
 
@@ -245,14 +246,16 @@ class KernelLogrankResult:
         panels = effect_panels(self._effects(level), self.pvalue, self.n_resamples, variable, by_time)
         return draw(effect_figure(panels), ax)
 
-    def summary(self, *, level: float = 0.95, times: Any = None) -> "Summary":
+    def summary(self, *, level: float = 0.95, times: Any = None, reference: Any = None, start: Any = None) -> "Summary":
         """The `report`, the hazard ratios in `sentences`, and the `table` of `effect`.
 
-        With `times`, the sentences also give the difference in risk by each.
+        With `times`, the sentences also give the difference in risk by each. `reference` and `start` are as in
+        `absolute_risk`.
         """
         from klr.results.summary import summarise
 
-        return summarise(self._model, level, times, self.pvalue, self.n_resamples, repr(self))
+        choices = {"level": level, "times": times, "reference": reference, "start": start}
+        return summarise(self._model, self.pvalue, self.n_resamples, repr(self), **choices)
 
     def by_term(self, *, n_jobs: int | None = None) -> pd.DataFrame:
         """Which terms matter: a table of further tests, with Holm's correction in `adjusted_pvalue`.

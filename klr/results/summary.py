@@ -10,8 +10,9 @@ from klr.effects.table import Effects
 from klr.effects.windows import is_grouping
 from klr.estimates.model import TooManyLevelsError
 from klr.estimates.ratios import HazardRatios
+from klr.estimates.risk_sentences import risk_sentences
 from klr.estimates.risks import Risks
-from klr.estimates.sentences import ratio_sentences, risk_sentences
+from klr.estimates.sentences import ratio_sentences, some_limits_exclude_1
 from klr.plots.labels import count_decimals, describe_p
 from klr.storage.plain import Plain
 from klr.storage.question import MOST_NAMED
@@ -54,20 +55,26 @@ def _rounded(table: pd.DataFrame) -> pd.DataFrame:
     return shown.assign(value=values, significant=table["significant"].map({True: "yes", False: ""}))
 
 
-def summarise(model: Plain, level: float, times: Any, pvalue: float, n_resamples: int, report: str) -> Summary:
+def summarise(
+    model: Plain, pvalue: float, n_resamples: int, report: str, *, level: float, times: Any, reference: Any, start: Any
+) -> Summary:
+    if start is not None and times is None:
+        raise ValueError("`start` makes the risks conditional. Give their `times` too.")
     effects, ratios = Effects(model, level), HazardRatios(model, level)
     try:
-        sentences = ratio_sentences(ratios)
+        sentences, stands_out = ratio_sentences(ratios, reference), some_limits_exclude_1(ratios, reference)
     except TooManyLevelsError as error:
-        sentences = [str(error).removesuffix(".")]
+        sentences, stands_out = [str(error).removesuffix(".")], False
     if times is not None:
-        risks = Risks(model, level)
-        sentences += risk_sentences(risks, risks.checked_times("times", times))
+        risks = Risks(model, level, start)
+        sentences += risk_sentences(risks, risks.checked_times("times", times), reference)
     sentences.append(_verdict(effects, pvalue, n_resamples))
+    if stands_out and not effects.rejects(pvalue) and not effects.study.checks_cox:
+        sentences.append("a single interval can exclude 1 all the same, since only the test allows for all comparisons")
     table, note = effects.table(), _note(effects)
     if table["ratio"].isna().any():
         note += " A ratio is missing where the risk sets, the strata or the known factors leave nothing to compare."
-    return Summary(report, table, tuple(f"{text}." for text in sentences), note)
+    return Summary(report, table, tuple(f"{text[0].upper()}{text[1:]}." for text in sentences), note)
 
 
 def _verdict(effects: Effects, pvalue: float, n_resamples: int) -> str:

@@ -13,12 +13,15 @@ from klr.storage.plain import Plain, stored_study
 from klr.support.messages import check_choice, spoken
 
 MOST_NAMED = 12
+TIME_UNITS = ("hours", "days", "weeks", "months", "years")
 
 
 class Question:
+    read_study = staticmethod(stored_study)
+
     def __init__(self, model: Plain, level: float = 0.95) -> None:
         self.level, self.time_name, self.cause = check_level(level), model["time_name"], model.get("cause")
-        self.study: Study = stored_study(model)
+        self.study: Study = self.read_study(model)
         self.variables: dict[str, Column] = {name: one.variable for name, one in self.study.covariates.sources.items()}
         if not self.variables:
             raise ValueError("This test has no covariate whose effect could be shown. Name one in the formula.")
@@ -47,11 +50,14 @@ class Question:
 
     def given(self, *names: str) -> str:
         """What the effect of these variables is conditional on, such as "adjusted for age, within strata"."""
-        others = others_than(self.study, names)
+        others = self.others(names)
         if len(others) > MOST_NAMED:
             others[MOST_NAMED - 2 :] = [f"{len(others) - MOST_NAMED + 2} other variables"]
         parts = [f"adjusted for {spoken(others)}"] * bool(others) + ["within strata"] * (self.study.n_strata > 1)
         return ", ".join(parts)
+
+    def others(self, names: tuple[str, ...]) -> list[str]:
+        return others_than(self.study, names)
 
     def within_follow_up(self, times: Any) -> Array:
         first = 0.0 if self.study.start is None else self.study.start.min()
@@ -60,6 +66,12 @@ class Question:
 
     def rejects(self, pvalue: float) -> bool:
         return pvalue <= round(1 - self.level, 12)
+
+    def moment(self, label: str) -> str:
+        """A time of follow-up in words, such as "time 365", or "3 years" if that is the column's name."""
+        if self.is_dated:
+            return str(np.datetime64(round(float(label)), "D"))
+        return f"{label} {self.time_name.lower()}" if self.time_name.lower() in TIME_UNITS else f"time {label}"
 
     @property
     def is_dated(self) -> bool:

@@ -7,6 +7,7 @@
 #' @param x,object A result of class `"klr"`.
 #' @param level The confidence level.
 #' @param times The sentences also give the difference in risk by each of these times.
+#' @param reference,start As in [absolute_risk()].
 #' @param components Give a row for each pair of kernels instead? Their p-values describe; only the result's
 #'   own allows for their number.
 #' @param row.names,optional,... Not used.
@@ -27,20 +28,21 @@ print.klr <- function(x, ...) {
 
 #' @rdname klr-methods
 #' @export
-summary.klr <- function(object, level = 0.95, ..., times = NULL) {
+summary.klr <- function(object, level = 0.95, ..., times = NULL, reference = NULL, start = NULL) {
   draws <- object[["null_distribution"]]
   critical <- if (length(draws) > 0) stats::quantile(draws, c(0.9, 0.95, 0.99))
   parts <- list(report = object$report, components = object[["components"]], critical_values = critical)
-  structure(c(parts, if (!is.null(object[["model"]])) summarise_effects(object, level, times)), class = "summary.klr")
+  effects <- if (!is.null(object[["model"]])) summarise_effects(object, level, times, reference, start)
+  structure(c(parts, effects), class = "summary.klr")
 }
 
-summarise_effects <- function(result, level, times) {
+summarise_effects <- function(result, level, times, reference, start) {
   if (!klr_available()) {
     return(list(effect_lines = "The effects need the Python side of klr: see ?install_klr."))
   }
   call_python("summary",
-    result = stored_model(result), level = level, times = in_days(times),
-    pvalue = result$p.value, n_resamples = result$n_resamples
+    result = stored_model(result), level = level, times = in_days(times), reference = plain_places(reference),
+    start = in_days(start), pvalue = result$p.value, n_resamples = result$n_resamples
   )
 }
 

@@ -13,7 +13,14 @@
 \usage{
 \method{print}{klr}(x, ...)
 
-\method{summary}{klr}(object, level = 0.95, ..., times = NULL)
+\method{summary}{klr}(
+  object,
+  level = 0.95,
+  ...,
+  times = NULL,
+  reference = NULL,
+  start = NULL
+)
 
 \method{print}{summary.klr}(x, ...)
 
@@ -31,6 +38,8 @@
 \item{level}{The confidence level.}
 
 \item{times}{The sentences also give the difference in risk by each of these times.}
+
+\item{reference, start}{As in \code{\link[=absolute_risk]{absolute_risk()}}.}
 
 \item{row.names, optional, ...}{Not used.}
 

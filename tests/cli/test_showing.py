@@ -39,6 +39,8 @@ def test_each_plot_has_its_own_flag(shell):
         ("--plot-effect a.txt", "--plot-effect needs a file name"),
         ("--by-time", "Give one of them too"),
         ("--effect lung.csv", "is the input file"),
+        ("--absolute-risk a.csv", "needs --times"),
+        ("--hazard-ratio a.csv --times 100", "Give one of them too"),
         ("--effect - --json", "Give --effect a file name"),
         ("--plot a.png --plot-effect ./a.png", "same file name"),
         ("--effect - --variable Age", "Did you mean 'age'"),
@@ -48,3 +50,18 @@ def test_refusals(shell, flags, message):
     status, out, error = shell(*flags.split())
     assert (status, out) == (1, "")
     assert message in error
+
+
+def test_estimates_are_printed_saved_and_plotted_at_any_level(shell, lung):
+    result = klr.kernel_logrank(FORMULA, lung, rng=1)
+    chosen = ["--variable", "age", "--reference", "60", "--values", "50", "70", "--level", "0.9"]
+    printed = pd.read_csv(io.StringIO(shell("--hazard-ratio", "-", *chosen)[1]))
+    pd.testing.assert_frame_equal(printed, result.hazard_ratio("age", 60, [50, 70], level=0.9))
+    flags = "--absolute-risk risk.csv --restricted-mean mean.csv --times 200 400 --tau 500 --start 50 --variable sex"
+    plots = "--plot-hazard-ratio a.svg --plot-absolute-risk b.svg --plot-by-term c.svg --plot-curves d.svg"
+    status, out, _ = shell(*flags.split(), *plots.split(), "--summary")
+    assert (status, out) == (0, f"{result.summary(times=[200, 400], start=50)}\n")
+    pd.testing.assert_frame_equal(pd.read_csv("risk.csv"), result.absolute_risk([200, 400], "sex", start=50))
+    pd.testing.assert_frame_equal(pd.read_csv("mean.csv"), result.restricted_mean(500, "sex", start=50))
+    for file, text in {"a": "hazard ratio", "b": "risk of the event", "c": "patients", "d": "at risk"}.items():
+        assert text in Path(f"{file}.svg").read_text()

@@ -15,7 +15,7 @@ def test_the_summary_leads_with_the_hazard_ratio(colon):
     summary = result.summary(times=1826)
     assert summary.sentences[:2] == (
         "The hazard ratio for rx = Lev+5FU against rx = Obs was 0.69 (95% CI 0.55 to 0.87).",
-        "The risk of the event by time = 1826 was 36.6% for rx = Lev+5FU and 47.4% for rx = Obs, a difference of -10.8 "
+        "The risk of the event by time 1826 was 36.6% for rx = Lev+5FU and 47.4% for rx = Obs, a difference of -10.8 "
         "percentage points (95% CI -18.6 to -3.1).",
     )
     text = str(summary)
@@ -29,7 +29,8 @@ def test_an_estimate_is_given_when_the_test_does_not_reject(lung):
     estimate, verdict = result.summary(level=0.9).sentences
     ends = np.nanquantile(lung["wt.loss"], [0.1, 0.9], method="inverted_cdf")
     low, high = result.hazard_ratio(values=ends, level=0.9).itertuples()
-    assert estimate.startswith("Adjusted for sex and age, the hazard ratio against the median wt.loss of 7 was")
+    assert estimate.startswith("Adjusted for sex and age, the hazard ratio was")
+    assert estimate.endswith("each against the median wt.loss of 7.")
     assert f"{low.hazard_ratio:.2f} (90% CI {low.lower:.2f} to {low.upper:.2f}) for wt.loss = {ends[0]:g} (" in estimate
     assert f"{high.hazard_ratio:.2f} ({high.lower:.2f} to {high.upper:.2f}) for wt.loss = {ends[1]:g} (" in estimate
     assert verdict == "The test found no clear evidence of an effect of wt.loss (p = 0.3)."
@@ -47,7 +48,7 @@ def test_crossing_hazards_are_told_by_both_ends_before_any_average():
     data = CASES["two arms, crossing"].draw(np.random.default_rng(0), 1500)
     first, *others = klr.kernel_logrank("Surv(time, status) ~ x", data, **QUICK).summary().sentences
     assert first.startswith("The effect of x reversed over time")
-    assert "early, at time =" in first
+    assert "early, at time" in first
     assert "late, at time =" in first
     assert all("on average" in text for text in others if text.startswith("The hazard ratio"))
 

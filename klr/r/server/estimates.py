@@ -34,8 +34,8 @@ def restricted_mean(model: Plain, level: float, start: Any, **choices: Any) -> p
     return _one_type_a_column(Risks(model, level, start).restricted_mean(**choices))
 
 
-def summary(model: Plain, level: float, times: Any, pvalue: float, n_resamples: int) -> Plain:
-    made = summarise(model, level, times, pvalue, n_resamples, report="")
+def summary(model: Plain, pvalue: float, n_resamples: int, **choices: Any) -> Plain:
+    made = summarise(model, pvalue, n_resamples, report="", **choices)
     return {
         "table": _one_type_a_column(made.table),
         "sentences": made.sentences,
