@@ -11,7 +11,7 @@ from klr.effects.baseline import Baseline, baseline_of
 from klr.effects.estimate import MEASURES, Effect, estimate_effect
 from klr.effects.treatment import Treatment, estimate_treatment
 from klr.effects.windows import group_windows, is_grouping, time_windows, value_windows
-from klr.storage.plain import Plain
+from klr.storage.plain import Plain, require_one_study
 from klr.storage.question import Question, as_shown, within
 from klr.support.warnings import collect_warnings
 
@@ -22,6 +22,7 @@ class Effects(Question):
     """The error rate is shared among all the tested variables, so that their bands hold together."""
 
     def __init__(self, model: Plain, level: float = 0.95) -> None:
+        require_one_study(model, "Observed over expected events")
         super().__init__(model, level)
         with collect_warnings(pass_on=False):  # the test has given them already
             self.study = at_limit(self.study)

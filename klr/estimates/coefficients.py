@@ -8,6 +8,7 @@ import pandas as pd
 
 from klr.core.risk.coxfit import RANK_TOLERANCE
 from klr.core.runtime.jit import Array
+from klr.core.tails.pooling import NORMAL
 from klr.data.covariates import Covariates, Standardiser
 from klr.data.study import Study
 from klr.estimates.fit import UNBOUNDED, Fit
@@ -70,11 +71,12 @@ def _independent(information: Array, floor: float) -> list[int]:
 
 
 def coefficient_table(rows: list[Plain], level: float) -> pd.DataFrame:
-    from scipy.special import ndtri
+    from scipy.special import stdtrit
 
     if not rows:
         raise ValueError("This result was stored without its coefficients. Run cox_test again.")
-    table, z = pd.DataFrame(rows), -ndtri((1 - check_level(level)) / 2)
+    table = pd.DataFrame(rows)
+    z = -stdtrit(table.pop("df") if "df" in table else NORMAL, (1 - check_level(level)) / 2)  # pooled rows have df
     estimate, error = table.pop("coefficient"), table.pop("std_error").replace(0, np.nan)
     estimate = estimate.where(error.notna(), np.sign(estimate) * np.inf)
     with np.errstate(over="ignore"):

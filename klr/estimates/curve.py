@@ -66,7 +66,7 @@ class Curve(ABC):
         grid = thinned(places, int(np.clip(10 * _VALUES_AT_ONCE // len(self.design.stop), 20, MOST_STEPS)))
         return np.interp(places, grid, self.variance(reached, self.times[grid])) if len(grid) else np.zeros(0)
 
-    def limits(self, values: Array, variances: Array, z: float) -> tuple[Array, Array]:
+    def limits(self, values: Array, variances: Array, z: float | Array) -> tuple[Array, Array]:
         """On the log of the cumulative hazard, which for a risk is the log-log scale. A risk of 1 has none."""
         left = np.ones(len(values)) if self.accumulates else np.where(values < 1 - 1e-10, 1 - values, np.nan)
         hazard = values if self.accumulates else -np.log(left)

@@ -18,7 +18,7 @@ from klr.plots.estimates import Curve, Curves, Quantity, estimates_figure
 from klr.plots.figure import COLOURS, Plain
 from klr.plots.forest import Forest, Row, Section
 from klr.plots.labels import describe_p, short_number, value_labels
-from klr.storage.question import Question
+from klr.storage.question import Question, variable_of
 
 
 def ratio_figure(
@@ -57,7 +57,7 @@ def by_term_figure(ratios: HazardRatios, table: pd.DataFrame, n_resamples: int) 
         if name in ratios.variables:
             found = ratios.quoted(name) if not is_grouping(ratios.variable(name)) else ratios.whole(name)
             sections += [
-                Section(" ".join(filter(None, [name, title])), _rows(ratios.study, part), "\n".join(texts))
+                Section(" ".join(filter(None, [name, title])), _rows(ratios.studies, part), "\n".join(texts))
                 for title, part in _by_arm(ratios.study, found)
             ]
     caption = f"The p-values are not corrected for their number. {_weighted(ratios.study)}"
@@ -147,7 +147,7 @@ def _forests(ratios: HazardRatios, found: list[Ratios], p: str) -> list[Curves |
     """One for all variables; after an interaction test, one for each arm."""
     study, forests = ratios.study, []
     for parts in zip(*(_by_arm(study, one) for one in found), strict=True):
-        sections = [Section(part.variable.name, _rows(study, part), p) for _, part in parts]
+        sections = [Section(part.variable.name, _rows(ratios.studies, part), p) for _, part in parts]
         (title, first), overall = parts[0], None
         if study.by is not None and first.arms is not None:
             overall = float(ratios.whole(study.by.name).at(first.arms[:1]).ratio.estimate[0])
@@ -156,8 +156,8 @@ def _forests(ratios: HazardRatios, found: list[Ratios], p: str) -> list[Curves |
     return [*forests]
 
 
-def _rows(study: Study, found: Ratios) -> list[Row]:
-    variable, rows = found.variable, []
+def _rows(studies: list[Study], found: Ratios) -> list[Row]:
+    study, variable, rows = studies[0], found.variable, []
     *labels, reference = value_labels(variable, np.append(found.values, found.reference))
     for place, (label, value) in enumerate(zip(labels, found.values, strict=True)):
         row = Row(label, found.ratio.estimate[place], found.ratio.lower[place], found.ratio.upper[place])
@@ -165,13 +165,20 @@ def _rows(study: Study, found: Ratios) -> list[Row]:
             where = f"against {reference}" if found.arms is None else f"({position(study, variable, value)})"
             rows.append(replace(row, label=f"{label} {where}"))
             continue
-        chosen = variable.values == value
-        if study.by is not None and found.arms is not None:
-            chosen &= np.isin(study.by.values, [study.by.distinct()[0], found.arms[place]])
-        design = study.design.take(np.flatnonzero(chosen))
-        row = replace(row, patients=design.count(design.first_rows), events=design.count(design.event))
+        arm = None if found.arms is None else found.arms[place]
+        patients, events = np.mean([_counts(one, variable.name, value, arm) for one in studies], axis=0)
+        row = replace(row, patients=round(patients), events=round(events))
         rows.append(replace(row, reference=found.arms is None and value == found.reference))
     return rows
+
+
+def _counts(study: Study, name: str, value: float, arm: float | None) -> tuple[int, int]:
+    """A group's patients and events; after an interaction test, those of one arm and the first."""
+    chosen = variable_of(study, name).values == value
+    if study.by is not None and arm is not None:
+        chosen &= np.isin(study.by.values, [study.by.distinct()[0], arm])
+    design = study.design.take(np.flatnonzero(chosen))
+    return design.count(design.first_rows), design.count(design.event)
 
 
 def _count_names(study: Study) -> tuple[str, str]:

@@ -8,6 +8,7 @@ from scipy.special import stdtrit
 from klr.core.runtime.jit import Array
 from klr.core.runtime.workers import slices
 from klr.core.solvers.leverage import Fit as Regression
+from klr.core.tails.pooling import NORMAL, deviations, pool_estimates
 from klr.effects.band import error_per_window
 from klr.estimates.fit import UNBOUNDED, Fit
 from klr.estimates.terms import Term
@@ -15,7 +16,6 @@ from klr.estimates.terms import Term
 LEVERAGE_DIRECTIONS = 4
 FARTHEST = 12.0  # a log ratio that stands for an infinite one
 _UNINFORMED = 1.5  # events' worth of information on a curve's main direction; its prior holds about one
-_NORMAL = 1e9  # degrees of freedom
 
 
 class Limits(NamedTuple):
@@ -70,32 +70,56 @@ class Posterior(NamedTuple):
         return (axes * np.sqrt(variances.clip(min=0))).T * scale
 
 
-def contrast_limits(fit: Fit, terms: list[Term], contrasts: Array, level: float, *, profile: bool = False) -> Limits:
-    """`terms` are those that the contrasts are about.
+class Contrasts(NamedTuple):
+    """Of one fit's coefficients, a row each. `terms` are those that they are about."""
+
+    fit: Fit
+    terms: list[Term]
+    matrix: Array
+
+    def moments(self) -> tuple[Array, Array, Array, Array]:
+        """The estimates, their covariance, its degrees of freedom, and which of them the data do not bound."""
+        (fit, terms, matrix), posterior = self, Posterior.of(self.fit, self.terms)
+        covariance = matrix @ (posterior.gain + posterior.between) @ matrix.T
+        unbounded, degrees = covariance.diagonal() * fit.ridge > UNBOUNDED, np.full(len(matrix), NORMAL)
+        if fit.study.design.sandwich:
+            covariance, degrees = _sandwich(fit, terms, posterior.gain @ matrix.T)
+            covariance += posterior.of_smoothing(fit, matrix)
+        return matrix @ posterior.mean, covariance, degrees, unbounded
+
+
+def contrast_limits(each: list[Contrasts], level: float, *, profile: bool = False) -> Limits:
+    """Of the same contrasts in `each` imputation, by Rubin's rules. Data that were not imputed count as one.
 
     A contrast that the data do not bound, as of a group without events, is infinite. `profile` finds its other limit.
     """
-    posterior, error = Posterior.of(fit, terms), 1 - level
-    estimate, covariance = contrasts @ posterior.mean, contrasts @ (posterior.gain + posterior.between) @ contrasts.T
-    unbounded, degrees = covariance.diagonal() * fit.ridge > UNBOUNDED, np.full(len(contrasts), _NORMAL)
-    if fit.study.design.sandwich:
-        covariance, degrees = _sandwich(fit, terms, posterior.gain @ contrasts.T)
-        covariance += posterior.of_smoothing(fit, contrasts)
-    spread = np.sqrt(covariance.diagonal().clip(min=0))
-    varies = ~unbounded & contrasts.any(axis=1)
+    estimates, covariances, degrees, open_ended = map(np.array, zip(*(one.moments() for one in each), strict=True))
+    pooled = pool_estimates(estimates, covariances.diagonal(axis1=1, axis2=2).clip(min=0), degrees.mean(axis=0))
+    covariance = covariances.mean(axis=0) + deviations(estimates).T @ deviations(estimates)
+    estimate, spread, error = pooled.estimate, np.sqrt(pooled.variance), 1 - level
+    unbounded, compares = open_ended.any(axis=0), each[0].matrix.any(axis=1)
+    varies = ~unbounded & compares
     variances, axes = np.linalg.eigh(covariance[np.ix_(varies, varies)])
     # An unbounded contrast counts as independent of the others.
     rate = error_per_window(
         (axes * np.sqrt(variances.clip(min=0))).T, error * max(varies.sum(), 1) / max((varies | unbounded).sum(), 1)
     )
-    found = np.array(
-        [estimate, *(estimate - side * stdtrit(degrees, one / 2) * spread for one in (error, rate) for side in (-1, 1))]
-    )
-    for row in np.flatnonzero(unbounded):
-        found[:, row] = _one_sided(fit, contrasts[row], (error, rate) if profile else None)
-    if any(is_uninformed(fit, term) for term in terms):
-        found[:, contrasts.any(axis=1)] = np.nan
+    reaches = (-stdtrit(pooled.degrees, one / 2) * spread for one in (error, rate))
+    found = np.array([estimate, *(estimate + side * reach for reach in reaches for side in (-1, 1))])
+    found[:, unbounded] = np.nan
+    for row in np.flatnonzero(open_ended.all(axis=0)):
+        found[:, row] = _widest(
+            [_one_sided(one.fit, one.matrix[row], (error, rate) if profile else None) for one in each]
+        )
+    if any(is_uninformed(one.fit, term) for one in each for term in one.terms):
+        found[:, compares] = np.nan
     return Limits(*found)
+
+
+def _widest(each: list[list[float]]) -> Array:
+    """Infinite estimates have no mean or variance. If they agree, the limits are those that hold all the others."""
+    low, high = np.min(each, axis=0), np.max(each, axis=0)
+    return np.array([low[0], low[1], high[2], low[3], high[4]]) if low[0] == high[0] else np.full(5, np.nan)
 
 
 def is_uninformed(fit: Fit, term: Term) -> bool:

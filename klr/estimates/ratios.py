@@ -1,5 +1,6 @@
 """Hazard ratios against a reference, from a stored result."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product as combinations
@@ -12,11 +13,12 @@ from klr.core.runtime.jit import Array
 from klr.data.column import Column
 from klr.effects.windows import is_grouping
 from klr.estimates.fit import Fit
-from klr.estimates.limits import Limits, contrast_limits
+from klr.estimates.limits import Contrasts, Limits, contrast_limits
 from klr.estimates.model import Model, arms_together, has_several_event_times
 from klr.estimates.places import ENDS, TABLE, Places, places_of, quoted_values, times_of
+from klr.estimates.pooled import require_same_groups
 from klr.estimates.terms import as_written
-from klr.estimates.variables import lone_clusters, study_to_estimate
+from klr.estimates.variables import lone_clusters, studies_to_estimate
 from klr.storage.question import Question, as_shown
 from klr.support.warnings import warn
 
@@ -52,11 +54,16 @@ class Ratios:
 
 
 class HazardRatios(Question):
-    read_study = staticmethod(study_to_estimate)
+    read_studies = staticmethod(studies_to_estimate)
 
     @cached_property
-    def model(self) -> Model:
-        return Model(arms_together(self.study))
+    def models(self) -> list[Model]:
+        require_same_groups(self.studies)
+        return [Model(arms_together(study)) for study in self.studies]
+
+    def evidence_of_change(self, names: list[str]) -> Array:
+        """`Model.evidence_of_change`, in the median imputation."""
+        return np.median([model.evidence_of_change(names) for model in self.models], axis=0)
 
     def table(
         self, variable: Any = None, reference: Any = None, values: Any = None, by_time: bool = False, times: Any = None
@@ -105,46 +112,52 @@ class HazardRatios(Question):
             )
         if by_time and not has_several_event_times(self.study):
             raise ValueError("All events fall at one time, so there is no change to estimate. Leave out by_time.")
-        fit, terms = self.model.answering(name, by.name if by else None, by_time=by_time)
+        answers = [model.answering(name, by.name if by else None, by_time=by_time) for model in self.models]
         when, at_reference = time if by_time else None, np.full(len(value), places.reference)
         lone = lone_clusters(variable, self.study)
 
-        def limits(contrasts: Array) -> Limits:
-            found = contrast_limits(fit, terms, contrasts, self.level, profile=is_grouping(variable) and not by_time)
+        def limits(contrast: Callable[[Fit], Array]) -> Limits:
+            each = [Contrasts(fit, terms, contrast(fit)) for fit, terms in answers]
+            found = contrast_limits(each, self.level, profile=is_grouping(variable) and not by_time)
             unseen = self._after_follow_up(variable, value, time) | self._after_follow_up(variable, at_reference, time)
             table = np.where(unseen, np.nan, found)
-            table[1:, contrasts.any(axis=1) & (np.isin(value, lone) | np.isin(places.reference, lone))] = np.nan
+            table[1:, each[0].matrix.any(axis=1) & (np.isin(value, lone) | np.isin(places.reference, lone))] = np.nan
             return Limits(*table).exp()
 
         def design(fit: Fit, values: Array, arms: Array) -> Array:
             return fit.design(self._settings({name: values} | ({} if by is None else {by.name: arms})), when)
 
+        def against_reference(fit: Fit) -> Array:
+            return design(fit, value, arm) - design(fit, at_reference, arm)
+
         if by is None:
-            ratio = limits(design(fit, value, arm) - design(fit, at_reference, arm))
-            found = Ratios(variable, places.reference, value, when, None, ratio)
-            if (cox := self._cox) is None:
-                return found
-            line = (design(cox, value, arm) - design(cox, at_reference, arm)) @ cox.coefficients
-            return replace(found, cox=np.exp(line))
+            lines = [against_reference(cox) @ cox.coefficients for cox in self._cox_fits]
+            cox = np.exp(np.mean(lines, axis=0)) if lines else None
+            return Ratios(variable, places.reference, value, when, None, limits(against_reference), cox=cox)
         control = np.full(len(value), by.distinct()[0])
-        own, base = (design(fit, one, arm) - design(fit, one, control) for one in (value, at_reference))
-        return Ratios(variable, places.reference, value, when, arm, limits(own), limits(own - base))
+
+        def against_control(fit: Fit, values: Array = value) -> Array:
+            return design(fit, values, arm) - design(fit, values, control)
+
+        relative = limits(lambda fit: against_control(fit) - against_control(fit, at_reference))
+        return Ratios(variable, places.reference, value, when, arm, limits(against_control), relative)
 
     def _places(self, name: str, reference: Any, values: Any, by_time: bool) -> Places:
         return places_of(self.variable(name), self.study, reference, values, ENDS if by_time else TABLE)
 
     @cached_property
-    def _cox(self) -> Fit | None:
-        study = self.study
-        if not study.checks_cox:
-            return None
-        return Fit(study, self.model.values, [as_written(study.adjust, study.adjust.terms)]).solve()
+    def _cox_fits(self) -> list[Fit]:
+        return [
+            Fit(study, model.values, [as_written(study.adjust, study.adjust.terms)]).solve()
+            for study, model in zip(self.studies, self.models, strict=True)
+            if study.checks_cox
+        ]
 
     @cached_property
     def _usual(self) -> dict[str, float]:
         """The other variables matter only in a Cox model's products, and are at their references there."""
         tested = {name: places_of(one, self.study, None, None, ENDS).reference for name, one in self.variables.items()}
-        return {name: values[0] for name, values in self.model.values.items()} | tested
+        return {name: values[0] for model in self.models for name, values in model.values.items()} | tested
 
     def _settings(self, chosen: dict[str, Array]) -> dict[str, Array]:
         count = len(next(iter(chosen.values())))

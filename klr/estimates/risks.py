@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
 
 from klr.core.risk.hazard import count_at_risk
 from klr.core.runtime.jit import Array
@@ -17,12 +16,13 @@ from klr.estimates.fit import Fit
 from klr.estimates.groups import as_they_entered, curves_of_groups, from_landmark, varying_others, warn_of_thin_start
 from klr.estimates.model import Model, has_several_event_times
 from klr.estimates.places import TABLE, places_of
+from klr.estimates.pooled import PooledCurve, require_same_groups
 from klr.estimates.standardised import MOST_STRATA, Standardisation, StandardisedCurve
 from klr.estimates.terms import Term
-from klr.estimates.variables import lone_clusters, study_to_estimate
+from klr.estimates.variables import lone_clusters, studies_to_estimate
 from klr.plots.labels import short_number
 from klr.storage.plain import Plain
-from klr.storage.question import Question, as_shown, numbers_of
+from klr.storage.question import Question, as_shown, numbers_of, variable_of
 from klr.support.messages import spoken
 from klr.support.warnings import warn
 
@@ -38,13 +38,15 @@ class Cell(NamedTuple):
 
 
 class Risks(Question):
-    read_study = staticmethod(study_to_estimate)
+    read_studies = staticmethod(studies_to_estimate)
 
     def __init__(self, model: Plain, level: float = 0.95, start: Any = None) -> None:
         super().__init__(model, level)
         self.recurs, self.is_conditional = self.study.design.recurs, start is not None
         start = self.study.start.min() if start is None and self.is_dated and self.study.start is not None else start
-        self.start, self.study = from_landmark(self.study, start, self.time_name)
+        starts, studies = zip(*(from_landmark(one, start, self.time_name) for one in self.studies), strict=True)
+        self.start, self.study, self.studies = starts[0], studies[0], [*studies]
+        require_same_groups(self.studies)
         self.variables = {name: one.variable for name, one in self.study.covariates.sources.items()}
 
     def absolute_risk(
@@ -114,9 +116,16 @@ class Risks(Question):
         )
         cells = [Cell(value, arm) for value in places.shown for arm in arms]
         bases = [Cell(places.reference) if by is None else Cell(cell.value, arms[0]) for cell in cells]
-        left = {cell: self._left_at(variable, by, cell, times) for cell in dict.fromkeys(cells + bases)}
+        left = {
+            cell: np.mean([self._left_at(one, name, cell, times) for one in self.studies], axis=0)
+            for cell in dict.fromkeys(cells + bases)
+        }
         lone = lone_clusters(variable, self.study)
-        curve_of = self._groups(variable, by, times) if is_grouping(variable) else self._along(variable, by, times)
+        each = [(self._groups if is_grouping(variable) else self._along)(one, name, times) for one in self.studies]
+
+        def curve_of(cell: Cell) -> PooledCurve:
+            return PooledCurve([own(cell) for own in each], self.level)
+
         tables, base = [], None
         for cell, own_base in zip(cells, bases, strict=True):
             if base is None or base[0] != own_base:
@@ -136,12 +145,16 @@ class Risks(Question):
             warn(f"{name!r} has no risks of its own: the strata or the other variables leave nothing to compare.")
         return table
 
-    def _estimates(self, curves: tuple[Curve, Curve], left: tuple[Array, Array], times: Array, is_mean: bool) -> Array:
+    def _estimates(
+        self, curves: tuple[PooledCurve, PooledCurve], left: tuple[Array, Array], times: Array, is_mean: bool
+    ) -> Array:
         """`MEASURES` by times, from a cell's curve and its reference's, and the numbers at risk in both."""
-        (curve, base), z = curves, -ndtri((1 - self.level) / 2)
+        curve, base = curves
         reading, whole = (time_left, times - self.start) if is_mean else (reached, 1.0)
         estimate, theirs = curve.read(reading, times), base.read(reading, times)
-        variance, apart = curve.variance(reading, times), z * np.sqrt(curve.variance(reading, times, base))
+        variance, z = curve.uncertainty(reading, times)
+        variance_apart, z_apart = curve.uncertainty(reading, times, base)
+        apart = z_apart * np.sqrt(variance_apart)
         if is_mean:
             lower, upper = ((estimate + side * z * np.sqrt(variance)).clip(0, whole) for side in (-1, 1))
         else:
@@ -161,19 +174,22 @@ class Risks(Question):
             return np.vstack([whole - found[[0, 2, 1]], 0.0 - found[[3, 5, 4]]])
         return found
 
-    def _groups(self, variable: Column, by: Column | None, times: Array) -> Callable[[Cell], Curve]:
+    def _columns(self, study: Study, name: str) -> tuple[Column, Column | None]:
+        """The variable and its arms, in one imputation."""
+        return variable_of(study, name), self.arms_for(name) and study.by
+
+    def _groups(self, study: Study, name: str, times: Array) -> Callable[[Cell], Curve]:
+        variable, by = self._columns(study, name)
         keys = np.column_stack([one.values for one in (variable, by) if one])
         cells, group = np.unique(keys, axis=0, return_inverse=True)
         without = tuple(one.name for one in (variable, by) if one)
-        strata = 1 < self.study.n_strata <= MOST_STRATA
-        curves, _ = curves_of_groups(
-            self.study, group.ravel(), without, times, accumulates=self.recurs, for_strata=strata
-        )
+        strata = 1 < study.n_strata <= MOST_STRATA
+        curves, _ = curves_of_groups(study, group.ravel(), without, times, accumulates=self.recurs, for_strata=strata)
         return lambda cell: curves[[Cell(*key) for key in cells].index(cell)]
 
-    def _along(self, variable: Column, by: Column | None, times: Array) -> Callable[[Cell], Curve]:
+    def _along(self, study: Study, name: str, times: Array) -> Callable[[Cell], Curve]:
         """By the model of `hazard_ratio`, with the number's effect free to change over time."""
-        study: Study = as_they_entered(self.study)
+        (variable, by), study = self._columns(study, name), as_they_entered(study)
         arms = np.zeros(1) if by is None else by.distinct()
         baseline = np.zeros(study.n, np.int64) if by is None else arms.searchsorted(by.values)
 
@@ -197,24 +213,27 @@ class Risks(Question):
                 )
         self.study.design.warn_of_split_rows("some may move between groups, and a group's risk is then nobody's")
 
-    def _left_at(self, variable: Column, by: Column | None, cell: Cell, times: Array) -> Array:
+    def _left_at(self, study: Study, name: str, cell: Cell, times: Array) -> Array:
         """The cell's numbers at risk. Its follow-up must last that long."""
+        variable, by = self._columns(study, name)
         keys = [(variable, cell.value)] * is_grouping(variable) + ([] if by is None else [(by, cell.arm)])
-        rows = np.all([np.ones(self.study.n, bool), *(one.values == value for one, value in keys)], axis=0)
+        rows = np.all([np.ones(study.n, bool), *(one.values == value for one, value in keys)], axis=0)
         who = " and ".join(f"{one.name} = {one.labels(np.array([value]))[0]}" for one, value in keys)
         if not rows.any():
             raise ValueError(f"There is no subject with {who}. Choose other `values`, or merge groups.")
-        if times.max() > (last := self.study.stop[rows].max()):
+        if times.max() > (last := study.stop[rows].max()):
+            usable = min(self._last_usable(one, name) for one in self.studies)
             raise ValueError(
                 f"Follow-up{f' of {who}' if who else ''} ends at {self.time_name} {last:.15g}, and the data cannot "
-                f"tell the risk at {times.max():.15g}. The last usable time is {self._last_usable(variable, by):.15g}."
+                f"tell the risk at {times.max():.15g}. The last usable time is {usable:.15g}."
                 + " Or leave that group out, with the `values` of absolute_risk()."
                 * is_grouping(variable)
             )
-        design = self.study.design.take(np.flatnonzero(rows))
-        warn_of_thin_start(design, who, self.time_name, times.max())
+        design = study.design.take(np.flatnonzero(rows))
+        if study is self.study:
+            warn_of_thin_start(design, who, self.time_name, times.max())
         return count_at_risk(design.start, design.stop, times, design.counts)
 
-    def _last_usable(self, variable: Column, by: Column | None) -> float:
-        keys = [one.values for one in (variable, by) if one and is_grouping(one)]
-        return float(pd.Series(self.study.stop).groupby(keys or np.zeros(self.study.n)).max().min())
+    def _last_usable(self, study: Study, name: str) -> float:
+        keys = [one.values for one in self._columns(study, name) if one and is_grouping(one)]
+        return float(pd.Series(study.stop).groupby(keys or np.zeros(study.n)).max().min())

@@ -32,7 +32,7 @@ def ratio_sentences(ratios: HazardRatios, reference: Any = None) -> list[str]:
     names = names if len(names) <= MOST_VARIABLES else _clearest_variables(ratios, names)
     timed = [name for name in names if _n_rows(ratios.variable(name)) <= MOST_GROUPS_OVER_TIME]
     timed = timed if by is None else [by.name]
-    evidence = dict(zip(timed, ratios.model.evidence_of_change(timed) / max(len(timed), 1), strict=True))
+    evidence = dict(zip(timed, ratios.evidence_of_change(timed) / max(len(timed), 1), strict=True))
     sentences = []
     for name in names:
         words = Words(ratios, name, reference)

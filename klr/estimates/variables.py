@@ -10,15 +10,15 @@ from klr.data.covariates import Covariates
 from klr.data.study import Study
 from klr.effects.windows import is_grouping
 from klr.formula.parser import parse
-from klr.storage.plain import Plain, stored_study
+from klr.storage.plain import Plain, stored_studies
 from klr.support.messages import spoken
 from klr.support.warnings import warn
 
 
-def study_to_estimate(model: Plain) -> Study:
+def studies_to_estimate(model: Plain) -> list[Study]:
     """`bili + I(bili^2)` is one variable, as `poly(bili, 2)` is: neither term can vary with the other held fixed."""
-    study = stored_study(model)
-    return replace(study, covariates=_merged(study.covariates), adjust=_merged(study.adjust))
+    studies = stored_studies(model)
+    return [replace(one, covariates=_merged(one.covariates), adjust=_merged(one.adjust)) for one in studies]
 
 
 def _merged(block: Covariates) -> Covariates:

@@ -4,12 +4,13 @@ import numpy as np
 
 from klr.core.runtime.jit import Array
 from klr.core.tails.chisquare import ChiSquareMixture
-from klr.storage.plain import Plain
+from klr.storage.plain import Plain, require_one_study
 
 _BINS = 60
 
 
 def null_density(model: Plain, draws: Array, statistic: float) -> Plain:
+    require_one_study(model, "The null distribution")
     if model["mixture"] is None:
         density, edges = np.histogram(draws, _BINS, density=True)
     else:

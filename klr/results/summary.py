@@ -9,17 +9,19 @@ import pandas as pd
 from klr.effects.table import Effects
 from klr.effects.windows import is_grouping
 from klr.estimates.model import TooManyLevelsError
+from klr.estimates.pooled import UnlikeImputationsError
 from klr.estimates.ratios import HazardRatios
 from klr.estimates.risk_sentences import risk_sentences
 from klr.estimates.risks import Risks
 from klr.estimates.sentences import ratio_sentences, some_limits_exclude_1
 from klr.plots.labels import count_decimals, describe_p
 from klr.storage.plain import Plain
-from klr.storage.question import MOST_NAMED
+from klr.storage.question import MOST_NAMED, Question
 from klr.support.markup import escape_html
 from klr.support.messages import spoken
 
 _WIDTH = 100
+_NOT_POOLED = "There is no table of observed over expected events, which cannot be pooled over imputations."
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -34,7 +36,8 @@ class Summary:
     def effect_lines(self) -> list[str]:
         """All but the report."""
         sentences = "\n".join(textwrap.fill(text, _WIDTH) for text in self.sentences)
-        parts = [sentences, textwrap.fill(self.note, _WIDTH), _rounded(self.table).to_string(index=False)]
+        parts = [sentences, textwrap.fill(self.note, _WIDTH)]
+        parts += [] if self.table.empty else [_rounded(self.table).to_string(index=False)]
         return "\n\n".join(parts).splitlines()
 
     def __repr__(self) -> str:
@@ -42,7 +45,7 @@ class Summary:
 
     def _repr_html_(self) -> str:
         with pd.option_context("display.max_colwidth", None):
-            table = _rounded(self.table).map(escape_html).to_html(index=False, escape=False)
+            table = "" if self.table.empty else _rounded(self.table).map(escape_html).to_html(index=False, escape=False)
         report, sentences, note = map(escape_html, (self.report, " ".join(self.sentences), self.note))
         return f"<pre>{report}</pre><p><b>{sentences}</b></p><p>{note}</p>{table}"
 
@@ -60,25 +63,30 @@ def summarise(
 ) -> Summary:
     if start is not None and times is None:
         raise ValueError("`start` makes the risks conditional. Give their `times` too.")
-    effects, ratios = Effects(model, level), HazardRatios(model, level)
+    ratios = HazardRatios(model, level)
     try:
         sentences, stands_out = ratio_sentences(ratios, reference), some_limits_exclude_1(ratios, reference)
-    except TooManyLevelsError as error:
+    except (TooManyLevelsError, UnlikeImputationsError) as error:
         sentences, stands_out = [str(error).removesuffix(".")], False
     if times is not None:
         risks = Risks(model, level, start)
         sentences += risk_sentences(risks, risks.checked_times("times", times), reference)
-    sentences.append(_verdict(effects, pvalue, n_resamples))
-    if stands_out and not effects.rejects(pvalue) and not effects.study.checks_cox:
+    sentences.append(_verdict(ratios, pvalue, n_resamples))
+    if stands_out and not ratios.rejects(pvalue) and not ratios.study.checks_cox:
         sentences.append("a single interval can exclude 1 all the same, since only the test allows for all comparisons")
-    table, note = effects.table(), _note(effects)
-    if table["ratio"].isna().any():
-        note += " A ratio is missing where the risk sets, the strata or the known factors leave nothing to compare."
+    table, note = (pd.DataFrame(), _NOT_POOLED) if len(ratios.studies) > 1 else _described(Effects(model, level))
     return Summary(report, table, tuple(f"{text[0].upper()}{text[1:]}." for text in sentences), note)
 
 
-def _verdict(effects: Effects, pvalue: float, n_resamples: int) -> str:
-    study, names = effects.study, list(effects.variables)
+def _described(effects: Effects) -> tuple[pd.DataFrame, str]:
+    table, note = effects.table(), _note(effects)
+    if table["ratio"].isna().any():
+        note += " A ratio is missing where the risk sets, the strata or the known factors leave nothing to compare."
+    return table, note
+
+
+def _verdict(question: Question, pvalue: float, n_resamples: int) -> str:
+    study, names = question.study, list(question.variables)
     tested = spoken(names, "or") if len(names) <= MOST_NAMED else "any of the variables"
     if study.by is not None:
         test, sought = "test of interaction", f"that the effect of {study.by.name} varies with {tested}"
@@ -86,7 +94,7 @@ def _verdict(effects: Effects, pvalue: float, n_resamples: int) -> str:
         test, sought = "check", "that the Cox model misses a non-linear or time-varying effect"
     else:
         test, sought = "test" if len(names) == 1 else "joint test", f"of an effect of {tested}"
-    finding = "evidence" if effects.rejects(pvalue) else "no clear evidence"
+    finding = "evidence" if question.rejects(pvalue) else "no clear evidence"
     return f"The {test} found {finding} {sought} ({describe_p(pvalue, n_resamples)})"
 
 

@@ -162,7 +162,25 @@ def checks_cox(plain: Plain) -> bool:
     return bool(plain.get("checks_cox", plain.get("adjust_model", "cox") == "cox" and tested and tested == known))
 
 
-def stored_study(model: Plain) -> Study:
+def plain_studies(model: Plain) -> list[Plain]:
+    """One, or one for each imputation."""
+    return [model["study"], *(model.get("other_imputations") or ())]
+
+
+def require_one_study(model: Plain, what: str) -> None:
+    if model.get("other_imputations"):
+        raise ValueError(
+            f"{what} cannot be pooled over imputations. Use hazard_ratio() or plot_hazard_ratio(), or test one "
+            "imputation alone to look at it."
+        )
+
+
+def stored_studies(model: Plain) -> list[Study]:
     with collect_warnings(pass_on=False):  # the test has given them already
-        study = build_study(frame_from_plain(model["study"]), free_text=lambda name: True)
-    return replace(study, checks_cox=checks_cox(model["study"]))
+        studies = [build_study(frame_from_plain(one), free_text=lambda name: True) for one in plain_studies(model)]
+    return [replace(study, checks_cox=checks_cox(model["study"])) for study in studies]
+
+
+def stored_study(model: Plain) -> Study:
+    require_one_study(model, "The witness")
+    return stored_studies(model)[0]

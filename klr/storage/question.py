@@ -9,7 +9,7 @@ import numpy as np
 from klr.core.runtime.jit import Array
 from klr.data.column import Column, as_column
 from klr.data.study import Study
-from klr.storage.plain import Plain, stored_study
+from klr.storage.plain import Plain, stored_studies
 from klr.support.messages import check_choice, spoken
 
 MOST_NAMED = 12
@@ -17,11 +17,14 @@ TIME_UNITS = ("hours", "days", "weeks", "months", "years")
 
 
 class Question:
-    read_study = staticmethod(stored_study)
+    """Of several imputations, the first `study` chooses the reference, the values and the times for all `studies`."""
+
+    read_studies = staticmethod(stored_studies)
 
     def __init__(self, model: Plain, level: float = 0.95) -> None:
         self.level, self.time_name, self.cause = check_level(level), model["time_name"], model.get("cause")
-        self.study: Study = self.read_study(model)
+        self.studies = self.read_studies(model)
+        self.study: Study = self.studies[0]
         self.variables: dict[str, Column] = {name: one.variable for name, one in self.study.covariates.sources.items()}
         if not self.variables:
             raise ValueError("This test has no covariate whose effect could be shown. Name one in the formula.")
@@ -40,8 +43,7 @@ class Question:
         return names
 
     def variable(self, name: str) -> Column:
-        by = self.study.by
-        return by if by and name == by.name else self.study.covariates.source_named("variable", name).variable
+        return variable_of(self.study, name)
 
     def arms_for(self, name: str) -> Column | None:
         """The arms that are compared at each value of this variable, if it is the marker of an interaction test."""
@@ -54,7 +56,7 @@ class Question:
         if len(others) > MOST_NAMED:
             others[MOST_NAMED - 2 :] = [f"{len(others) - MOST_NAMED + 2} other variables"]
         parts = [f"adjusted for {spoken(others)}"] * bool(others) + ["within strata"] * (self.study.n_strata > 1)
-        return ", ".join(parts)
+        return ", ".join(parts + [f"pooled over {len(self.studies)} imputations"] * (len(self.studies) > 1))
 
     def others(self, names: tuple[str, ...]) -> list[str]:
         return others_than(self.study, names)
@@ -88,6 +90,12 @@ class Question:
         if self.cause is None:
             return "the event"
         return f"cause {self.cause}" if self.cause[:1].isdigit() else str(self.cause)
+
+
+def variable_of(study: Study, name: str) -> Column:
+    """A tested variable, or the arms of an interaction test."""
+    by = study.by
+    return by if by and name == by.name else study.covariates.source_named("variable", name).variable
 
 
 def check_level(level: Any) -> float:

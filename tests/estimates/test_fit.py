@@ -57,7 +57,7 @@ def test_the_curve_is_the_mixture_of_a_separate_fit_for_each_prior():
     x = rng.lognormal(size=400)
     data = pd.DataFrame({"time": rng.exponential(size=400) / np.exp(0.25 * np.log(x) ** 2), "x": x}).sort_values("time")
     ratios, values = HazardRatios(stored("Surv(time) ~ x", data)), np.array([0.2, 0.5, 3.0, 6.0])
-    term = ratios.model.effects["x"]
+    term = ratios.models[0].effects["x"]
     design, contrasts = (
         term.columns({"x": data["x"].to_numpy()}),
         term.columns({"x": values}) - term.columns({"x": np.ones(1)}),

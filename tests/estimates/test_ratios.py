@@ -135,7 +135,7 @@ def test_what_the_strata_hold_has_no_ratio(veteran, variable):
 def test_known_factors_effects_may_be_joint_or_fade(shape, monkeypatch):
     model = cases.confounded(shape, 12_000, np.random.default_rng(0))
     found = HazardRatios(model)
-    assert any(bool(term.course) == (shape == "fading") for term in found.model.fit.terms[4:])
+    assert any(bool(term.course) == (shape == "fading") for term in found.models[0].fit.terms[4:])
     flexible, _, upper = np.log(found.shown("x").ratio[:3])[:, 0] - cases.EFFECT
     monkeypatch.setattr("klr.estimates.model.LEAST_EVIDENCE", np.inf)
     rigid = np.log(HazardRatios(model).shown("x").ratio.estimate[0]) - cases.EFFECT
