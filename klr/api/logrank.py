@@ -5,8 +5,10 @@ from dataclasses import replace
 from typing import Any
 
 from klr.data.design_columns import DesignRequest
-from klr.data.frame import adjusted_by
+from klr.data.frame import ModelFrame, adjusted_by
+from klr.data.imputations import for_each
 from klr.formula.arms import with_arms
+from klr.formula.imputed import Frames, model_frames
 from klr.formula.model import model_frame
 from klr.inference.analysis import analyse, study_for
 from klr.inference.family import (
@@ -20,6 +22,7 @@ from klr.inference.family import (
 )
 from klr.inference.options import Options, check_options
 from klr.results.assemble import assemble
+from klr.results.pooled import pooled_result
 from klr.results.result import KernelLogrankResult
 from klr.support.types import (
     Adaptive,
@@ -62,6 +65,7 @@ def kernel_logrank(
     cause: StatusCodes = None,
     censored: StatusCodes = None,
     competing: Competing = "hazard",
+    imputation: str | None = None,
 ) -> KernelLogrankResult:
     """Test whether right-censored survival times depend on covariates in any way.
 
@@ -74,8 +78,8 @@ def kernel_logrank(
     formula : str, klr.Surv or structured array
         A formula as in R: ``"Surv(time, status) ~ age + sex + strata(centre)"``. Several covariates
         are tested jointly, not adjusted for each other. Or the outcome alone, as arrays.
-    data : data frame, dict of columns or array
-        The formula's columns; with an outcome as arrays, the covariates.
+    data : data frame, dict of columns, array or list of data frames
+        The formula's columns; with an outcome as arrays, the covariates. Several frames are imputations, to be pooled.
     adjust : str, list of names or array, optional
         Known risk factors, such as ``"age + stage"``. The test then asks what the covariates add to them.
     adjust_model : {"flexible", "cox"}
@@ -109,6 +113,8 @@ def kernel_logrank(
         Censoring is by default 0, a level such as "censored" or "alive", or a factor's first level.
     competing : {"hazard", "incidence"}
         Test the cause's hazard among those free of all events, or its cumulative incidence.
+    imputation : str, optional
+        In a table of stacked imputations, the column that numbers them. 0 marks the original data, which are left out.
 
     References
     ----------
@@ -124,7 +130,9 @@ def kernel_logrank(
     """
     options = check_options(null, n_resamples, rng, solver, n_jobs)
     design = DesignRequest(cluster, weights, weight_type, cause, censored, competing, id)
-    return run_test(formula, data, design, adjust, single_pair(kernel, time_kernel), options, adjust_model)
+    return run_test(
+        formula, data, design, adjust, single_pair(kernel, time_kernel), options, adjust_model, imputation=imputation
+    )
 
 
 def adaptive_logrank(
@@ -146,6 +154,7 @@ def adaptive_logrank(
     cause: StatusCodes = None,
     censored: StatusCodes = None,
     competing: Competing = "hazard",
+    imputation: str | None = None,
 ) -> KernelLogrankResult:
     """One valid p-value over a family of kernels, for when you do not know what effect to expect.
 
@@ -165,7 +174,9 @@ def adaptive_logrank(
     """
     options = check_options(null, n_resamples, rng, solver, n_jobs)
     design = DesignRequest(cluster, weights, weight_type, cause, censored, competing, id)
-    return run_test(formula, data, design, adjust, adaptive_family(family), options, adjust_model)
+    return run_test(
+        formula, data, design, adjust, adaptive_family(family), options, adjust_model, imputation=imputation
+    )
 
 
 def omnibus_logrank(
@@ -186,6 +197,7 @@ def omnibus_logrank(
     cause: StatusCodes = None,
     censored: StatusCodes = None,
     competing: Competing = "hazard",
+    imputation: str | None = None,
 ) -> KernelLogrankResult:
     """The test to use when you do not know the effect's shape. There is no kernel to choose.
 
@@ -203,7 +215,7 @@ def omnibus_logrank(
     """
     options = check_options(null, n_resamples, rng, solver, n_jobs)
     design = DesignRequest(cluster, weights, weight_type, cause, censored, competing, id)
-    return run_test(formula, data, design, adjust, omnibus_family(), options, adjust_model)
+    return run_test(formula, data, design, adjust, omnibus_family(), options, adjust_model, imputation=imputation)
 
 
 def interaction_logrank(
@@ -227,6 +239,7 @@ def interaction_logrank(
     cause: StatusCodes = None,
     censored: StatusCodes = None,
     competing: Competing = "hazard",
+    imputation: str | None = None,
 ) -> KernelLogrankResult:
     """Test whether a treatment's hazard ratio varies with a marker, in any way.
 
@@ -250,7 +263,7 @@ def interaction_logrank(
         check_options(null, n_resamples, rng, solver, n_jobs),
     )
     design = DesignRequest(cluster, weights, weight_type, cause, censored, competing, id)
-    return run_test(formula, data, design, adjust, family, options, "flexible", by=by)
+    return run_test(formula, data, design, adjust, family, options, "flexible", by=by, imputation=imputation)
 
 
 def check_cox(
@@ -272,6 +285,7 @@ def check_cox(
     cause: StatusCodes = None,
     censored: StatusCodes = None,
     competing: Competing = "hazard",
+    imputation: str | None = None,
 ) -> KernelLogrankResult:
     """One check of a Cox model for both non-linear effects and non-proportional hazards.
 
@@ -289,7 +303,9 @@ def check_cox(
     family = chosen_family(kernel, time_kernel, adaptive)
     options = check_options(null, n_resamples, rng, solver, n_jobs)
     design = DesignRequest(cluster, weights, weight_type, cause, censored, competing, id)
-    return run_test(formula, data, design, None, seeing_misfit(family), options, "cox", checks_cox=True)
+    return run_test(
+        formula, data, design, None, seeing_misfit(family), options, "cox", checks_cox=True, imputation=imputation
+    )
 
 
 def run_test(
@@ -303,14 +319,26 @@ def run_test(
     *,
     checks_cox: bool = False,
     by: Any = None,
+    imputation: str | None = None,
 ) -> KernelLogrankResult:
-    with collect_warnings(pass_on=True) as warnings:
+    def frame_of(formula: Formula, data: Data) -> ModelFrame:
         frame = adjusted_by(adjust_model, model_frame(formula, data, adjust, design))
         if by is not None:
             frame = with_arms(frame, by, formula, data)
-        if checks_cox:
-            frame = replace(frame, adjust=frame.covariates)
+        return replace(frame, adjust=frame.covariates) if checks_cox else frame
+
+    with collect_warnings(pass_on=True) as warnings:
+        result = result_of(model_frames(formula, data, imputation, frame_of), family, options, checks_cox=checks_cox)
+    return replace(result, warnings=tuple(warnings))
+
+
+def result_of(frames: Frames, family: Family, options: Options, *, checks_cox: bool = False) -> KernelLogrankResult:
+    """Every imputation gets the same draws, so that their order plays no part."""
+
+    def test(frame: ModelFrame) -> KernelLogrankResult:
         study = study_for(frame, family, checks_cox=checks_cox)
-        family = seeing_misfit(suited_to(family, study)) if checks_cox and family.omnibus else suited_to(family, study)
-        analysis = analyse(study, family, options, beyond_floor=True)
-    return assemble(frame, study, family, options, analysis, warnings)
+        own = seeing_misfit(suited_to(family, study)) if checks_cox and family.omnibus else suited_to(family, study)
+        return assemble(frame, study, own, options, analyse(study, own, options, beyond_floor=True))
+
+    results = [*for_each(frames.each, test).values()]
+    return pooled_result(results) if frames.imputed else results[0]

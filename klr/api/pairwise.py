@@ -2,24 +2,28 @@
 
 from dataclasses import replace
 from itertools import combinations
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from klr.api.logrank import run_test
+from klr.api.logrank import result_of
 from klr.core.runtime.progress import track
 from klr.data.build import build_study
 from klr.data.column import LOGICAL_LEVELS, Column, crossed
 from klr.data.design_columns import DesignRequest
-from klr.data.frame import Terms, adjusted_by
+from klr.data.frame import ModelFrame, Terms, adjusted_by
+from klr.data.imputations import for_each
+from klr.data.study import Study
 from klr.effects.baseline import baseline_of
 from klr.effects.direction import direction_and_size
+from klr.formula.imputed import model_frames
 from klr.formula.model import model_frame
 from klr.inference.analysis import require_covariates
 from klr.inference.family import chosen_family
 from klr.inference.multiplicity import CORRECTIONS, corrected
 from klr.inference.options import check_options, derived_key
+from klr.results.pooled import mean_of
 from klr.results.result import KernelLogrankResult
 from klr.support.messages import check_choice, format_value, listing
 from klr.support.types import (
@@ -46,6 +50,32 @@ _FIELDS = ("n", "n_events", "statistic", "pvalue", "null", "solver", "at_floor")
 _ESTIMATES = ("direction", "ratio", "hazard_ratio", "lower", "upper", "contrast")
 
 
+class _Grouping(NamedTuple):
+    """A frame whose one covariate is the groups."""
+
+    frame: ModelFrame
+    study: Study
+    codes: dict[str, float]
+
+    @classmethod
+    def of(cls, frame: ModelFrame) -> "_Grouping":
+        variables = frame.covariates.variables
+        _require_groups(variables)
+        name = " + ".join(variable.name for variable in variables)
+        groups = variables[0].as_factor() if len(variables) == 1 else crossed(name, variables, ".")
+        frame = replace(frame, covariates=Terms.additive([groups]), text=frame.text + variables)
+        study = build_study(frame, free_text=lambda name: True)
+        require_covariates(frame, study)
+        present = study.covariates.variables[0].distinct()
+        return cls(frame, study, dict(zip(groups.labels(present), present, strict=True)))
+
+    def pair(self, first: str, second: str) -> ModelFrame:
+        complete = np.zeros(self.study.n_source_rows, bool)
+        complete[self.study.used_rows] = True
+        chosen = np.isin(self.frame.covariates.variables[0].values, [self.codes[first], self.codes[second]])
+        return replace(self.frame, subset=complete & chosen, vetted=True)
+
+
 def pairwise_logrank(
     formula: Formula,
     data: Data = None,
@@ -69,6 +99,7 @@ def pairwise_logrank(
     cause: StatusCodes = None,
     censored: StatusCodes = None,
     competing: Competing = "hazard",
+    imputation: str | None = None,
 ) -> pd.DataFrame:
     """Compare all pairs of groups, or each group with `control`, correcting for the number of comparisons.
 
@@ -92,31 +123,31 @@ def pairwise_logrank(
     options = check_options(null, n_resamples, rng, solver, n_jobs)
     design = DesignRequest(cluster, weights, weight_type, cause, censored, competing, id)
     with collect_warnings(pass_on=True):
-        frame = adjusted_by(adjust_model, model_frame(formula, data, adjust, design))
-        variables = frame.covariates.variables
-        _require_groups(variables)
-        name = " + ".join(variable.name for variable in variables)
-        groups = variables[0].as_factor() if len(variables) == 1 else crossed(name, variables, ".")
-        frame = replace(frame, covariates=Terms.additive([groups]), text=frame.text + variables)
-        study = build_study(frame, free_text=lambda name: True)
-        require_covariates(frame, study)
-        present = study.covariates.variables[0].distinct()
-        codes = dict(zip(groups.labels(present), present, strict=True))
-        complete = np.zeros(study.n_source_rows, bool)
-        complete[study.used_rows] = True
-        pairs = _pairs(groups.name, list(codes), control)
+        frames = model_frames(
+            formula,
+            data,
+            imputation,
+            lambda formula, data: adjusted_by(adjust_model, model_frame(formula, data, adjust, design)),
+        )
+        groupings = for_each(frames.each, _Grouping.of)
+        frame, study, codes = next(iter(groupings.values()))
+        name = frame.covariates.variables[0].name
+        if any([*one.codes] != [*codes] for one in groupings.values()):
+            raise ValueError(
+                f"{name!r} does not have the same groups, in the same order, in every imputation. Give it the same "
+                "levels in all, and merge rare ones."
+            )
+        pairs = _pairs(name, list(codes), control)
 
         def compare(first: str, second: str) -> dict[str, Any]:
-            rows = complete & np.isin(groups.values, [codes[first], codes[second]])
             own = replace(options, key=derived_key(options.key, *sorted((first, second))), show_progress=False)
             line = {"group1": first, "group2": second}
             with collect_warnings(pass_on=False) as messages:
                 try:
-                    result = run_test(
-                        replace(frame, subset=rows, vetted=True), None, design, None, family, own, adjust_model
-                    )
+                    each = {label: one.pair(first, second) for label, one in groupings.items()}
+                    result = result_of(replace(frames, each=each), family, own)
                     line |= {field: getattr(result, field) for field in _FIELDS}
-                    line |= _estimates(result, first, codes[second])
+                    line |= _estimates(result, first, second)
                 except ValueError as error:
                     errors.append(error)
                     warn(f"not compared. {error}")
@@ -130,18 +161,25 @@ def pairwise_logrank(
             raise errors[0]
     table = pd.DataFrame(lines, columns=["group1", "group2", *_FIELDS, *_ESTIMATES])
     table.insert(6, "adjusted_pvalue", corrected(table["pvalue"].to_numpy(float), correction))
-    table.insert(table.columns.get_loc("at_floor"), "n_dropped", study.n_dropped)
+    table.insert(
+        table.columns.get_loc("at_floor"), "n_dropped", mean_of([one.study.n_dropped for one in groupings.values()])
+    )
+    if frames.imputed:
+        table["n_imputations"] = len(groupings)
     table.attrs["event_coding"], table.attrs["design"] = study.event_coding, study.design_text
     return table
 
 
-def _estimates(result: KernelLogrankResult, first: str, second: float) -> dict[str, Any]:
+def _estimates(result: KernelLogrankResult, first: str, second: str) -> dict[str, Any]:
     from klr.estimates.headline import HEADLINE, line_of
     from klr.estimates.ratios import HazardRatios
 
     ratios = HazardRatios(result._model)
-    study, (groups,) = ratios.study, ratios.variables.values()
-    direction, ratio = direction_and_size((groups.values == second)[None] * 1.0, *baseline_of(study).events_by_row())
+    (groups,) = ratios.variables.values()
+    # The imputations' events, observed and expected, are added up.
+    in_second = np.hstack([one.covariates.variables[0].values for one in ratios.studies]) == groups.levels.index(second)
+    events = np.hstack([baseline_of(one).events_by_row() for one in ratios.studies])
+    direction, ratio = direction_and_size(in_second[None] * 1.0, *events)
     headline = line_of(ratios, ratios.shown(groups.name, reference=first))
     return {"direction": direction[0], "ratio": ratio[0]} | dict(zip(HEADLINE, headline, strict=True))
 

@@ -82,7 +82,9 @@ def build_parser() -> argparse.ArgumentParser:
     _add_analysis(cox, "formula", 'as in R: "Surv(time, status) ~ age + sex"', without=["--adjust-model", "kernels"])
 
     screen = add_command("screen", "test each of many columns, with q-values")
-    _add_analysis(screen, "outcome", '"Surv(time, status)", or "Surv(time, status) ~ strata(centre)"')
+    _add_analysis(
+        screen, "outcome", '"Surv(time, status)", or "Surv(time, status) ~ strata(centre)"', without=["--imputation"]
+    )
     screen.add_argument("--features", nargs="+", metavar="NAME", help="default: every other column")
     screen.add_argument("--sets", metavar="FILE", help="test sets jointly: a .gmt file, or a table of set and feature")
     screen.add_argument("--out", metavar="FILE", help="write the table here: CSV, .tsv or .xlsx")
@@ -112,6 +114,8 @@ def _add_analysis(
 
     test = command.add_argument_group("the test")
     test.add_argument("--subset", metavar="CONDITION", help='the rows to use, as in "etype == 2"')
+    if "--imputation" not in without:
+        test.add_argument("--imputation", metavar="NAME", help="pool the stacked imputations that this column numbers")
     if "--adjust" not in without:
         test.add_argument("--adjust", metavar="TERMS", help='known risk factors, as in "age + stage"')
     if "--adjust-model" not in without:

@@ -26,18 +26,25 @@ def test(arguments: Namespace) -> None:
     _run(
         arguments,
         lambda data: run_test(
-            arguments.formula, data, design, arguments.adjust, family, options, arguments.adjust_model
+            arguments.formula,
+            data,
+            design,
+            arguments.adjust,
+            family,
+            options,
+            arguments.adjust_model,
+            imputation=arguments.imputation,
         ),
     )
 
 
 def interaction(arguments: Namespace) -> None:
-    options = _shared(arguments) | {"by": arguments.by, "adjust": arguments.adjust}
+    options = _shared(arguments) | {"by": arguments.by, "adjust": arguments.adjust, "imputation": arguments.imputation}
     _run(arguments, lambda data: klr.interaction_logrank(arguments.formula, data, **options))
 
 
 def check_cox(arguments: Namespace) -> None:
-    options = _shared(arguments)
+    options = _shared(arguments) | {"imputation": arguments.imputation}
     _run(arguments, lambda data: klr.check_cox(arguments.formula, data, **options))
 
 
@@ -51,13 +58,15 @@ def _run(arguments: Namespace, run: Callable[[Table], klr.KernelLogrankResult]) 
 
 
 def cox(arguments: Namespace) -> None:
-    result = klr.cox_test(arguments.formula, read_data(arguments), adjust=arguments.adjust)
+    result = klr.cox_test(
+        arguments.formula, read_data(arguments), adjust=arguments.adjust, imputation=arguments.imputation
+    )
     write(as_json(result.to_dict() | {"subset": arguments.subset}) if arguments.json else f"{result}\n", None)
 
 
 def pairwise(arguments: Namespace) -> None:
     check_table_output(arguments.out, arguments.file, as_json=arguments.json)
-    options = _shared(arguments) | _adjustment(arguments)
+    options = _shared(arguments) | _adjustment(arguments) | {"imputation": arguments.imputation}
     table = klr.pairwise_logrank(
         arguments.formula, read_data(arguments), control=arguments.control, correction=arguments.correction, **options
     )

@@ -7,7 +7,7 @@ from typing import Any
 
 from klr.data.design_columns import COMPETING, WEIGHT_TYPES, DesignRequest
 
-_NAMES = "|".join(field.name for field in fields(DesignRequest))
+_NAMES = "|".join([*(field.name for field in fields(DesignRequest)), "imputation"])
 _MENTION = re.compile(rf"""`({_NAMES})=?`|\b({_NAMES})=(?:"(\w+)"|(?=[0']))|(?<= )({_NAMES})=(?=[\s,.])""")
 
 

@@ -55,7 +55,7 @@ def add_joining_options(command: ArgumentParser) -> None:
 
 
 def read_data(arguments: Namespace) -> Table:
-    return _with_subset(_open(arguments, set(), "id"), arguments)
+    return _with_subset(_open(arguments, {arguments.imputation} - {None}, "id"), arguments)
 
 
 def read_data_and_features(arguments: Namespace) -> tuple[Table, Any, Any]:

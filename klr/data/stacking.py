@@ -45,6 +45,6 @@ def warn_of_stacked_rows(column: Column, stop: Array) -> None:
         n_patients = np.unique(column.values, return_counts=True)[1].max()
         warn(
             f"The rows seem to be {len(held):,} imputed copies of {n_patients:,} patients, numbered by "
-            f"{column.name!r}. Each copy counted as new patients, so the p-value is far too small. Test the rows of "
-            "one imputation at a time, and pool the results."
+            f"{column.name!r}. Each copy counted as new patients, so the p-value is far too small. To pool the "
+            f"imputations, give imputation={column.name!r}."
         )

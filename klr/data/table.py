@@ -89,6 +89,10 @@ def as_table(data: Any) -> Table:
     return data if isinstance(data, Table) else Table(data)
 
 
+def is_table(data: Any) -> bool:
+    return isinstance(data, pd.DataFrame | Mapping | Table) or type(data).__name__ == "DataFrame"
+
+
 def _keys(data: Any) -> list[Any]:
     if isinstance(data, pd.DataFrame):
         return data.columns.tolist()
@@ -106,7 +110,7 @@ def _keys(data: Any) -> list[Any]:
 
 def table_of_arrays(values: Any, prefix: str) -> Table:
     """A table, a vector or a matrix with a line for each row."""
-    if isinstance(values, pd.DataFrame | Mapping | Table) or type(values).__name__ == "DataFrame":
+    if is_table(values):
         return as_table(values)
     if getattr(getattr(values, "dtype", None), "names", None):
         return Table(values)

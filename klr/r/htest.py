@@ -17,6 +17,7 @@ def as_htest(result: Any) -> Classed:
         raise TypeError(f"Expected the result of a klr test, not {type(result).__name__}.")
     fields = result.to_dict()
     fields |= {"p.value": result.pvalue, "data.name": result.formula, "report": tuple(repr(result).splitlines())}
+    fields |= {name: np.nan for name in ("n_imputations", "between_imputations") if fields[name] is None}
     fields["adjust"] = result.adjust or ""
     if isinstance(result, KernelLogrankResult):
         fields |= {name: np.nan for name in _MAY_BE_ABSENT if fields[name] is None}

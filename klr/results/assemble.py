@@ -3,6 +3,7 @@
 import math
 
 from klr.data.frame import ModelFrame
+from klr.data.imputations import worth_imputing
 from klr.data.study import Study
 from klr.inference.analysis import Analysis
 from klr.inference.family import Family
@@ -19,7 +20,6 @@ def assemble(
     family: Family,
     options: Options,
     analysis: Analysis,
-    warnings: list[str],
 ) -> KernelLogrankResult:
     significance, (kernel, time_kernel) = analysis.significance, analysis.kernels[0]
     n_resamples, adaptive = len(significance.null_distribution), family.adaptive
@@ -49,6 +49,7 @@ def assemble(
         "time_name": frame.outcome.stop.name + (" (days since 1970)" if dated else ""),
         "kernels": [[plain_kernel(spec), plain_kernel(time_spec)] for spec, time_spec in family.pairs],
         "options": plain_options(options),
+        "worth_imputing": worth_imputing(frame),
         "best": int(significance.pvalues.argmin()),
         "statistics": significance.statistics,
         "mixture": None if significance.mixture is None else significance.mixture._asdict(),
@@ -82,7 +83,7 @@ def assemble(
         rank=analysis.rank,
         rank_capped=analysis.capped,
         approximation_error=analysis.approximation_error,
-        warnings=tuple(warnings),
+        warnings=(),
         null_distribution=significance.null_distribution,
         _members=members,
         _model=model,

@@ -8,15 +8,18 @@ import numpy as np
 import pandas as pd
 
 from klr.data.frame import ModelFrame, Terms
+from klr.data.imputations import for_each
 from klr.estimates.headline import HEADLINE, headline
 from klr.estimates.model import TooManyLevelsError
+from klr.estimates.pooled import UnlikeImputationsError
 from klr.estimates.ratios import HazardRatios
 from klr.inference.analysis import analyse, study_for
 from klr.inference.family import Family, omnibus_family, single_pair, suited_to
 from klr.inference.multiplicity import corrected
 from klr.inference.options import Options, derived_key
 from klr.kernels.specs import Constant, Custom, Gaussian, Linear, Precomputed
-from klr.storage.plain import Plain, checks_cox, frame_from_plain, kernel_from_plain, options_from_plain
+from klr.results.pooled import pooled_line
+from klr.storage.plain import Plain, checks_cox, frame_from_plain, kernel_from_plain, options_from_plain, plain_studies
 from klr.support.warnings import collect_warnings, warn
 
 _COLUMNS = ["term", "part", "statistic", "pvalue", "adjusted_pvalue", "at_floor", "null", "solver"]
@@ -30,12 +33,15 @@ class _Question(NamedTuple):
 
 
 def tests_by_term(model: Plain, method: str, weights: list[float], n_jobs: int | None) -> pd.DataFrame:
-    frame = replace(frame_from_plain(model["study"]), vetted=True)
     options = options_from_plain(model.get("options"), n_jobs)
-    is_check = checks_cox(model["study"])
+    is_check, studies = checks_cox(model["study"]), plain_studies(model)
     with collect_warnings(pass_on=True):
-        questions = _parts_of_misfit(frame) if is_check else _each_beyond_the_others(frame, model, method, weights)
-        table = pd.DataFrame([_answer(question, options, is_check) for question in questions], columns=_COLUMNS)
+        asked: dict[tuple[str, str], list[_Question]] = {}
+        for frame in (replace(frame_from_plain(study), vetted=True) for study in studies):
+            for one in _parts_of_misfit(frame) if is_check else _each_beyond_the_others(frame, model, method, weights):
+                asked.setdefault((one.term, one.part), []).append(one)
+        rows = [_answer(questions, len(studies), options, is_check) for questions in asked.values()]
+        table = pd.DataFrame(rows, columns=_COLUMNS)
     table["adjusted_pvalue"] = corrected(table["pvalue"].to_numpy(float), "holm")
     table = table.join(_hazard_ratios(model), on="term").assign(correction="Holm")
     return table if is_check else table.drop(columns="part")
@@ -43,25 +49,31 @@ def tests_by_term(model: Plain, method: str, weights: list[float], n_jobs: int |
 
 def _hazard_ratios(model: Plain) -> pd.DataFrame:
     """For each variable, the clearest of its contrasts that are fixed in advance."""
-    ratios, rows = HazardRatios(model), {}
+    rows = {}
     try:
+        ratios = HazardRatios(model)
         for name in ratios.variables:
             rows[name] = headline(ratios, name)
-    except TooManyLevelsError as error:
+    except (TooManyLevelsError, UnlikeImputationsError) as error:
         warn(str(error))
     return pd.DataFrame.from_dict(rows, orient="index", columns=list(HEADLINE))
 
 
-def _answer(question: _Question, options: Options, is_check: bool) -> Plain:
-    term, part, frame, family = question
+def _answer(questions: list[_Question], n_imputations: int, options: Options, is_check: bool) -> Plain:
+    """One question, asked of each imputation."""
+    term, part = questions[0][:2]
+    own = replace(options, key=derived_key(options.key, term, part))
+
+    def line(question: _Question) -> Plain:
+        study = study_for(question.frame, question.family, checks_cox=is_check)
+        return analyse(study, suited_to(question.family, study), own).table_row()
+
     row: Plain = {"term": term, "part": part, "at_floor": False}
     with collect_warnings(pass_on=False) as messages:
         try:
-            study = study_for(frame, family, checks_cox=is_check)
-            analysis = analyse(
-                study, suited_to(family, study), replace(options, key=derived_key(options.key, term, part))
-            )
-            row |= analysis.table_row()
+            if len(questions) < n_imputations:
+                raise ValueError("It has too few values in some imputations.")
+            row |= pooled_line([*for_each(dict(enumerate(questions, 1)), line, name_errors=False).values()])
         except ValueError as error:
             warn(f"not tested. {error}")
     for message in messages:

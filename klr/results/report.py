@@ -1,7 +1,7 @@
 """A result in words."""
 
 import textwrap
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from klr.core.tails.chisquare import SMALLEST_PVALUE
 from klr.inference.nulls import NULLS
@@ -21,6 +21,22 @@ _WIDTH = 100
 def describe_sample(n: int, n_events: int, n_dropped: int, n_strata: int, noun: str = "row") -> str:
     strata = f" in {n_strata:,} strata" if n_strata > 1 else ""
     return f"{plural(n, noun)}{strata}, {plural(n_events, 'event')}; {n_dropped:,} dropped for missing values"
+
+
+def describe_gaps(n_rows: int) -> list[tuple[str, str]]:
+    text = (
+        f"{plural(n_rows, 'row')}, over a fifth of all, lacked only known factors. Multiple imputation would keep "
+        "them: impute the known factors, and give the imputations as the data."
+    )
+    return [("Missing", text)] if n_rows else []
+
+
+def describe_imputations(count: int | None, between: float | None, pvalues: Any) -> list[tuple[str, str]]:
+    if count is None:
+        return []
+    low, high = min(pvalues), max(pvalues)
+    text = f"Alone they give p from {low:.2g} to {high:.2g}; {between:.0%} of the test's variance lies between them."
+    return [("Imputations", f"{count:,}, pooled. {text if low < high else 'All give the same p-value.'}")]
 
 
 def _describe_pvalue(result: "KernelLogrankResult") -> str:
@@ -60,6 +76,8 @@ def _lines(result: "KernelLogrankResult") -> list[tuple[str, str]]:
     lines += [
         ("Tests whether", result.question),
         ("Data", describe_sample(result.n, result.n_events, result.n_dropped, result.n_strata, noun)),
+        *describe_gaps(result._model.get("worth_imputing", 0)),
+        *describe_imputations(result.n_imputations, result.between_imputations, result._model.get("pvalues")),
         *([("Status", result.event_coding)] if result.event_coding else []),
         *([("Design", result.design)] if result.design else []),
         ("p-value", _describe_pvalue(result)),

@@ -71,6 +71,8 @@ class KernelLogrankResult:
     effective_n: float | None = None
     cause: str | None = None
     competing: str | None = None
+    n_imputations: int | None = None
+    between_imputations: float | None = None
 
     def __post_init__(self) -> None:
         self.null_distribution.flags.writeable = False
@@ -247,7 +249,7 @@ class KernelLogrankResult:
         return draw(effect_figure(panels), ax)
 
     def summary(self, *, level: float = 0.95, times: Any = None, reference: Any = None, start: Any = None) -> "Summary":
-        """The `report`, the hazard ratios in `sentences`, and the `table` of `effect`.
+        """The `report`, the hazard ratios in `sentences`, and the `table` of `effect` unless it is pooled.
 
         With `times`, the sentences also give the difference in risk by each. `reference` and `start` are as in
         `absolute_risk`.

@@ -13,6 +13,7 @@ from klr.data.alignment import check_rows
 from klr.data.build import build_study
 from klr.data.design_columns import DesignRequest
 from klr.data.frame import ModelFrame, adjusted_by
+from klr.data.imputations import is_list_of_tables
 from klr.data.outcome import outcome_labels
 from klr.formula.model import outcome_frame
 from klr.inference.family import chosen_family
@@ -113,6 +114,8 @@ def screen(
     family = chosen_family(kernel, time_kernel, adaptive)
     if any(isinstance(one, Precomputed | dict) for one in family.kernels):
         raise ValueError("A screen applies one kernel to each column, so it takes no precomputed or per-term kernel.")
+    if isinstance(outcome, str) and is_list_of_tables(data):
+        raise ValueError("A screen does not pool imputations. Pass the list to a test of each feature that matters.")
     options = check_options(null, n_resamples, rng, solver, n_jobs)
     design = DesignRequest(cluster, weights, weight_type, cause, censored, competing, id)
     with collect_warnings(pass_on=True):

@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from klr.data.frame import ModelFrame
     from klr.data.outcome import Surv
     from klr.data.table import Table
+    from klr.formula.imputed import Frames
     from klr.kernels import specs
 
 
@@ -44,8 +45,8 @@ Seed: TypeAlias = Union[
     "np.random.RandomState",
     None,
 ]
-# A ModelFrame is a formula that R has evaluated, and a Table a file that the shell has opened.
-Formula: TypeAlias = Union[str, "Surv", NDArray[np.void], "ModelFrame"]
+# A ModelFrame or Frames is a formula that R has evaluated, and a Table a file that the shell has opened.
+Formula: TypeAlias = Union[str, "Surv", NDArray[np.void], "ModelFrame", "Frames"]
 Data: TypeAlias = Union[Frame, Mapping[str, Any], SupportsArray, Sequence[Any], "Table", None]
 Adjust: TypeAlias = str | Sequence[str] | Data
 

@@ -14,7 +14,7 @@ design_arguments <- function(frame) {
 design_expression <- function(argument, frame) {
   given <- do.call(substitute, list(as.name(argument), frame))
   tables <- Filter(is.list, mget(c("formula", "outcome", "data"), frame, ifnotfound = list(NULL)))
-  is_variable <- is.name(given) && !as.character(given) %in% unlist(lapply(tables, names))
+  is_variable <- is.name(given) && !as.character(given) %in% unlist(lapply(tables, column_names))
   if (!is_variable && called(given) != "~") {
     return(given)
   }

@@ -70,7 +70,7 @@ model_columns <- function(formula, data, subset, na.action, adjust = NULL, desig
 
 # As in `d |> kernel_logrank(Surv(time, status) ~ age)`, where the data take the formula's place.
 is_piped <- function(formula, data) {
-  is.data.frame(formula) && inherits(data, "formula")
+  (is.data.frame(formula) || is_imputed(formula)) && inherits(data, "formula")
 }
 
 check_formulas <- function(formula, adjust) {

@@ -16,7 +16,7 @@ interaction_logrank <- function(formula, data = NULL, by, subset = NULL,
                                 kernel = "gaussian", time_kernel = "gaussian", adaptive = FALSE, null = "auto",
                                 n_resamples = 9999, rng = NULL, solver = "auto", n_jobs = NULL,
                                 cluster = NULL, weights = NULL, weight_type = NULL, cause = NULL, censored = NULL,
-                                competing = "hazard", id = NULL) {
+                                competing = "hazard", id = NULL, imputation = NULL) {
   piped <- is_piped(formula, data)
   given <- if (piped) data else formula
   table <- if (piped) formula else data
@@ -24,13 +24,12 @@ interaction_logrank <- function(formula, data = NULL, by, subset = NULL,
   if (missing(by)) {
     klr_stop("An interaction test needs `by`, the treatment, as in by = \"arm\".")
   }
-  is_column <- is.name(substitute(by)) && label_of(substitute(by)) %in% names(table)
+  is_column <- is.name(substitute(by)) && label_of(substitute(by)) %in% column_names(table)
   arms <- if (is_column) substitute(by) else arms_expression(by)
   # Among the strata, the treatment is evaluated, subset and kept out of `.` like any other column.
   stratified <- given
   stratified[[3]] <- call("+", given[[3]], call("strata", arms))
-  frame <- model_columns(stratified, table, substitute(subset), na.action, adjust, design_arguments(environment()))
-  frame$formula <- deparse1(given)
+  frame <- test_columns(stratified, table, substitute(subset), na.action, adjust, environment(), shown = given)
   call_python("interaction_logrank",
     frame = frame,
     options = test_options(environment(), by = label_of(arms))

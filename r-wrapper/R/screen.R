@@ -5,6 +5,7 @@
 #'
 #' @inheritParams check_cox
 #' @inheritParams kernel_logrank
+#' @param data A data frame.
 #' @param outcome `Surv(time, status) ~ 1`, or `Surv(time, status) ~ strata(centre)`.
 #' @param features Names of columns of `data`; or a matrix, a sparse `Matrix`, a data frame or the name of a
 #'   Parquet file, with the same rows in the same order. By default, every column that the outcome, the strata and
@@ -27,6 +28,9 @@ screen <- function(outcome, data = NULL, features = NULL, subset = NULL,
                    n_resamples = 9999, rng = NULL, solver = "auto", n_jobs = NULL, adjust_model = "flexible",
                    cluster = NULL, weights = NULL, weight_type = NULL, cause = NULL, censored = NULL,
                    competing = "hazard", sets = NULL, id = NULL) {
+  if (is_imputed(outcome) || is_imputed(data)) {
+    klr_stop("A screen does not pool imputations. Pass them to a test of each feature that matters.")
+  }
   frame <- model_columns(outcome, data, substitute(subset), na.action, adjust, design_arguments(environment()))
   if (is_piped(outcome, data)) {
     piped <- outcome

@@ -15,7 +15,11 @@ test_options <- function(frame, ...) {
 #'
 #' @param formula `Surv(time, status) ~ terms` or `Surv(start, stop, status) ~ terms`, with `strata()` and
 #'   `cluster()` if wanted. The status is logical, 0/1, or 1/2 with 2 for the event.
-#' @param data,subset,na.action As in [survival::survdiff()].
+#' @param data A data frame. Or multiple imputations, whose results are pooled: a list of data frames, mice's `mids`,
+#'   or a stacked table with `imputation`.
+#' @param subset,na.action As in [survival::survdiff()].
+#' @param imputation In a table of stacked imputations, the column that numbers them, such as `".imp"`. 0 marks the
+#'   original data, which are left out.
 #' @param adjust Known risk factors, such as `~ age + stage`, to ask what the covariates add to them.
 #' @param adjust_model `"flexible"` lets the known factors' effects be curved, joint or time-varying. `"cox"` has a
 #'   little more power if they are linear and proportional, and gives false findings if they are not.
@@ -53,9 +57,9 @@ kernel_logrank <- function(formula, data = NULL, subset = NULL, na.action = getO
                            adjust = NULL, kernel = "gaussian", time_kernel = "gaussian", null = "auto",
                            n_resamples = 9999, rng = NULL, solver = "auto", n_jobs = NULL, adjust_model = "flexible",
                            cluster = NULL, weights = NULL, weight_type = NULL, cause = NULL, censored = NULL,
-                           competing = "hazard", id = NULL) {
+                           competing = "hazard", id = NULL, imputation = NULL) {
   call_python("kernel_logrank",
-    frame = model_columns(formula, data, substitute(subset), na.action, adjust, design_arguments(environment())),
+    frame = test_columns(formula, data, substitute(subset), na.action, adjust, environment()),
     options = test_options(environment())
   )
 }
@@ -76,9 +80,9 @@ adaptive_logrank <- function(formula, data = NULL, subset = NULL, na.action = ge
                              adjust = NULL, family = NULL, null = "auto",
                              n_resamples = 9999, rng = NULL, solver = "auto", n_jobs = NULL, adjust_model = "flexible",
                              cluster = NULL, weights = NULL, weight_type = NULL, cause = NULL, censored = NULL,
-                             competing = "hazard", id = NULL) {
+                             competing = "hazard", id = NULL, imputation = NULL) {
   call_python("adaptive_logrank",
-    frame = model_columns(formula, data, substitute(subset), na.action, adjust, design_arguments(environment())),
+    frame = test_columns(formula, data, substitute(subset), na.action, adjust, environment()),
     options = test_options(environment())
   )
 }
@@ -98,9 +102,9 @@ omnibus_logrank <- function(formula, data = NULL, subset = NULL, na.action = get
                             adjust = NULL, null = "auto", n_resamples = 9999, rng = NULL, solver = "auto",
                             n_jobs = NULL, adjust_model = "flexible",
                             cluster = NULL, weights = NULL, weight_type = NULL, cause = NULL, censored = NULL,
-                            competing = "hazard", id = NULL) {
+                            competing = "hazard", id = NULL, imputation = NULL) {
   call_python("omnibus_logrank",
-    frame = model_columns(formula, data, substitute(subset), na.action, adjust, design_arguments(environment())),
+    frame = test_columns(formula, data, substitute(subset), na.action, adjust, environment()),
     options = test_options(environment())
   )
 }
@@ -124,11 +128,14 @@ check_cox <- function(formula, data = NULL, subset = NULL, na.action = getOption
                       kernel = "gaussian", time_kernel = "gaussian", adaptive = FALSE, null = "auto",
                       n_resamples = 9999, rng = NULL, solver = "auto", n_jobs = NULL,
                       cluster = NULL, weights = NULL, weight_type = NULL, cause = NULL, censored = NULL,
-                      competing = "hazard", id = NULL) {
+                      competing = "hazard", id = NULL, imputation = NULL) {
   frame <- if (inherits(formula, "coxph")) {
+    if (!is.null(substitute(imputation)) || is_imputed(data)) {
+      klr_stop("A fitted model holds one data set. To pool imputations, give check_cox() the model's formula.")
+    }
     columns_of_fit(formula, data, parent.frame(), design_arguments(environment()))
   } else {
-    model_columns(formula, data, substitute(subset), na.action, NULL, design_arguments(environment()))
+    test_columns(formula, data, substitute(subset), na.action, NULL, environment())
   }
   call_python("check_cox",
     frame = frame,
@@ -147,8 +154,11 @@ check_cox <- function(formula, data = NULL, subset = NULL, na.action = getOption
 #' cox_test(Surv(time, status) ~ age, survival::colon, subset = etype == 2)
 #' @export
 cox_test <- function(formula, data = NULL, subset = NULL, na.action = getOption("na.action", "na.omit"),
-                     adjust = NULL) {
-  call_python("cox_test", frame = model_columns(formula, data, substitute(subset), na.action, adjust), options = NULL)
+                     adjust = NULL, imputation = NULL) {
+  call_python("cox_test",
+    frame = test_columns(formula, data, substitute(subset), na.action, adjust, environment(), design = NULL),
+    options = NULL
+  )
 }
 
 #' Compare pairs of groups
@@ -171,9 +181,9 @@ pairwise_logrank <- function(formula, data = NULL, subset = NULL, na.action = ge
                              kernel = "gaussian", time_kernel = "gaussian", adaptive = FALSE, null = "auto",
                              n_resamples = 9999, rng = NULL, solver = "auto", n_jobs = NULL, adjust_model = "flexible",
                              cluster = NULL, weights = NULL, weight_type = NULL, cause = NULL, censored = NULL,
-                             competing = "hazard", id = NULL) {
+                             competing = "hazard", id = NULL, imputation = NULL) {
   call_python("pairwise_logrank",
-    frame = model_columns(formula, data, substitute(subset), na.action, adjust, design_arguments(environment())),
+    frame = test_columns(formula, data, substitute(subset), na.action, adjust, environment()),
     options = test_options(environment())
   )
 }

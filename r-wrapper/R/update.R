@@ -83,5 +83,6 @@ without_data <- function(argument) {
     return(bare(argument))
   }
   passed_on <- is.name(argument) && grepl("^([.]|[.][.][0-9]+)$", as.character(argument)) # by %>% or by dots
-  if (inherits(argument, c("data.frame", "coxph")) || is.environment(argument) || passed_on) not_kept else argument
+  holds_data <- inherits(argument, c("data.frame", "coxph")) || is.environment(argument) || is_imputed(argument)
+  if (holds_data || passed_on) not_kept else argument
 }

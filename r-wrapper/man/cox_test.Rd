@@ -9,16 +9,23 @@ cox_test(
   data = NULL,
   subset = NULL,
   na.action = getOption("na.action", "na.omit"),
-  adjust = NULL
+  adjust = NULL,
+  imputation = NULL
 )
 }
 \arguments{
 \item{formula}{\code{Surv(time, status) ~ terms} or \code{Surv(start, stop, status) ~ terms}, with \code{strata()} and
 \code{cluster()} if wanted. The status is logical, 0/1, or 1/2 with 2 for the event.}
 
-\item{data, subset, na.action}{As in \code{\link[survival:survdiff]{survival::survdiff()}}.}
+\item{data}{A data frame. Or multiple imputations, whose results are pooled: a list of data frames, mice's \code{mids},
+or a stacked table with \code{imputation}.}
+
+\item{subset, na.action}{As in \code{\link[survival:survdiff]{survival::survdiff()}}.}
 
 \item{adjust}{Terms, such as \code{~ age + stage}, that both of the compared models hold.}
+
+\item{imputation}{In a table of stacked imputations, the column that numbers them, such as \code{".imp"}. 0 marks the
+original data, which are left out.}
 }
 \value{
 A list of class \code{c("klr", "htest")}, with \code{statistic}, \code{df} and \code{p.value}.

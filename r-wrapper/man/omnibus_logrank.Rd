@@ -22,14 +22,18 @@ omnibus_logrank(
   cause = NULL,
   censored = NULL,
   competing = "hazard",
-  id = NULL
+  id = NULL,
+  imputation = NULL
 )
 }
 \arguments{
 \item{formula}{\code{Surv(time, status) ~ terms} or \code{Surv(start, stop, status) ~ terms}, with \code{strata()} and
 \code{cluster()} if wanted. The status is logical, 0/1, or 1/2 with 2 for the event.}
 
-\item{data, subset, na.action}{As in \code{\link[survival:survdiff]{survival::survdiff()}}.}
+\item{data}{A data frame. Or multiple imputations, whose results are pooled: a list of data frames, mice's \code{mids},
+or a stacked table with \code{imputation}.}
+
+\item{subset, na.action}{As in \code{\link[survival:survdiff]{survival::survdiff()}}.}
 
 \item{adjust}{Known risk factors, such as \code{~ age + stage}, to ask what the covariates add to them.}
 
@@ -64,6 +68,9 @@ cumulative incidence.}
 
 \item{id}{Whose rows are whose, where a subject has several, found in \code{data} as by \code{\link[survival:coxph]{survival::coxph()}}. Unlike
 \code{cluster}, it does not change the null.}
+
+\item{imputation}{In a table of stacked imputations, the column that numbers them, such as \code{".imp"}. 0 marks the
+original data, which are left out.}
 }
 \value{
 A list of class \code{c("klr", "htest")}, with \code{statistic}, \code{p.value}, \code{n}, \code{n_events}, \code{n_dropped},

@@ -27,14 +27,18 @@ pairwise_logrank(
   cause = NULL,
   censored = NULL,
   competing = "hazard",
-  id = NULL
+  id = NULL,
+  imputation = NULL
 )
 }
 \arguments{
 \item{formula}{As in \code{\link[=kernel_logrank]{kernel_logrank()}}, with one grouping variable, or several whose combinations are
 the groups.}
 
-\item{data, subset, na.action}{As in \code{\link[survival:survdiff]{survival::survdiff()}}.}
+\item{data}{A data frame. Or multiple imputations, whose results are pooled: a list of data frames, mice's \code{mids},
+or a stacked table with \code{imputation}.}
+
+\item{subset, na.action}{As in \code{\link[survival:survdiff]{survival::survdiff()}}.}
 
 \item{control}{The group to compare the others with. By default, all pairs are compared.}
 
@@ -81,6 +85,9 @@ cumulative incidence.}
 
 \item{id}{Whose rows are whose, where a subject has several, found in \code{data} as by \code{\link[survival:coxph]{survival::coxph()}}. Unlike
 \code{cluster}, it does not change the null.}
+
+\item{imputation}{In a table of stacked imputations, the column that numbers them, such as \code{".imp"}. 0 marks the
+original data, which are left out.}
 }
 \value{
 A data frame with a line for each pair, with \code{pvalue} and \code{adjusted_pvalue}.

@@ -33,11 +33,13 @@ screen(
 \arguments{
 \item{outcome}{\code{Surv(time, status) ~ 1}, or \code{Surv(time, status) ~ strata(centre)}.}
 
-\item{data, subset, na.action}{As in \code{\link[survival:survdiff]{survival::survdiff()}}.}
+\item{data}{A data frame.}
 
 \item{features}{Names of columns of \code{data}; or a matrix, a sparse \code{Matrix}, a data frame or the name of a
 Parquet file, with the same rows in the same order. By default, every column that the outcome, the strata and
 \code{adjust} do not use. Sparse matrices and files are tested a block of columns at a time.}
+
+\item{subset, na.action}{As in \code{\link[survival:survdiff]{survival::survdiff()}}.}
 
 \item{adjust}{Known risk factors, such as \code{~ age + stage}, to ask what the covariates add to them.}
 

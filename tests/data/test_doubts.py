@@ -122,6 +122,7 @@ def test_twins_wherever_labels_are_used():
 def test_stacked_imputations(name, first):
     stacked = pd.concat([table(**{name: [copy]}) for copy in range(first, first + 3)], ignore_index=True)
     assert f"3 imputed copies of 60 patients, numbered by {name!r}" in said(run(F, stacked))
+    assert f"give imputation={name!r}" in said(run(F, stacked))
     assert not run(F, stacked[stacked[name] == 1]).warnings
     assert not run(F, table(imp=[1, 2])).warnings
 

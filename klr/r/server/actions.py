@@ -6,7 +6,7 @@ from typing import Any
 import klr
 from klr.r.htest import as_htest
 from klr.r.server import estimates, figures
-from klr.r.server.frames import sent_columns, sent_frame
+from klr.r.server.frames import sent_columns, sent_frame, sent_frames
 from klr.r.server.messages import in_r_syntax
 from klr.r.server.screening import features_from_plain
 from klr.r.wire import Wire, from_wire, to_wire
@@ -40,7 +40,7 @@ def _options(options: Plain) -> Plain:
 
 
 def _test(function: Callable[..., Any]) -> Callable[..., Any]:
-    return lambda frame, options: as_htest(function(sent_frame(frame), **_options(options or {})))
+    return lambda frame, options: as_htest(function(sent_frames(frame), **_options(options or {})))
 
 
 def _screen(frame: Plain, features: Plain | list[Plain], options: Plain, sets: Plain | str | None = None) -> Any:
@@ -64,7 +64,7 @@ _ACTIONS: dict[str, Callable[..., Any]] = {
     "interaction_logrank": _test(klr.interaction_logrank),
     "check_cox": _test(klr.check_cox),
     "cox_test": _test(klr.cox_test),
-    "pairwise_logrank": lambda frame, options: klr.pairwise_logrank(sent_frame(frame), **_options(options)),
+    "pairwise_logrank": lambda frame, options: klr.pairwise_logrank(sent_frames(frame), **_options(options)),
     "screen": _screen,
     "by_term": _of_result(tests_by_term),
     "effect": _of_result(estimates.effect),

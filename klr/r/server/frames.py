@@ -9,12 +9,20 @@ from klr.data.column import Column
 from klr.data.dates import warn_of_placeholders
 from klr.data.design_columns import DesignRequest
 from klr.data.frame import ModelFrame
+from klr.data.imputations import for_each
 from klr.data.outcome import make_outcome
 from klr.data.stacking import names_copies
 from klr.files.table import LazyColumns
+from klr.formula.imputed import Frames
 from klr.r.server.alignment import sent_labels, warn_of_other_order_in_r
 from klr.storage.plain import Plain, column_from_plain, terms_from_plain
 from klr.support.warnings import collect_warnings
+
+
+def sent_frames(plain: Plain) -> ModelFrame | Frames:
+    if "imputations" not in plain:
+        return sent_frame(plain)
+    return Frames(for_each(plain["imputations"], sent_frame), imputed=True)
 
 
 def sent_frame(plain: Plain) -> ModelFrame:
