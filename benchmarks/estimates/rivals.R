@@ -14,7 +14,10 @@ with_band <- function(contrasts, coefficients, covariance) {
 rivals <- list(
   # The last place is the reference.
   mgcv = function(d, places) {
-    fit <- mgcv::gam(time ~ s(x), mgcv::cox.ph(), d, weights = status)
+    fit <- tryCatch(mgcv::gam(time ~ s(x), mgcv::cox.ph(), d, weights = status), error = function(error) NULL)
+    if (is.null(fit)) {
+      return(rep(NA, 2 * length(places) - 2))
+    }
     design <- stats::predict(fit, data.frame(x = places), type = "lpmatrix")
     with_band(sweep(utils::head(design, -1), 2, design[length(places), ]), stats::coef(fit), fit$Vp)
   },

@@ -82,7 +82,8 @@ def courses(n_datasets: int) -> pd.DataFrame:
 
 def _compared(truth: Array, ours: Array, name: str, theirs: Array) -> dict[str, float]:
     """The mean over data sets of the root mean squared error, of whether the band holds, and of its half-width."""
-    found = {}
+    fitted = ~np.isnan(theirs).all(axis=1)  # a data set on which the rival fails counts for neither
+    truth, ours, theirs, found = truth[fitted], ours[fitted], theirs[fitted], {f"{name}_failed": (~fitted).sum()}
     for who, (estimate, reach) in {"klr": (ours[:, 0], ours[:, 4] - ours[:, 0]), name: np.hsplit(theirs, 2)}.items():
         found[f"{who}_error"] = np.sqrt(np.nanmean((estimate - truth) ** 2, axis=1)).mean()
         found[f"{who}_held"] = np.mean(~(np.abs(estimate - truth) > reach + 1e-9).any(axis=1))

@@ -19,7 +19,7 @@ from klr.core.runtime.jit import Array
 _NUMBER = r"([\d.e+-]+)"
 _RATIO = rf"{_NUMBER} \((?:95% CI )?{_NUMBER} to {_NUMBER}\)"
 _CONSTANT = re.compile(rf"hazard ratio for .* was {_RATIO}\.$")
-_AT_A_TIME = re.compile(rf"{_RATIO} (?:early|late), at time = {_NUMBER}")
+_AT_A_TIME = re.compile(rf"{_RATIO} (?:early|late), at time {_NUMBER}")
 _SPANS = re.compile(rf"(higher|lower)[^,]* was ((?:{_NUMBER}(?: to |, | or )?)+)")
 
 

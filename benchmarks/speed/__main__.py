@@ -6,7 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from benchmarks.reading import reading
-from benchmarks.speed import designs, flexible, scaling, screening, solvers, startup, sweep
+from benchmarks.speed import designs, estimates, flexible, scaling, screening, solvers, startup, sweep
 from benchmarks.speed.timing import Settings
 
 # A section prints one Markdown table.
@@ -17,6 +17,7 @@ SECTIONS: dict[str, Callable[[Settings], None]] = {
     "omnibus": flexible.omnibus,
     "adjustment": flexible.adjustment,
     "designs": designs.designs,
+    "estimates": estimates.estimates,
     "reading": lambda settings: reading(),
     "scaling": scaling.scaling,
     "screening": screening.screening,

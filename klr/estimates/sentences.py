@@ -124,7 +124,7 @@ class Words:
             figures = f"{first} early, at {early}, and {last} late, at {late}"
             clauses.append(f"for {self._where(both.values[0])}, {subject} was {figures}")
         text = f"{self._given}the effect of {self._name} {_change(ends, all(crosses), evidence)}: {'; '.join(clauses)}"
-        if not any(crosses):
+        if not (all(crosses) or (any(crosses) and evidence > CLEAR_CHANGE)):
             average, *regions = self.overall(averaged=True)
             return [average, text, *regions]
         return [text, *filter(None, map(self._spans, courses[:1] * (len(courses) == 1))), *self.overall(averaged=True)]

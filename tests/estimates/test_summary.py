@@ -49,7 +49,7 @@ def test_crossing_hazards_are_told_by_both_ends_before_any_average():
     first, *others = klr.kernel_logrank("Surv(time, status) ~ x", data, **QUICK).summary().sentences
     assert first.startswith("The effect of x reversed over time")
     assert "early, at time" in first
-    assert "late, at time =" in first
+    assert "late, at time" in first
     assert all("on average" in text for text in others if text.startswith("The hazard ratio"))
 
 

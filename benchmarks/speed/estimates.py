@@ -1,0 +1,30 @@
+"""A hazard ratio curve from a result, against the Cox model with a spline that it replaces."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+import klr
+from benchmarks.markdown import print_table
+from benchmarks.speed.cases import OUTCOME, sample
+from benchmarks.speed.timing import Measured, Settings, median_seconds, row
+from benchmarks.speed.yardsticks import coxph_seconds
+
+
+def estimates(settings: Settings) -> None:
+    rows = []
+    for n, target in {1000: "0.3 s", 10**6: "1"}.items():
+        data = sample(n, 1)
+        data["time"] *= np.exp(-0.3 * data["x0"] - 0.2 * data["x0"] ** 2)
+        result, cox = klr.kernel_logrank(f"{OUTCOME} ~ x0", data, rng=1), coxph_seconds(data, pspline=True)
+        calls: dict[str, Callable[[], object]] = {
+            "hazard_ratio()": result.hazard_ratio,
+            "hazard_ratio(by_time=True)": partial(result.hazard_ratio, by_time=True),
+            "absolute_risk()": partial(result.absolute_risk, data["time"].median()),
+        }
+        for place, (name, work) in enumerate(calls.items()):
+            measured = Measured(median_seconds(work, 2))
+            ratio, own = measured.seconds / cox, target * (place == 0)
+            rows.append(row(f"`{name}`, n = {n:,}", measured, "times coxph with pspline", own, ratio))
+    print_table(rows)
