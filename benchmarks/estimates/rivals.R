@@ -30,7 +30,7 @@ rivals <- list(
     long <- survSplit(Surv(time, status) ~ x, d, cut = cuts, episode = "period")
     middles <- tapply(events, findInterval(events, cuts, left.open = TRUE), stats::median)
     long$columns <- long$x * cbind(1, stats::predict(basis, middles))[long$period, ]
-    fit <- coxph(Surv(tstart, time, status) ~ columns, long)
+    fit <- coxph(Surv(tstart, time, status) ~ columns, long, timefix = FALSE)
     with_band(cbind(1, stats::predict(basis, places)), stats::coef(fit), fit$var)
   },
   # Each period's log hazard ratio, then its standard error.
