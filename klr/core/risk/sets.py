@@ -136,6 +136,9 @@ class RiskSets:
 
     def exposure(self, per_event: Array) -> Array:
         """For each row, the sum over events of `per_event` times the row's share of that risk set."""
+        if per_event.ndim == 1:  # twice as fast in two passes, where delayed entry scatters the rows
+            hazard = self.still_to_come(self.event_weight / self.total * per_event)
+            return np.bincount(self.row, self.weight * hazard, self.n_rows)
         columns = np.ascontiguousarray(per_event.reshape(self.n_events, -1), float)
         out = np.zeros((self.n_rows, columns.shape[1]))
         _expose(self.row, self.weight, self.reset, self.emits, self.event_weight / self.total, columns, out)
