@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 import klr
+from benchmarks.hazards import observe
 from benchmarks.studies import Run, Tables, main, our_rates
 from klr.kernels import Gaussian
 from klr.simulate import Scenario, scenario
@@ -136,6 +137,27 @@ def capped_rank(run: Run) -> pd.DataFrame:
     return our_rates([(source, 800, tests) for source in sources], run, [0.05])
 
 
+def _true_model(shares: list[float], n_numbers: int, n: int, rng: np.random.Generator) -> dict[str, Any]:
+    """Half are censored. The factor's levels have these shares, and log hazard ratios from -0.5 to 0.5."""
+    level, numbers = rng.choice(len(shares), n, p=shares), rng.normal(size=(n_numbers, n))
+    predictor = np.linspace(-0.5, 0.5, len(shares))[level] * (len(shares) > 1) + 0.4 * numbers.sum(axis=0)
+    columns = {f"x{k}": one for k, one in enumerate(numbers)} | {"level": level}
+    return observe(rng.exponential(np.exp(-predictor)), rng.exponential(size=n)) | columns
+
+
+def level_check_cox(run: Run) -> pd.DataFrame:
+    def cell(name: str, n: int, shares: list[float], n_numbers: int = 0, **options: Any) -> tuple[Scenario, int, Any]:
+        terms = ["factor(level)"] * (len(shares) > 1) + [f"x{k}" for k in range(n_numbers)]
+        source = Scenario(name, partial(_true_model, shares, n_numbers), f"Surv(time, status) ~ {' + '.join(terms)}")
+        return source, n, {"check_cox": {"test": "check_cox"} | options}
+
+    cells = [cell("three equal levels", n, [1 / 3] * 3) for n in (50, 80, 220)]
+    cells += [cell("a rare level", n, [0.46, 0.46, 0.08]) for n in (80, 220)]
+    cells += [cell("five equal levels", 80, [0.2] * 5), cell("two levels and two numbers", 80, [0.5] * 2, 2)]
+    cells += [cell("one number", n, [1], 1) for n in (50, 120)]
+    return our_rates(cells, run._replace(n_resamples=199))
+
+
 def power_check_cox(run: Run) -> pd.DataFrame:
     """Needs R, for cox.zph."""
     from rpy2 import robjects
@@ -162,6 +184,7 @@ TABLES: Tables = {
     "level-minorities": (partial(our_rates, minority_cells()), 5000),
     "level-clinical": (partial(our_rates, clinical_cells()), 5000),
     "level-designs": (partial(our_rates, design_cells()), 1500),
+    "level-check-cox": (level_check_cox, 2000),
     "level-pairwise": (level_pairwise, 1000),
     "power-adaptive": (power_adaptive, 2000),
     "power-minority": (power_minority, 1000),

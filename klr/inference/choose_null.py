@@ -42,7 +42,7 @@ def _automatic(spread: Spread) -> NullChoice:
     flaw, sparse, effective = spread.flaw, spread.sparse, spread.effective_events
     if flaw is None and spread.n_events < FEWEST_EVENTS_FOR_SIGNS:
         flaw, sparse = "there are too few events for random signs to give a small p-value", True
-    if flaw is None:
+    if flaw is None and spread.overfit is None:
         if spread.n_events >= VERY_MANY_EVENTS and effective >= EFFECTIVE_EVENTS_FOR_LIMIT:
             return NullChoice(AsymptoticNull(), "there are very many events")
         if (
@@ -59,6 +59,9 @@ def _automatic(spread: Spread) -> NullChoice:
         warn(f"The p-value can be too small: {flaw}. Merge rare groups, transform extreme values, or use strata().")
     elif spread.tiny:
         warn(f"The p-value errs on the large side: {flaw}. There is little power for an effect in those rows.")
+    if spread.overfit:
+        return NullChoice(RiskSetNull(with_signs=True), f"{spread.overfit}, so random signs guard the p-value too")
+    assert flaw is not None
     if needs_guard and not spread.adjusted:
         return NullChoice(RiskSetNull(guarded=True), f"{flaw}; so few that a permutation test guards the p-value")
     return NullChoice(RiskSetNull(), flaw)

@@ -6,12 +6,14 @@ import numpy as np
 
 from klr.core.solvers.effective_size import effective_size
 from klr.inference.problem import Problem
+from klr.support.messages import plural
 
 ENOUGH_EFFECTIVE_EVENTS = 30
 BALANCED_SHARE = 1 / 3  # effective events over events; a normal covariate has this under the linear kernel
 BALANCED_SHARE_OF_GROUPS = 0.6  # two groups split 31 to 69
 FEWEST_NEIGHBOURS = 0.01
 HARDLY_ANY_EVENTS, TINY_SHARE = 2, 1 / 8  # effective events, and their share of the events
+AMPLE_EVENTS_A_COEFFICIENT, AMPLE_EVENTS = 50, 500  # either is enough for a check of a Cox model
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,7 @@ class Spread:
     rescaled: bool  # a Fisher kernel has several columns
     omnibus: bool
     n_variables: int
+    n_checked: int  # the coefficients of a Cox model that is being checked
 
     @classmethod
     def of(cls, problem: Problem) -> "Spread":
@@ -49,6 +52,7 @@ class Spread:
             any(problem.rescaled),
             problem.family.omnibus,
             len(study.covariates.variables),
+            form.model.design.shape[1] if form.model is not None and study.checks_cox else 0,
         )
 
     @property
@@ -59,6 +63,13 @@ class Spread:
     @property
     def tiny(self) -> bool:
         return self.effective_events < min(HARDLY_ANY_EVENTS, TINY_SHARE * self.n_events)
+
+    @property
+    def overfit(self) -> str | None:
+        """Why random signs are too narrow for a check, if they are: they see residuals that the fit has shrunk."""
+        if self.n_events >= min(AMPLE_EVENTS_A_COEFFICIENT * self.n_checked, AMPLE_EVENTS):
+            return None
+        return f"the Cox model has {plural(self.n_checked, 'coefficient')} for only {plural(self.n_events, 'event')}"
 
     @property
     def flaw(self) -> str | None:

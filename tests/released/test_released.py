@@ -20,6 +20,8 @@ PYTHON, R = (
 )
 ROUNDING = 1e-6  # resampled p-values are multiples of 1 / 10,000 or more, so they must be the same
 SADDLEPOINT = 0.05  # the default screen approximates its tails, and may do so in another way
+# Superseded, with the release's answer left on record. Each may only have become more cautious.
+SUPERSEDED = {"check_cox, cause": "random signs alone reject too often with 76 events for two coefficients"}
 
 pytestmark = pytest.mark.filterwarnings("ignore::klr.KlrWarning")
 each_release = pytest.mark.parametrize("release", CASES)
@@ -59,7 +61,11 @@ def test_every_case_was_recorded(release):
 
 @each_case("calls")
 def test_python_answers(release, case):
-    assert_same(reading.answer(CASES[release].CALLS[case]), PYTHON[release]["calls"][case], case)
+    found, pinned = reading.answer(CASES[release].CALLS[case]), PYTHON[release]["calls"][case]
+    if case in SUPERSEDED:
+        assert found["pvalue"] >= pinned["pvalue"], SUPERSEDED[case]
+        pinned = {key: value for key, value in pinned.items() if key not in ("pvalue", "monte_carlo_error", "null")}
+    assert_same(found, pinned, case)
 
 
 @each_case("commands")

@@ -9,6 +9,7 @@ from klr.core.solvers.lowrank_riskset import lowrank_riskset
 from klr.core.solvers.permutation import permutation_null
 from klr.design import Design
 from klr.inference.nulls.base import FLOP, Bootstrap, member_ranks, n_kernel_values
+from klr.inference.nulls.wild import WildNull
 from klr.inference.problem import Problem
 from klr.inference.spread import Spread
 
@@ -18,6 +19,7 @@ class RiskSetNull(Bootstrap):
     name, label = "riskset", "risk-set bootstrap"
 
     guarded: bool = False  # by a permutation test, whose p-value is reported if it is larger
+    with_signs: bool = False  # likewise, by the wild bootstrap
 
     def draws(self, problem: Problem, exact: bool) -> list[Resampled]:
         problem = problem.written_out()
@@ -28,7 +30,7 @@ class RiskSetNull(Bootstrap):
             draws = [lowrank_riskset(problem.features, key, n_resamples)]
         if self.guarded:
             draws.append(permutation_null(problem.features, problem.study.stratum, problem.rescaled, key, n_resamples))
-        return draws
+        return draws + (WildNull().draws(problem, exact) if self.with_signs else [])
 
     def objection(self, spread: Spread) -> str | None:
         if spread.tiny:

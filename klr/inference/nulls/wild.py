@@ -6,6 +6,7 @@ from klr.core.solvers.lowrank import FeatureForm
 from klr.core.solvers.lowrank_wild import lowrank_wild
 from klr.inference.nulls.base import FLOP, Bootstrap, member_ranks, n_kernel_values
 from klr.inference.problem import Problem
+from klr.inference.spread import Spread
 from klr.inference.units import event_units
 
 
@@ -18,6 +19,9 @@ class WildNull(Bootstrap):
         if exact:
             return [exact_wild(problem.form, problem.key, problem.n_resamples, problem.workers)]
         return [lowrank_wild(problem.features, problem.key, problem.n_resamples)]
+
+    def objection(self, spread: Spread) -> str | None:
+        return spread.flaw or spread.overfit
 
     def exact_cost(self, form: QuadraticForm, n_resamples: int) -> float:
         return 6e-9 * n_kernel_values(form) + form.risk.n_events**2 * n_resamples * FLOP * (len(form.members) - 0.5)
