@@ -36,6 +36,10 @@ def level_of_others(run: Run) -> pd.DataFrame:
     )
 
 
+def level_in_cohorts(run: Run) -> pd.DataFrame:
+    return _with_rivals(cases.useless_markers(), {"omnibus": "omnibus"}, [], run)
+
+
 def power(run: Run) -> pd.DataFrame:
     tests = DEFAULT | {'adjust_model="cox"': {"adjust_model": "cox"}, "omnibus": "omnibus"}
     return _with_rivals(cases.power_cases(), tests, ADJUSTED_COX, run)
@@ -56,6 +60,7 @@ def interaction_level(run: Run) -> pd.DataFrame:
 TABLES: Tables = {
     "adjustment-level": (level, 2000),
     "adjustment-level-others": (level_of_others, 2000),
+    "adjustment-level-cohorts": (level_in_cohorts, 750),
     "adjustment-power": (power, 1000),
     "interaction-level": (interaction_level, 2000),
     "interaction-power": (partial(_with_rivals, cases.interaction_power_cases(), INTERACTION, INTERACTION_COX), 400),

@@ -120,6 +120,38 @@ def real(name: str, source: str, known: str, n: int | None = None, skewed: bool 
     return Scenario(f"{name}, x from {made}", partial(_real, data, source, skewed), FORMULA, known), n or len(data)
 
 
+_NUMBERS = {
+    "colon": "age nodes extent differ",
+    "flchain": "age kappa lambda creatinine",
+    "gbsg": "age size nodes pgr er",
+    "lung": "age ph.karno pat.karno wt.loss",
+    "mgus2": "age hgb creat mspike dxyr",
+    "pbc": "age bili albumin protime platelet",
+    "rotterdam": "age nodes pgr er year",
+    "veteran": "karno age diagtime prior",
+}
+
+
+def _useless(data: pd.DataFrame, n_known: int, n: int, rng: np.random.Generator) -> Columns:
+    data = data.iloc[rng.permutation(len(data))[:n]]
+    marker, *known = (data[name].to_numpy(float) for name in rng.permutation(data.columns[2:])[: n_known + 1])
+    ranks = [pd.Series(one).rank(pct=True).to_numpy() for one in known]
+    design = np.column_stack([np.ones(n), *(one**power for one in ranks for power in (1, 2, 3))])
+    fitted = design @ np.linalg.lstsq(design, marker, rcond=None)[0]
+    columns = {name: data[name].to_numpy() for name in ("time", "status")}
+    return columns | {"x": fitted + rng.permutation(marker - fitted)} | {f"z{k + 1}": z for k, z in enumerate(known)}
+
+
+def useless_markers() -> Cases:
+    """About 150 events of a real cohort. x is a real column's regression on others, plus its shuffled residuals."""
+    cases = []
+    for place, (name, numbers) in enumerate(_NUMBERS.items()):
+        data, n_known = _complete(name, numbers.split()), 2 + place % 2
+        known, n = " + ".join(f"z{k + 1}" for k in range(n_known)), min(round(150 / data["status"].mean()), len(data))
+        cases.append((Scenario(name, partial(_useless, data, n_known), FORMULA, known), n))
+    return cases
+
+
 def null_cases() -> Cases:
     early = partial(simulated, truth="ends early")
     return [
