@@ -36,14 +36,14 @@ def _measure(path: Path, columns: list[str] | None) -> Measured:
 
 def reading() -> None:
     cases = [
-        ("a million rows by 100 columns, three used", (10**6, 100), USED, "3; 0.6 GB"),
-        ("500 rows by 20,000 columns", (500, 20_000), None, "3"),
+        ("a million rows by 100 columns, three used", (10**6, 100), USED),
+        ("500 rows by 20,000 columns", (500, 20_000), None),
     ]
     lines = []
-    for case, shape, columns, target in cases:
+    for case, shape, columns in cases:
         with tempfile.TemporaryDirectory() as folder, ProcessPoolExecutor(1, get_context("spawn")) as process:
             write_sample(path := Path(folder) / "data.csv", *shape)
-            lines.append(row(case, process.submit(_measure, path, columns).result(), "times pandas", target))
+            lines.append(row(case, process.submit(_measure, path, columns).result(), "times pandas"))
     print_table(lines)
 
 

@@ -1,1 +1,1 @@
-"""Every speed and memory target, as ratios within one run. `__main__.SECTIONS` lists the tables."""
+"""Speed and memory, as ratios within one run. `__main__.SECTIONS` lists the tables."""

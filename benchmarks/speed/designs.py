@@ -29,6 +29,6 @@ def designs(settings: Settings) -> None:
     for case, (test, outcome, options) in calls.items():
         work = partial(test, f"{outcome} ~ x0", data, rng=1, **options)
         work()  # loads compiled code
-        measured, target = Measured(median_seconds(work, 0.5)), "2" if "cluster" in options else ""
-        rows.append(row(case, measured, "times coxph with clusters", target, measured.seconds / cox))
+        measured = Measured(median_seconds(work, 0.5))
+        rows.append(row(case, measured, "times coxph with clusters", measured.seconds / cox))
     print_table(rows)

@@ -13,11 +13,11 @@ from benchmarks.speed.yardsticks import coxph_seconds
 
 def omnibus(settings: Settings) -> None:
     rows = []
-    for n, target in {500: "0.1 s", 10_000: "2 s", 10**6: "30 s"}.items():
+    for n in (500, 10_000, 10**6):
         for shape in ("normal", "skewed"):
             measured = alone(Call("omnibus_logrank", n, shape=shape), settings.patience)
             ratio = measured.seconds / coxph_seconds(sample(n, 1, shape), pspline=True)
-            rows.append(row(f"n = {n:,}, {shape}", measured, "times coxph with pspline", target, ratio))
+            rows.append(row(f"n = {n:,}, {shape}", measured, "times coxph with pspline", ratio))
     print_table(rows)
 
 
@@ -31,5 +31,5 @@ def adjustment(settings: Settings) -> None:
         work = partial(test, f"{OUTCOME} ~ x0", adjust="x1 + x2 + x3 + x4 + x5", rng=1)
         work(data.head(40_000))  # loads compiled code
         measured = Measured(median_seconds(partial(work, data), 0))
-        rows.append(row(f"`{test.__name__}`", measured, "times coxph", "2", measured.seconds / cox))
+        rows.append(row(f"`{test.__name__}`", measured, "times coxph", measured.seconds / cox))
     print_table(rows)

@@ -74,6 +74,5 @@ def screening(settings: Settings) -> None:
                         "a feature": duration(Measured(seconds)),
                     }
                     | {"times as fast as coxph": f"{loop:.3g}", "as coxph.fit": f"{bare:.2g}"}
-                    | {"target": "10 times coxph" if shape == "normal" else ""}
                 )
     print_table(rows)

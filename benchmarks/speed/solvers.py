@@ -19,11 +19,11 @@ def exact_solver(settings: Settings) -> None:
     huge = alone(call(50_000), settings.patience)
     print_table(
         [
-            row("n = 200", tiny, "times as fast as Algorithm 1", "at least 50", 1 / tiny.ratio),
-            row("n = 1,000", small, "GEMM", "1"),
-            row("n = 10,000", large, "GEMM", "0.38"),
-            row("n = 10,000, 9,999 resamples", long, "GEMM of 9,999 columns", "0.17"),
-            row("n = 50,000", huge, "times n = 10,000", "quadratic (25); 1.5 GB", huge.seconds / large.seconds),
+            row("n = 200", tiny, "times as fast as Algorithm 1", 1 / tiny.ratio),
+            row("n = 1,000", small, "GEMM"),
+            row("n = 10,000", large, "GEMM"),
+            row("n = 10,000, 9,999 resamples", long, "GEMM of 9,999 columns"),
+            row("n = 50,000", huge, "times n = 10,000", huge.seconds / large.seconds),
         ]
     )
 
@@ -32,17 +32,17 @@ def hard_cases(settings: Settings) -> None:
     adaptive, kernel = partial(Call, "adaptive_logrank"), partial(Call, "kernel_logrank")
     levels = partial(kernel, 20_000, 1, "4 rows a level")
     cases = {
-        "adaptive, one skewed covariate, n = 3,000": (adaptive(3000, 1, "skewed"), "4 GEMM"),
-        "adaptive, one skewed covariate, n = 10,000": (adaptive(10_000, 1, "skewed"), "15 s"),
-        "adaptive, 5 normal covariates, n = 10,000": (adaptive(10_000, 5), "10 s"),
-        "20 carriers among 100,000 rows": (kernel(100_000, 1, "20 carriers"), "1 s"),
-        "5,000 levels on 20,000 rows, linear kernel": (levels({"kernel": "linear"}), "10 s"),
-        "the same factor in `adjust`": (levels({"adjust": "x0"}, "z0"), "10 s, or a quick refusal"),
+        "adaptive, one skewed covariate, n = 3,000": adaptive(3000, 1, "skewed"),
+        "adaptive, one skewed covariate, n = 10,000": adaptive(10_000, 1, "skewed"),
+        "adaptive, 5 normal covariates, n = 10,000": adaptive(10_000, 5),
+        "20 carriers among 100,000 rows": kernel(100_000, 1, "20 carriers"),
+        "5,000 levels on 20,000 rows, linear kernel": levels({"kernel": "linear"}),
+        "the same factor in `adjust`": levels({"adjust": "x0"}, "z0"),
     }
     unit, rows = median_seconds(gemm(sample(3000), 9999), 2), []
-    for case, (call, target) in cases.items():
+    for case, call in cases.items():
         now = alone(call, settings.patience)
-        rows.append(row(case, now, "GEMM", target, now.seconds / unit))
+        rows.append(row(case, now, "GEMM", now.seconds / unit))
         if settings.before:
             rows[-1]["earlier commit"] = _comparison(now, alone(call, settings.patience, settings.before))
     print_table(rows)
@@ -66,9 +66,9 @@ def million_rows(settings: Settings) -> None:
     groups = against(two_groups.prepare(), logrank(sample(10**6, 1, "two groups")), 3)
     print_table(
         [
-            row("one covariate", one, "times R's coxph", "1; 1.5 GB", one.seconds / coxph_seconds(sample(10**6))),
-            row("one covariate", one, "times n = 100,000", "13", one.seconds / tenth.seconds),
-            row("two groups, constant time kernel", groups, "times statsmodels' survdiff", "1.5"),
-            row("10 covariates", ten, "times R's coxph", "1; 3 GB", ten.seconds / coxph_seconds(sample(10**6, 10))),
+            row("one covariate", one, "times R's coxph", one.seconds / coxph_seconds(sample(10**6))),
+            row("one covariate", one, "times n = 100,000", one.seconds / tenth.seconds),
+            row("two groups, constant time kernel", groups, "times statsmodels' survdiff"),
+            row("10 covariates", ten, "times R's coxph", ten.seconds / coxph_seconds(sample(10**6, 10))),
         ]
     )

@@ -31,8 +31,8 @@ def startup(settings: Settings) -> None:
     riskset = against(partial(colon, null="riskset"), partial(colon, null="wild"), 3)
     print_table(
         [
-            row("a new process tests Colon", warm, "times the imports", "1.5"),
-            row("the very first run", cold, "times the imports", "10"),
-            row("Colon, 9,999 risk-set resamples", riskset, "times the wild bootstrap", "about 1 s"),
+            row("a new process tests Colon", warm, "times the imports"),
+            row("the very first run", cold, "times the imports"),
+            row("Colon, 9,999 risk-set resamples", riskset, "times the wild bootstrap"),
         ]
     )

@@ -68,12 +68,11 @@ def duration(measured: Measured) -> str:
     return {"stopped": f"over {text}", "refused": f"refused in {text}"}.get(measured.outcome, text)
 
 
-def row(case: str, measured: Measured, unit: str, target: str, ratio: float | None = None) -> dict[str, str]:
+def row(case: str, measured: Measured, unit: str, ratio: float | None = None) -> dict[str, str]:
     ratio = measured.ratio if ratio is None else ratio
     return {
         "case": case,
         "time": duration(measured),
         "ratio": "" if np.isnan(ratio) else f"{ratio:.3g} {unit}",
         "peak memory": "" if np.isnan(measured.gigabytes) else f"{measured.gigabytes:.2f} GB",
-        "target": target,
     }
