@@ -36,7 +36,8 @@ def ratio_figure(
         ]
     else:
         groups = [name for name in names if is_grouping(ratios.variable(name))]
-        panels = _forests(ratios, [found[name] for name in groups], p if len(ratios.variables) == 1 else "")
+        is_one_comparison = len(ratios.variables) == 1 and (study.by is None or len(study.by.distinct()) == 2)
+        panels = _forests(ratios, [found[name] for name in groups], p * is_one_comparison)
         panels += [
             _along(part, title) for name in names if name not in groups for title, part in _by_arm(study, found[name])
         ]
