@@ -18,7 +18,8 @@ from klr.support.warnings import collect_warnings, warn
 
 Item = TypeVar("Item")
 Found = TypeVar("Found")
-_MANY_DROPPED = 0.2
+_MANY_DROPPED, _MANY_IMPUTED = 0.2, 0.25  # shares of the rows
+_CLOSELY_RELATED = 0.7  # a correlation
 _FIGURE = re.compile(r"(?<![\w'])\d[\d.,]*")
 
 
@@ -117,11 +118,38 @@ def warn_of_what_was_imputed(frames: Sequence[ModelFrame]) -> None:
             "curved effect, such as a U shape, and so costs power. Compare with the test on the rows where it was "
             "observed."
         )
+        return
+    _warn_of_guessed_confounders(frames)
+
+
+def _warn_of_guessed_confounders(frames: Sequence[ModelFrame]) -> None:
+    """What the imputation model gets wrong in such a factor is put down to the tested variable, in all imputations."""
+    orders = [np.lexsort([one.values for one in [*_tested(frame), frame.outcome.stop]]) for frame in frames]
+    each = [
+        {one.name: one.values[rows] for one in _sources(frame.adjust)}
+        for frame, rows in zip(frames, orders, strict=True)
+    ]
+    for name in each[0]:
+        copies = np.array([own[name] for own in each if name in own])
+        if np.mean(np.ptp(copies, axis=0) > 0) <= _MANY_IMPUTED:
+            continue
+        for tested in _tested(frames[0]):
+            pairs = np.array([copies.ravel(), np.tile(tested.values[orders[0]], len(copies))])
+            pairs = pairs[:, np.isfinite(pairs).all(axis=0)]
+            if pairs.size and np.ptp(pairs, axis=1).all() and abs(np.corrcoef(pairs)[0, 1]) > _CLOSELY_RELATED:
+                warn(
+                    f"Over a quarter of {name!r} is imputed, and it is closely related to the tested {tested.name!r}. "
+                    "A slightly wrong imputation model then gives false findings, which pooling cannot mend. "
+                    "Compare with the test on the complete rows."
+                )
+
+
+def _sources(terms: Terms) -> list[Column]:
+    return [one.basis.variable if one.basis else one for one in terms.variables]
 
 
 def _tested(frame: ModelFrame) -> list[Column]:
-    variables = [one.basis.variable if one.basis else one for one in frame.covariates.variables]
-    return variables if frame.by is None else [*variables, frame.by]
+    return _sources(frame.covariates) + ([] if frame.by is None else [frame.by])
 
 
 def _differ(copies: list[list[Column]]) -> bool:

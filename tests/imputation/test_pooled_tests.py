@@ -113,6 +113,13 @@ def test_warnings(imputations):
     assert len(given) == 1
 
 
+def test_a_close_relative_of_the_tested_variable_is_much_imputed(imputations):
+    close = [one.assign(z=one.x + one.z / 2).sample(frac=1, random_state=k) for k, one in enumerate(imputations)]
+    with pytest.warns(klr.KlrWarning, match="quarter of 'z' is imputed, and it is closely related to the tested 'x'"):
+        TESTS["kernel"](close)
+    assert not TESTS["kernel"]([one.assign(z=one.z.where(one.index < 30, close[0].z)) for one in close]).warnings
+
+
 def test_bad_input(imputations, stacked):
     test, numbers = TESTS["kernel"], stacked[".imp"]
     for data, name, message in [
