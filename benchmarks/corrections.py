@@ -34,7 +34,7 @@ def _giving(value: Any) -> Callable[..., Any]:
     return lambda *_: value
 
 
-_NO_COX_PART = {"klr.data.censoring._relative_hazards": _giving(1.0)}
+_NO_COX_PART = {"klr.data.censoring._relative_hazards": lambda kind, cells, columns: np.ones(len(cells))}
 _NO_QUANTILES = {"klr.data.censoring._MOST_QUANTILE_CLASSES": 1}
 _NO_SKEWNESS = {
     kind: {f"klr.inference.robust_units.skewness_of_{kind}": _giving(0.0)} for kind in ("sample", "events", "clusters")

@@ -15,6 +15,7 @@ Columns = dict[str, Array]
 CLUSTERED = "Surv(time, status) ~ x + cluster(id)"
 RECURRENT = "Surv(start, time, status) ~ x + cluster(id)"
 PLAIN = "Surv(time, status) ~ x"
+DELAYED = "Surv(start, time, status) ~ x"
 WEIGHTED = {"weights": "w", "weight_type": "sampling"}
 INCIDENCE = {"cause": 1, "competing": "incidence"}
 
@@ -152,10 +153,36 @@ def competing(rng: Generator, effect: float = 0.0, *, n: int, kind: str, censori
     )
     until = {
         "independent": rng.uniform(0, 4, n),
+        "none": np.inf,
         "proportional": rng.exponential(2 * np.exp(3 * (0.5 - ranks))),
         "staggered": 0.2 + 3 * (1 - ranks) + rng.uniform(0, 0.5, n),  # x is the date of entry, roughly
     }[censoring]
     return {"time": np.minimum(time, until), "status": np.where(time <= until, 2 - first, 0), "x": x}
+
+
+def entering(rng: Generator, effect: float = 0.0, *, n: int, kind: str, entry: str = "independent") -> Columns:
+    """Of those in `competing`, the first n who are event-free at entry. Follow-up lasts for 0.5 to 2.5 from then."""
+    data = competing(rng, effect, n=4 * n, kind=kind, censoring="none")
+    ranks = pd.Series(data["x"]).rank(pct=True).to_numpy() - 0.5
+    power = {"independent": 0, "a little later": -0.5, "later": -2}[entry]
+    start = (1.5 * rng.random(4 * n) ** np.exp(power * ranks) - 0.3).clip(min=0)
+    until, seen = start + rng.uniform(0.5, 2.5, 4 * n), np.flatnonzero(data["time"] > start)[:n]
+    data["status"] = data["status"] * (data["time"] <= until)
+    data |= {"start": start, "time": np.minimum(data["time"], until)}
+    return {name: column[seen] for name, column in data.items()}
+
+
+def on_the_age_scale(rng: Generator, *, since: float) -> Columns:
+    """Half of mgus2, and a coin. From birth, a few early deaths get weights in the hundreds."""
+    data = survival_data("mgus2").sample(frac=0.5, random_state=rng)
+    data = data[data["age"] + data["ptime"] / 12 > since]
+    columns = {"start": data["age"].clip(lower=since), "time": data["age"] + data["ptime"] / 12, "id": data["id"]}
+    columns["status"] = data["pstat"].where(data["pstat"] == 1, 2 * data["death"])
+    return {name: column.to_numpy() for name, column in columns.items()} | {"x": _covariate(rng, "arms", len(data))}
+
+
+def _entering(**settings: Any) -> Case:
+    return Case(partial(entering, **settings), DELAYED, INCIDENCE)
 
 
 def _clustered(**settings: Any) -> Case:
@@ -215,4 +242,12 @@ CASES: dict[str, Case] = {
     "incidence, x is the date of entry": Case(
         partial(competing, n=300, kind="normal", censoring="staggered"), PLAIN, INCIDENCE
     ),
+    "incidence, delayed entry, two arms": _entering(n=200, kind="arms"),
+    "incidence, delayed entry, a fifth of 150 exposed": _entering(n=150, kind="rare"),
+    "incidence, one arm enters a little later": _entering(n=200, kind="arms", entry="a little later"),
+    "incidence, one arm enters later": _entering(n=300, kind="arms", entry="later"),
+    "incidence, entry rises a little with x": _entering(n=200, kind="normal", entry="a little later"),
+    "incidence, entry rises steeply with x": _entering(n=300, kind="normal", entry="later"),
+    "incidence, mgus2 from age 55": Case(partial(on_the_age_scale, since=55), DELAYED, INCIDENCE | {"id": "id"}),
+    "incidence, mgus2 from birth": Case(partial(on_the_age_scale, since=0), DELAYED, INCIDENCE | {"id": "id"}),
 }

@@ -1,5 +1,7 @@
 """From the design's columns to a study's design: its checks, and its line in the report."""
 
+from typing import NoReturn
+
 import numpy as np
 import pandas as pd
 
@@ -27,11 +29,6 @@ def require_sound_design(frame: ModelFrame) -> None:
     design, outcome = frame.design, frame.outcome
     if design.incidence and outcome.rival is None:
         raise ValueError('competing="incidence" needs `cause`, the status of the event whose incidence is tested.')
-    if design.incidence and outcome.start is not None:
-        raise ValueError(
-            'competing="incidence" is unsound for Surv(start, stop, status): a row stays at risk after a competing '
-            'event, when its covariates and its chance of having entered are unknown. Use competing="hazard".'
-        )
 
 
 def design_of(frame: ModelFrame, rows: Array, start: Array | None, stop: Array, event: Array) -> Design:
@@ -50,7 +47,22 @@ def design_of(frame: ModelFrame, rows: Array, start: Array | None, stop: Array, 
     weights = columns.weights_of(rows)
     design = Design(start, stop, event, subject, cluster, weights, columns.weight_type, competed, columns.incidence)
     _require_sound_subjects(columns, design, rows)
+    if design.incidence and design.subject is not None:
+        _refuse_several_rows(columns, design.subject, rows)
     return design
+
+
+def _refuse_several_rows(columns: DesignColumns, subject: Array, rows: Array) -> NoReturn:
+    """Rows that differ in nothing have been joined by now."""
+    named = columns.id or columns.cluster
+    assert named is not None
+    example = describe_rows(np.sort(rows[subject == np.bincount(subject).argmax()]))
+    raise ValueError(
+        f'competing="incidence" needs one unbroken follow-up for each subject of {named.name!r}, with fixed covariates '
+        f"and no rows after an event, but one has {example}. A subject stays at risk after a competing event, when "
+        "its covariates could not be known. Give each subject one row with the values at entry, or use "
+        'competing="hazard".'
+    )
 
 
 def _require_sound_subjects(columns: DesignColumns, design: Design, rows: Array) -> None:
@@ -91,7 +103,9 @@ def warn_of_design(frame: ModelFrame, design: Design, rows: Array, n_joined: int
             "independent, so its p-value and limits are too sure if some are more prone than others. Add "
             f"cluster({subject.name})."
         )
-    if cluster is None and design.sampled:
+    if design.incidence:
+        design.warn_of_split_rows("their weights after a competing event are wrong, and so is the p-value")
+    elif cluster is None and design.sampled:
         design.warn_of_split_rows("they are taken as sampled apart, and the p-value can be too small")
     if cluster is None or not frame.adjust.variables or n_joined <= CONTINUING_SHARE * len(rows):
         return
@@ -122,9 +136,10 @@ def describe_design(columns: DesignColumns, design: Design, n_rows: int, n_weigh
         weightless = f" ({plural(n_weightless, 'row')} of weight 0 left out)" if n_weightless else ""
         parts.append(f"{design.weight_type} weights {columns.weights.name} {size}{weightless}")
     if design.incidence:
-        parts.append("rows stay at risk after a competing event (Fine and Gray), weighted for censoring")
+        entry = "" if design.start is None else " and for delayed entry (Geskus)"
+        parts.append(f"rows stay at risk after a competing event (Fine and Gray), weighted for censoring{entry}")
     elif design.rival is not None:
         parts.append("a competing event ends a row's time at risk")
-    if design.start is not None and columns.cluster is None and columns.id is None:
+    if design.start is not None and columns.cluster is None and columns.id is None and not design.incidence:
         parts.append("rows were taken as independent; if a subject can have several events, add cluster(id)")
     return "; ".join(parts)

@@ -60,8 +60,8 @@ class Design:
         if self.incidence and self.rival is not None and self.rival.any():
             assert fit_censoring is not None
             stratum = np.zeros(len(self.stop), np.int64) if stratum is None else stratum
-            censoring = fit_censoring(self.stop, ~self.ended, stratum, self.case_weights)
-            risk = lingering(risk, self.stop, stratum, self.rival, self.case_weights, censoring)
+            censoring = fit_censoring(self.start, self.stop, ~self.ended, stratum, self.case_weights)
+            risk = lingering(risk, self.start, self.stop, stratum, self.rival, self.case_weights, censoring)
         return risk.with_case_weights(self.case_weights)
 
     @property

@@ -10,6 +10,7 @@ from klr.adjustment.limit import at_limit
 from klr.core.runtime.jit import Array
 from klr.core.runtime.workers import Workers
 from klr.data.build import build_study
+from klr.data.entry import warn_of_entry
 from klr.data.frame import ModelFrame
 from klr.data.study import Study
 from klr.inference.beyond_floor import asymptotic_pvalue, with_corrected_tail, with_far_tail
@@ -66,6 +67,7 @@ def study_for(frame: ModelFrame, family: Family, *, checks_cox: bool = False) ->
         require_covariates(frame, study)
     elif frame.covariates.variables:
         warn("A precomputed kernel takes the place of the covariates, which only decide what rows are complete.")
+    warn_of_entry(study)
     return at_limit(study)
 
 

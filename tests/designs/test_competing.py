@@ -109,7 +109,6 @@ def test_a_status_may_be_codes_text_or_a_factor():
         ("time", {"cause": 1}, "there is no status"),
         ("time, status == 1", {"competing": "incidence"}, "needs `cause`"),
         ("time, status", {"censored": 0}, "goes with `cause`"),
-        ("0 * time, time, status", INCIDENCE, "unsound for Surv\\(start, stop, status\\)"),
     ],
 )
 def test_what_cannot_be_meant_is_refused(outcome, options, message):

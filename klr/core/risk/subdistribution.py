@@ -1,11 +1,14 @@
 """Fine and Gray's risk sets, as more steps of the one sweep.
 
 After a competing event at T_j, row j stays at risk at time t with the weight G_j(t-) / G_j(T_j-), where G_j is its
-chance of being uncensored. Each stratum's events are cut into at most `PERIODS` periods, and within one the weight
-is held at its mean over the events. That is exact for few event times, and otherwise errs by about 1 / PERIODS^2.
+chance of being uncensored, and with delayed entry of having entered too (Geskus 2011). Each stratum's events are cut
+into about `PERIODS` periods, and within one the weight is held at its mean over the events. That is exact for few
+event times, and otherwise errs by about 1 / PERIODS^2.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -16,20 +19,27 @@ from klr.core.runtime.jit import Array
 PERIODS = 32
 
 
-class Censoring(NamedTuple):
-    """G_j(t-) = exp(-relative_j * cumulative_c(t-)), for row j of class c. Each array has one entry a row."""
+class Process(NamedTuple):
+    """Its factor in G_j(t-) is exp(-relative_j * cumulative_c(t-)), for row j of class c. One entry a row in each."""
 
-    classes: Array  # numbered from 0
     relative: Array
-    jumps: Array  # what the row adds to its class's cumulative hazard, if it is censored
+    jumps: Array  # what the row adds to its class's cumulative hazard, if it is censored; or takes off as it enters
+
+
+class Censoring(NamedTuple):
+    classes: Array  # for each row, numbered from 0
+    leaving: Process
+    entering: Process | None = None
 
 
 def lingering(
-    risk: RiskSets, stop: Array, stratum: Array, rival: Array, weights: Array, censoring: Censoring
+    risk: RiskSets, start: Array | None, stop: Array, stratum: Array, rival: Array, weights: Array, censoring: Censoring
 ) -> RiskSets:
-    """`risk` has no delayed entry, and `rival` marks the rows with a competing event."""
+    """`rival` marks the rows with a competing event."""
     event_stratum, event_weight = stratum[risk.event_row], weights[risk.event_row]
-    begins = _period_begins(risk, event_stratum, event_weight)
+    opening = np.append(0, risk.event_step + 1)  # each event's first step
+    afresh = np.append(risk.reset[opening[:-1]], True)
+    begins = np.union1d(_period_begins(risk, event_stratum, event_weight), np.flatnonzero(afresh[:-1]))
     ends, rows = np.append(begins[1:], risk.n_events), np.flatnonzero(rival)
     # Events are numbered from the latest, so those after a row's own time end at `until`.
     until = np.sort(risk.event_row).searchsorted(rows)
@@ -38,27 +48,32 @@ def lingering(
     row, starts = np.repeat(rows, counts), counts.cumsum() - counts
     period = np.arange(len(row)) + np.repeat(first - starts, counts)
     low, high = begins[period], np.minimum(ends[period], np.repeat(until, counts))
+    mass = np.append(0.0, event_weight.cumsum())
 
-    level, mass = np.empty(len(row)), np.append(0.0, event_weight.cumsum())
-    for label in np.unique(censoring.classes[rows]):
-        own, hazard = (
-            censoring.classes[row] == label,
-            _before(stop, stratum, censoring.jumps * (censoring.classes == label)),
-        )
-        # G is taken relative to each period's earliest event, because it can be too small to add up.
-        earliest = hazard[risk.event_row[ends - 1]]
-        sums = np.append(
-            0.0, (event_weight * np.exp(np.repeat(earliest, ends - begins) - hazard[risk.event_row])).cumsum()
-        )
-        mean = (sums[high[own]] - sums[low[own]]) / (mass[high[own]] - mass[low[own]])
-        level[own] = np.log(mean.clip(min=1e-300)) - earliest[period[own]] + hazard[row[own]]
-    level = np.exp(level.clip(max=0) * censoring.relative[row])
+    def log_factor(process: Process, before: Callable[[Array], Array]) -> Array:
+        logs = np.empty(len(row))
+        for label in np.unique(censoring.classes[rows]):
+            own, hazard = censoring.classes[row] == label, before(process.jumps * (censoring.classes == label))
+            # G is taken relative to each period's earliest event, because it can be too small to add up.
+            earliest = hazard[risk.event_row[ends - 1]]
+            relative = np.exp(np.repeat(earliest, ends - begins) - hazard[risk.event_row])
+            sums = np.append(0.0, (event_weight * relative).cumsum())
+            mean = (sums[high[own]] - sums[low[own]]) / (mass[high[own]] - mass[low[own]])
+            logs[own] = np.log(mean.clip(min=1e-300)) - earliest[period[own]] + hazard[row[own]]
+        return logs * process.relative[row]
 
-    added, reached, stays = np.diff(level, prepend=0.0), np.zeros(risk.n_rows), counts > 0
-    added[starts[stays]] = level[starts[stays]]
-    reached[rows[stays]] = level[(starts + counts - 1)[stays]]
-    opening, rises = np.append(0, risk.event_step + 1)[low], np.abs(added) > 1e-14
-    return _inserted(replace(risk, weight=risk.weight - reached[risk.row]), opening[rises], row[rises], added[rises])
+    logs = log_factor(censoring.leaving, partial(_before, stop, stratum)).clip(max=0)
+    if censoring.entering is not None and start is not None:
+        logs += log_factor(censoring.entering, _before_by_entry(start, stop, stratum))
+    level = np.exp(logs)
+
+    # The sweep runs backwards: a row gains each period's change of weight, and gives all back at its own time.
+    added = np.where(afresh[low], level, np.diff(level, prepend=0.0))
+    ends_stay = (counts > 0) & ~afresh[until]
+    before, row = opening[np.append(low, until[ends_stay])], np.append(row, rows[ends_stay])
+    added = np.append(added, -level[(starts + counts - 1)[ends_stay]])
+    changes = np.abs(added) > 1e-14
+    return _inserted(risk, before[changes], row[changes], added[changes])
 
 
 def _period_begins(risk: RiskSets, stratum: Array, weights: Array) -> Array:
@@ -75,6 +90,15 @@ def _before(stop: Array, stratum: Array, jumps: Array) -> Array:
     closes = np.append((np.diff(stop) != 0) | (np.diff(stratum) != 0), True)
     cumulative = jumps.cumsum()
     return cumulative[stratum.searchsorted(stratum, side="right") - 1] - cumulative[closes][closes.cumsum() - closes]
+
+
+def _before_by_entry(start: Array, stop: Array, stratum: Array) -> Callable[[Array], Array]:
+    """`_before`, for jumps at the rows' start times. Each moves to the latest row of its stratum that stops by then."""
+    times, ranks = np.unique(np.append(start, stop), return_inverse=True)
+    entries, exits = stratum * len(times) - ranks.reshape(2, -1)
+    place = exits.searchsorted(entries)
+    matters = np.append(stratum, -1)[place] == stratum
+    return lambda jumps: _before(stop, stratum, np.bincount(place[matters], jumps[matters], len(stop)))
 
 
 def _inserted(risk: RiskSets, before: Array, row: Array, weight: Array) -> RiskSets:
