@@ -40,6 +40,12 @@ def level_in_cohorts(run: Run) -> pd.DataFrame:
     return _with_rivals(cases.useless_markers(), {"omnibus": "omnibus"}, [], run)
 
 
+def level_on_pbc(run: Run) -> pd.DataFrame:
+    """The worst cell of `level` again, on other data sets."""
+    chosen = [case for case in cases.real_cases() if case[0].name.startswith("pbc")]
+    return _with_rivals(chosen, DEFAULT | {"omnibus": "omnibus"}, [], run._replace(seed=run.seed + 1))
+
+
 def power(run: Run) -> pd.DataFrame:
     tests = DEFAULT | {'adjust_model="cox"': {"adjust_model": "cox"}, "omnibus": "omnibus"}
     return _with_rivals(cases.power_cases(), tests, ADJUSTED_COX, run)
@@ -61,6 +67,8 @@ TABLES: Tables = {
     "adjustment-level": (level, 2000),
     "adjustment-level-others": (level_of_others, 2000),
     "adjustment-level-cohorts": (level_in_cohorts, 750),
+    "adjustment-level-pbc": (level_on_pbc, 4000),
+    "adjustment-level-empty": (partial(_with_rivals, cases.empty_site(), DEFAULT, []), 2000),
     "adjustment-power": (power, 1000),
     "interaction-level": (interaction_level, 2000),
     "interaction-power": (partial(_with_rivals, cases.interaction_power_cases(), INTERACTION, INTERACTION_COX), 400),

@@ -152,6 +152,17 @@ def useless_markers() -> Cases:
     return cases
 
 
+def _empty_site(n: int, rng: np.random.Generator) -> Columns:
+    z, site = rng.normal(size=n), rng.choice(2, n)
+    data = observe(rng.exponential(np.exp(-0.5 * z - 0.3 * site)), rng.exponential(size=n))
+    site[:3], data["status"][:3] = 2, False
+    return data | {"x": _marker(z + site, rng), "z": z, "site": np.array(list("abc"))[site]}
+
+
+def empty_site() -> Cases:
+    return [(Scenario("a site of three rows without events", _empty_site, FORMULA, "z + site"), 80)]
+
+
 def null_cases() -> Cases:
     early = partial(simulated, truth="ends early")
     return [
