@@ -1,0 +1,1 @@
+"""Level, power and coverage after multiple imputation by mice."""
