@@ -14,7 +14,7 @@ from benchmarks.speed.yardsticks import coxph_seconds
 
 def estimates(settings: Settings) -> None:
     rows = []
-    for n in (1000, 10**6):
+    for n in (1000, 10**5, 10**6):
         data = sample(n, 1)
         data["time"] *= np.exp(-0.3 * data["x0"] - 0.2 * data["x0"] ** 2)
         result, cox = klr.kernel_logrank(f"{OUTCOME} ~ x0", data, rng=1), coxph_seconds(data, pspline=True)
@@ -23,7 +23,7 @@ def estimates(settings: Settings) -> None:
             "hazard_ratio(by_time=True)": partial(result.hazard_ratio, by_time=True),
             "absolute_risk()": partial(result.absolute_risk, data["time"].median()),
         }
-        for name, work in calls.items():
-            measured = Measured(median_seconds(work, 2))
+        for name, work in list(calls.items())[: 1 if n == 10**6 else None]:
+            measured = Measured(median_seconds(work, 1))
             rows.append(row(f"`{name}`, n = {n:,}", measured, "times coxph with pspline", measured.seconds / cox))
     print_table(rows)

@@ -28,6 +28,11 @@ MOST_SUBJECTS = 2000  # beyond this, each stands for those of about the same ris
 Refit = Callable[[Model], tuple[Fit, list[Term]]]
 
 
+def few_clusters_factor(count: int | None) -> float:
+    """For a standard error: two degrees of freedom go to the groups, and the rest make it a t's and not a normal's."""
+    return 1.0 if count is None else float(np.sqrt(count / max(count - 4, 1)))
+
+
 class Hazard:
     """One kind of event's fitted hazard. Arrays have an entry for each risk set, in no order of time."""
 
@@ -146,7 +151,7 @@ class StandardisedCurve(Curve):
             own, prior = hazard.influence(by_jump, by_column)
             rows += own
             priors.append(prior)
-        return self.design.by_subject(rows), np.vstack(priors)
+        return self.design.by_subject(rows) * few_clusters_factor(self.design.n_clusters), np.vstack(priors)
 
     def _derivatives(self, kind: int, weights: Array) -> tuple[Array, Array]:
         """For each period: by the baseline hazard in each cell, and by the slope of each column.

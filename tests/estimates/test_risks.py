@@ -211,3 +211,12 @@ def test_the_plot_of_subgroups_lists_each_ones_arms_together():
     texts = sorted(result.plot_absolute_risk([1000, 1826]).texts, key=lambda text: text.get_window_extent().y0)
     drawn = [float(text.get_text().split()[0]) for text in texts[::-1] if " to " in text.get_text()]
     assert drawn == pytest.approx(100 * table["estimate"], abs=0.051)
+
+
+def test_standardised_limits_allow_for_few_clusters(patients, monkeypatch):
+    result = klr.kernel_logrank(
+        "Surv(time, dead) ~ sex + cluster(inst)", patients.assign(old=patients["age"] > 63), adjust="old", **QUICK
+    )
+    corrected = errors_of_risks(result.absolute_risk(365))
+    monkeypatch.setattr("klr.estimates.standardised.few_clusters_factor", lambda count: 1.0)
+    assert (corrected / errors_of_risks(result.absolute_risk(365))).tolist() == pytest.approx([(18 / 14) ** 0.5] * 2)
