@@ -156,7 +156,7 @@ def test_results_of_the_first_release_have_effects():
         ({"variable": "age", "values": [10, 50]}, "range of 'age', from 18 to 85"),
         ({"variable": "rx", "values": [1]}, "group by group"),
         ({"values": [50]}, "one variable"),
-        ({"times": [np.nan]}, "range of 'time'"),
+        ({"times": [np.nan]}, "`times` must be one or more numbers"),
         ({"by_time": [100, 200]}, "`times`"),
         ({"level": 95}, "such as 0.95"),
     ],
