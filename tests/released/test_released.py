@@ -5,6 +5,7 @@ import pickle
 from functools import cache
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 import klr
@@ -128,8 +129,9 @@ def test_pickled_results_give_their_effects_and_terms(case):
         assert_same(reading.numbers(result.by_term(n_jobs=1)), pinned[f"by_term, {case}"], case)
 
 
+@pytest.mark.skipif(int(pd.__version__.split(".")[0]) < 3, reason="its table was pickled by pandas 3")
 def test_a_pickled_summary_opens_and_prints():
-    summary = pickled("second")["summary"]
+    summary = pickle.loads(pickled("second")["summary"])
     assert_same(reading.numbers(summary.table), PYTHON["second"]["calls"]["effect, every variable"], "summary")
     assert summary.report in str(summary)
     assert " ".join(summary.sentences) in " ".join(str(summary).split())

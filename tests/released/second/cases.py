@@ -4,6 +4,7 @@ No row starts where another ends unless `cluster` names the subjects, since the 
 interaction test has both three arms and known factors, since its p-value depended on which arm came first.
 """
 
+import pickle
 from functools import cache, partial
 from itertools import product
 
@@ -142,7 +143,8 @@ STORED = (
 
 def stored_objects():
     """What is pickled beside the results of STORED."""
-    return {"summary": RESULTS["plain"]().summary()}
+    # Apart, because it holds a data frame, which an older pandas cannot read.
+    return {"summary": pickle.dumps(RESULTS["plain"]().summary(), 4)}
 
 
 def described():
