@@ -149,6 +149,7 @@ def stored_objects():
 
 def described():
     """The results, and then the tables, whose names are pinned."""
-    results = {"adaptive": RESULTS["omnibus, plain"](), "cox": RESULTS["cox_test"](), **stored_objects()}
+    results = {"adaptive": RESULTS["omnibus, plain"](), "cox": RESULTS["cox_test"]()}
+    results["summary"] = RESULTS["plain"]().summary()
     tables = ("effect, by time", "effect, by time, interaction", "by_term, check_cox", "pairwise, plain", "sets")
     return results, {name: CALLS[name]() for name in tables}
