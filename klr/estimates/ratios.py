@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import product as combinations
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -102,9 +102,7 @@ class HazardRatios(Question):
         by_time, variable, by = bool(by_time) or times is not None, self.variable(name), self.arms_for(name)
         places = self._places(name, reference, values, by_time)
         grid = times_of(self, times)[1] if by_time else [np.nan]
-        arm, value, time = np.array(
-            [*combinations([np.nan] if by is None else by.distinct()[1:], places.curve, grid)]
-        ).T
+        arm, value, time = np.array([*product([np.nan] if by is None else by.distinct()[1:], places.curve, grid)]).T
         if len(value) > MOST_CONTRASTS:
             raise ValueError(
                 f"The hazard ratios of {name!r} would take {len(value):,} rows, and a band takes {MOST_CONTRASTS:,}. "
