@@ -93,6 +93,8 @@ def analyse(
     study: Study, family: Family, options: Options, null_fit: NullFit | None = None, *, beyond_floor: bool = False
 ) -> Analysis:
     """`beyond_floor` asks for an asymptotic p-value too, if no resample reaches the statistic."""
+    # Having freed one large block, glibc keeps freed matrices for reuse, and is spared a page fault for each page.
+    np.empty(30_000_000, np.uint8)
     with Workers(options.n_jobs, show_progress=options.show_progress) as workers:
         fit = null_fit or NullFit(study, family.time_kernels)
         problem = Problem(study, family, fit, workers, key=options.key, n_resamples=options.n_resamples)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from klr.core.risk.coxfit import NullModel, varying_basis, whitening
 from klr.core.runtime.jit import Array
 from klr.core.runtime.memory import require_memory
 from klr.core.solvers.counted_distances import median_between_subjects
+from klr.data.column import Column
 from klr.data.covariates import Covariates, Standardiser
 from klr.data.study import Study
 from klr.kernels.grams import (
@@ -23,14 +25,13 @@ from klr.kernels.grams import (
 )
 from klr.kernels.levels import ManyLevelsKernel
 from klr.kernels.precomputed import bind_precomputed
-from klr.kernels.reshaping import after, ranked, summed, whitened
+from klr.kernels.reshaping import after, ranked, ranks_of, summed, whitened
 from klr.kernels.specs import (
     Categorical,
     Custom,
     Fisher,
     Gaussian,
     Kernel,
-    Laplacian,
     Linear,
     OneVariable,
     Precomputed,
@@ -39,49 +40,72 @@ from klr.kernels.specs import (
 )
 from klr.support.messages import suggestion
 
+_MOST_ROWS_REMEMBERED = 4096
+
 
 def bind_kernel(kernel: Kernel, study: Study, model: NullModel | None) -> BoundKernel:
     if isinstance(kernel, dict):
         return _product(kernel, study, model)
     if isinstance(kernel, OneVariable):
-        own, place = (
-            _bind(kernel.kernel, _alone(study.covariates, kernel.name), study, model),
-            study.covariates.place(kernel.name),
-        )
-        return after(lambda values: values[:, [place]], own, f"of {kernel.name}")
+        own, place = _alone(kernel.kernel, study.covariates, kernel.name), study.covariates.place(kernel.name)
+        return after(lambda values: values[:, [place]], own, f" of {kernel.name}")
     return _bind(kernel, study.covariates, study, model)
 
 
 def _bind(kernel: Single, covariates: Covariates, study: Study, model: NullModel | None) -> BoundKernel:
     match kernel:
         case Radial(additive=True) if len(covariates.variables) > 1:
-            return _additive(replace(kernel, additive=False), covariates, study)
-        case Radial(whiten=float() as regulariser) | Linear(whiten=float() as regulariser):
-            return whitened(
-                _bind(replace(kernel, whiten=None), covariates, study, model),
-                regulariser,
-                covariates.counts,
-                centred=True,
-            )
-        case Radial() | Linear() if kernel.ranks and not covariates.only_groups:
-            uniform = kernel.ranks == "uniform"
-            scores, transform = covariates.shared(("ranked", uniform), lambda: ranked(covariates, uniform))
-            return after(transform, _bind(replace(kernel, ranks=False), scores, study, model), "on ranks")
-        case Radial():
-            return _radial(kernel, covariates)
+            return _additive(kernel, covariates)
+        case Radial() if len(covariates.variables) == 1:
+            return _alone(kernel, covariates, covariates.variables[0].name)
+        case Radial() | Linear():
+            return _reshaped(kernel, covariates)
         case Categorical():
             return _categorical(covariates, kernel.between_levels)
-        case Linear() if covariates.wide_terms:
-            return _many_levels(covariates)
-        case Linear():
-            encode = _linear_encoder(covariates)
-            return InnerProductKernel("linear", encode(covariates.values), encode)
         case Fisher():
             return _fisher(covariates, study, model)
         case Custom():
             return _custom(kernel, covariates)
         case Precomputed():
             return bind_precomputed(kernel, study)
+
+
+def _reshaped(kernel: Radial | Linear, covariates: Covariates) -> BoundKernel:
+    if kernel.whiten is not None:
+        plain = _reshaped(replace(kernel, whiten=None), covariates)
+        return whitened(plain, kernel.whiten, covariates.counts, centred=True)
+    if kernel.ranks and not covariates.only_groups:
+        uniform = kernel.ranks == "uniform"
+        scores, transform = covariates.shared(("ranked", uniform), lambda: ranked(covariates, uniform))
+        return after(transform, _reshaped(replace(kernel, ranks=False), scores), " on ranks")
+    if isinstance(kernel, Radial):
+        return _radial(kernel, covariates)
+    if covariates.wide_terms:
+        return _many_levels(covariates)
+    encode = _linear_encoder(covariates)
+    return InnerProductKernel("linear", encode(covariates.values), encode)
+
+
+def _alone(kernel: Radial, covariates: Covariates, name: str) -> BoundKernel:
+    """Of one variable. The omnibus test asks for it twice: by itself, and in a sum."""
+
+    def bind() -> BoundKernel:
+        is_short = len(covariates[name].values) <= _MOST_ROWS_REMEMBERED
+        if not (kernel.ranks and kernel.whiten and is_short) or name in covariates.categorical:
+            return _reshaped(kernel, covariates if len(covariates.variables) == 1 else covariates.only([name]))
+        distinct, _, place = ranks_of(covariates, name)
+        known = _on_places(kernel, np.bincount(place, covariates.counts).astype(float).tobytes())
+        bound = InnerProductKernel(known.description, known.points[place], known.encode, known.bandwidth)
+        return after(lambda values: np.interp(values, distinct, np.arange(len(distinct))), bound)
+
+    return covariates.shared((kernel, name), bind)
+
+
+@lru_cache(maxsize=64)
+def _on_places(kernel: Radial, counts: bytes) -> BoundKernel:
+    """A kernel of ranks is the same for all variables whose distinct values, in order, have these counts."""
+    sizes = np.frombuffer(counts)
+    return _reshaped(kernel, Covariates([Column("", np.arange(len(sizes), dtype=float))], [("",)], frozenset(), sizes))
 
 
 def bandwidth_of(kernel: Radial, median: Callable[[], float]) -> float:
@@ -142,7 +166,7 @@ def _median(standardised: Array, counts: Array | None) -> float:
 def _linear_encoder(covariates: Covariates) -> Encoder:
     kept, standardised = [], []
     for term in covariates.terms:
-        width = covariates.term_columns(term, covariates.values[:1]).shape[1]
+        width = len(covariates.cells(term)) if any(map(covariates.is_factor, term)) else 1
         only_factors = all(map(covariates.is_factor, term))
         kept += [False, True] if only_factors and width == 2 else [True] * width
         standardised += [not only_factors or width == 2] * width
@@ -232,12 +256,8 @@ def _product(kernels: dict[str, Single], study: Study, model: NullModel | None) 
     return ProductKernel("; ".join(described), parts, encode)
 
 
-def _alone(covariates: Covariates, name: str) -> Covariates:
-    return covariates.shared(("alone", name), lambda: covariates.only([name]))
-
-
-def _additive(kernel: Gaussian | Laplacian, covariates: Covariates, study: Study) -> BoundKernel:
-    parts = [_bind(kernel, _alone(covariates, variable.name), study, None) for variable in covariates.variables]
+def _additive(kernel: Radial, covariates: Covariates) -> BoundKernel:
+    parts = [_alone(kernel, covariates, variable.name) for variable in covariates.variables]
 
     def encode(values: Array) -> Array:
         return np.hstack([part.encode(values[:, [place]]) for place, part in enumerate(parts)])

@@ -144,9 +144,9 @@ class RadialKernel(BoundKernel):
 
 
 class InnerProductKernel(BoundKernel):
-    def __init__(self, description: str, points: Array, encode: Encoder) -> None:
+    def __init__(self, description: str, points: Array, encode: Encoder, bandwidth: float | None = None) -> None:
         super().__init__(description, points, encode)
-        self.finite_features = points
+        self.finite_features, self.bandwidth = points, bandwidth
 
     @cached_property
     def diagonal(self) -> Array:

@@ -1,6 +1,7 @@
 """What the options `ranks`, `whiten` and `additive` do to a kernel."""
 
 from collections.abc import Callable
+from copy import copy
 from dataclasses import replace
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from klr.core.risk.ranks import Ranks
 from klr.core.runtime.jit import Array
 from klr.core.runtime.workers import slices
+from klr.data.column import Column
 from klr.data.covariates import Covariates
 from klr.kernels.grams import BoundKernel, Encoder, InnerProductKernel, ProductKernel
 
@@ -17,14 +19,18 @@ _LANDMARKS, _LANDMARKS_ON_A_LINE = 256, 20
 _VALUES_AT_ONCE = 1 << 18
 
 
+def ranks_of(covariates: Covariates, name: str) -> Ranks:
+    return covariates.shared(("ranks", name), lambda: Ranks.of(covariates[name].values, covariates.counts))
+
+
 def ranked(covariates: Covariates, uniform: bool) -> tuple[Covariates, Encoder]:
     """Each numeric covariate as its normal scores or its `uniform` ranks, and the same change for new values."""
     scales, variables = {}, list(covariates.variables)
     for place, variable in enumerate(variables):
         if variable.name not in covariates.categorical:
-            ranks = Ranks.of(variable.values, covariates.counts)
+            ranks = ranks_of(covariates, variable.name)
             scales[place] = ranks.distinct, (scores := ranks.shares if uniform else ranks.normal_scores())
-            variables[place] = replace(variable, values=scores[ranks.place], kind="number", levels=(), basis=None)
+            variables[place] = Column(variable.name, scores[ranks.place])
 
     def transform(values: Array) -> Array:
         out = np.array(values, float)
@@ -35,11 +41,11 @@ def ranked(covariates: Covariates, uniform: bool) -> tuple[Covariates, Encoder]:
     return replace(covariates, variables=variables), transform
 
 
-def after(transform: Encoder, kernel: BoundKernel, note: str) -> BoundKernel:
+def after(transform: Encoder, kernel: BoundKernel, note: str = "") -> BoundKernel:
     """A kernel that was bound to transformed values, made to take the values themselves."""
-    encode = kernel.encode
-    kernel.encode, kernel.description = lambda values: encode(transform(values)), f"{kernel.description} {note}"
-    return kernel
+    other = copy(kernel)
+    other.encode, other.description = lambda values: kernel.encode(transform(values)), kernel.description + note
+    return other
 
 
 def whitened(kernel: BoundKernel, regulariser: float, counts: Array | None, *, centred: bool) -> InnerProductKernel:
@@ -68,9 +74,8 @@ def whitened(kernel: BoundKernel, regulariser: float, counts: Array | None, *, c
     table = (
         (values - mean) @ scaling if len(parts) == 1 else np.vstack([of_points(kernel.points[part]) for part in parts])
     )
-    bound = InnerProductKernel(f"{kernel.description}, whitened", table, lambda new: of_points(kernel.encode(new)))
-    bound.bandwidth = kernel.bandwidth
-    return bound
+    description = f"{kernel.description}, whitened"
+    return InnerProductKernel(description, table, lambda new: of_points(kernel.encode(new)), kernel.bandwidth)
 
 
 def _feature_map(kernel: BoundKernel, counts: Array | None) -> Callable[[Array], Array]:

@@ -169,7 +169,7 @@ class OneVariable:
     """A kernel that sees one of several covariates. Only the omnibus test makes these."""
 
     name: str
-    kernel: Single
+    kernel: Gaussian
 
 
 Kernel = Single | dict[str, Single] | OneVariable

@@ -5,13 +5,13 @@ import pytest
 
 import klr
 from klr.core.runtime.workers import Workers
-from klr.core.solvers import exact, finite_members, lowrank, lowrank_riskset, permutation
+from klr.core.solvers import exact, finite_members, lowrank, lowrank_riskset, permutation, principal
 from klr.core.solvers.draws import Multipliers, draw_permutations, draw_rows
 from klr.core.solvers.form import QuadraticForm
 from klr.core.solvers.lowrank import FeatureForm
 from klr.core.solvers.permutation import permutation_null
 from klr.core.tails.chisquare import ChiSquareMixture
-from klr.core.tails.spectrum import exact_moments
+from klr.core.tails.spectrum import FINE, exact_moments, limits
 from klr.data.build import build_study
 from klr.data.frame import adjusted_by
 from klr.formula.model import model_frame
@@ -19,6 +19,7 @@ from klr.inference.null_fit import NullFit
 from klr.inference.options import key_and_seed
 from klr.kernels import Fisher, Gaussian
 from klr.kernels.covariate import bind_kernel
+from klr.kernels.specs import OneVariable
 from tests import oracle
 
 pytestmark = pytest.mark.filterwarnings("ignore::klr.KlrWarning")
@@ -128,6 +129,36 @@ def test_exact_moments(design):
     weights = oracle.eigenvalues(case.data, case.kernel, case.time_kernel)
     moments = exact_moments(case.quadratic_form(Gaussian())[0], 0, Workers(1))
     assert moments == pytest.approx((weights.sum(), weights @ weights), rel=1e-8)
+
+
+@DESIGNS
+def test_a_kernel_cut_to_its_principal_directions_keeps_its_statistic_and_moments(design, monkeypatch):
+    monkeypatch.setattr(principal, "FEWEST_DIRECTIONS", 12)
+    case = Case(5, 60, design)
+    form, fit = case.quadratic_form(Gaussian())
+    cut, wholes = principal.on_principal_directions(FeatureForm(form, fit.time_features, Workers(1)))
+    weights = oracle.eigenvalues(case.data, case.kernel, case.time_kernel)
+    assert cut.features[0].rank < 20
+    assert wholes[0].statistic == pytest.approx(oracle.form(case.data, case.kernel, case.time_kernel).sum(), rel=1e-8)
+    assert wholes[0].moments == pytest.approx((weights.sum(), weights @ weights), rel=1e-8)
+    leading = limits(cut, fit.event_times, FINE)[0].leading
+    np.testing.assert_allclose(np.linalg.eigvalsh(leading)[-3:], weights[-3:], rtol=0.02)
+
+
+@DESIGNS
+@ADJUSTED
+def test_narrow_kernels_side_by_side_have_the_limits_that_they_have_alone(design, adjust):
+    case = Case(6, 60, design, adjust)
+    fit, bend = NullFit(case.study, [Gaussian()]), Gaussian(scale=4, ranks=True, whiten=0.03)
+    kernels = [bind_kernel(OneVariable(name, bend), case.study, None) for name in ("x", "arm", "w")]
+    form = QuadraticForm(fit.risk, kernels, fit.time_kernels, [(0, 0), (1, 0), (2, 0)], fit.model)
+    together, *alone = (
+        limits(FeatureForm(one, fit.time_features, Workers(1)), fit.event_times, FINE)
+        for one in (form, *(form.only([member]) for member in range(3)))
+    )
+    for found, (expected,) in zip(together, alone, strict=True):
+        assert found.statistic == pytest.approx(expected.statistic)
+        np.testing.assert_allclose(found.mixture().weights, expected.mixture().weights, atol=1e-10)
 
 
 def test_exact_asymptotic_null_restores_what_a_capped_basis_misses():

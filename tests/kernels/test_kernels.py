@@ -4,6 +4,9 @@ from scipy.spatial.distance import cdist
 
 import klr
 from klr import kernels
+from klr.data.build import build_study
+from klr.formula.model import model_frame
+from klr.kernels import Gaussian, covariate
 from tests import oracle
 
 DATA = oracle.random_data(1, 90, "tied").assign(flag=lambda rows: np.where(rows["z"] > 0, 7, 3))
@@ -123,3 +126,19 @@ def test_bad_settings():
             make()
     with pytest.raises(TypeError, match="time_kernel must be"):
         statistic("x", time_kernel=kernels.Fisher())
+
+
+@pytest.mark.parametrize("decimals", [0, 1, 9])
+@pytest.mark.parametrize("ranks", [True, "uniform"])
+def test_a_kernel_remembered_by_its_ties_is_the_one_bound_to_the_rows(decimals, ranks, monkeypatch):
+    data = oracle.random_data(0, 120).round({"x": decimals})
+    kernel, new = Gaussian(scale=2, ranks=ranks, whiten=0.03), np.linspace(-4, 4, 30)[:, None]
+
+    def bound():
+        return covariate.bind_kernel(kernel, build_study(model_frame("Surv(time, status) ~ x", data, None)), None)
+
+    remembered = bound()
+    monkeypatch.setattr(covariate, "_MOST_ROWS_REMEMBERED", 0)
+    found, expected = (one.between(one.encode(new), one.points) for one in (remembered, bound()))
+    assert remembered.description == bound().description
+    np.testing.assert_allclose(found, expected, atol=1e-7)

@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -5,6 +7,7 @@ from scipy import sparse
 
 import klr
 from klr.cli import main
+from klr.core.solvers import principal
 
 OUTCOME = "Surv(time, status)"
 SETS = {"scores": ["ph.karno", "pat.karno", "ph.ecog"], "diet": ["meal.cal", "wt.loss"], "alone": ["sex"]}
@@ -42,6 +45,21 @@ def test_a_set_too_large_for_its_features_keeps_its_power():
     assert limit < 1e-6
     for solver in ("exact", "lowrank"):
         assert limit / 20 < klr.screen(outcome, x, solver=solver, **options)["pvalue"][0] < limit * 20
+
+
+@pytest.mark.parametrize("options", [{}, {"kernel": "linear"}, {"adaptive": "omnibus"}])
+def test_principal_directions_hardly_move_a_large_sets_pvalue(options, monkeypatch):
+    rng = np.random.default_rng(0)
+    risk, x = rng.normal(size=150), rng.normal(size=(150, 4, 70))
+    x[:, :, -10:] += risk[:, None, None] * np.array([0, 0.3, 0.5, 1])[:, None]
+    outcome, sets = klr.Surv(rng.exponential(np.exp(-risk))), {k: range(70 * k, 70 * k + 70) for k in range(4)}
+    screen = partial(klr.screen, outcome, x.reshape(150, -1), sets=sets, n_jobs=1, **options)
+    cut = screen()["pvalue"]
+    monkeypatch.setattr(principal, "FEWEST_DIRECTIONS", 1000)
+    whole = screen()["pvalue"]
+    assert whole.min() < 1e-5
+    assert not cut.equals(whole)
+    np.testing.assert_allclose(cut, whole, rtol=0.04)
 
 
 def test_rare_variants_add_up_but_two_early_events_do_not():

@@ -43,9 +43,6 @@ class TiledForm:
     def __init__(self, form: QuadraticForm, workers: Workers) -> None:
         self._form, self._workers = form, workers
         self._spans = form.risk.spans(tile_size(len(form.risk.row)))
-        if len(self._spans) > 1:
-            # Having freed one large block, glibc keeps freed tiles for reuse, and is spared a page fault for each page.
-            np.empty(30_000_000, np.uint8)
         self._carried = self._carried_sums()
         self._strips = [p for p, span in enumerate(self._spans) if span.n_events][::-1]  # the longest first
         self._scales = np.maximum(form.magnitudes, 1e-300)  # keep any kernel within the range of single precision

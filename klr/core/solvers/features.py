@@ -22,6 +22,8 @@ MODEST_RANK = 256
 _OUT_OF_REACH = 1e-2  # missing this much at the modest rank, no affordable rank reaches the tolerance
 _CANDIDATES = 4096
 _REFINEMENTS = 4
+# A small matrix costs what a few dozen single rows do, so it is held if the first rows leave this much variance.
+_FIRST_ROWS, _FAR_TO_GO, _MOST_HELD = 6, 0.25, 600
 _TRIANGLE_COLUMNS = 64
 _WELL_CONDITIONED = 1e9  # a bound on the condition number of K[P, P]
 _GOLDEN_RATIO = (5**0.5 - 1) / 2
@@ -141,13 +143,15 @@ def _pivoted_cholesky(
     factor = np.empty((min(max_rank, len(items)), len(items)))
     pivots: list[int] = []
     columns = slice(None) if len(items) == kernel.size and (np.diff(items) == 1).all() else items
-    variance, missed, total_weight = whole, whole, weights.sum()
+    variance, missed, total_weight, held = whole, whole, weights.sum(), None
     for rank in range(len(factor)):
         gives_up = diagonal is None and rank == MODEST_RANK and missed > _OUT_OF_REACH * variance
         if missed <= tolerance * variance or gives_up:
             break
         pivot = _pick(residual, (rank + 1) * _GOLDEN_RATIO % 1 * missed)
-        row = kernel.block(items[pivot : pivot + 1], columns)[0]
+        if rank == _FIRST_ROWS and missed > _FAR_TO_GO * variance and len(items) <= _MOST_HELD:
+            held = kernel.block(columns, columns)
+        row = kernel.block(items[pivot : pivot + 1], columns)[0] if held is None else held[pivot].copy()
         row -= factor[:rank, pivot] @ factor[:rank]
         if row[pivot] <= 0:  # all that is left is rounding error
             break

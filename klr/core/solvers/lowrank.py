@@ -43,6 +43,14 @@ class FeatureForm:
         other.features = [*self.features[:k], features, *self.features[k + 1 :]]
         return other
 
+    def side_by_side(self, kernels: list[int]) -> tuple["FeatureForm", int, dict[int, Array]]:
+        """A solver in which the first of these kernels has the features of all; that kernel; and each one's columns."""
+        bases = {k: self.features[k] for k in kernels}
+        ends = np.cumsum([basis.rank for basis in bases.values()])
+        places = {k: np.arange(end - bases[k].rank, end) for k, end in zip(bases, ends, strict=True)}
+        joined = Features(lambda items: np.hstack([basis.of(items) for basis in bases.values()]), int(ends[-1]), 0.0)
+        return self.with_features(kernels[0], joined) if len(bases) > 1 else self, kernels[0], places
+
     def evaluate(self, features: Features, items: Array) -> Array:
         parts = slices(len(items), max(VALUES_A_TASK // features.rank, 256))
         if len(parts) <= 1:

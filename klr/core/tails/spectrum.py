@@ -9,8 +9,9 @@ the leading part of V is diagonalised, and the rest becomes one scaled chi-squar
 With few distinct times, a constant time kernel or a weight, nothing is lost to binning.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +28,7 @@ from klr.core.tails.chisquare import ChiSquareMixture
 
 _VALUES_IN_BINS = 1 << 23
 _MAX_EIGENVALUES = 512
+_NARROW, _FEW_ROWS, _SIDE_BY_SIDE = 6, 2048, 12
 
 
 class Resolution(NamedTuple):
@@ -97,16 +99,21 @@ def time_bins(times: Array, n_bins: int, counts: Array | None = None) -> Array:
 
 def limits(solver: FeatureForm, event_times: Array, resolution: Resolution) -> list[Limit]:
     form, found = solver.form, {}
-    for k in range(len(form.kernels)):
+    groups: dict[object, dict[int, tuple[int, int]]] = {}
+    for k, features in enumerate(solver.features):
         binned = {}
         for member, t in form.members_of(k):
             weight = form.time_kernels[t].finite_features
             if weight is not None and weight.shape[1] == 1 and not _is_constant(weight):
                 found[member] = _weighted_limit(solver, k, weight[:, 0], resolution)
             else:
-                binned[member] = t
-        if binned:
-            found.update(_binned_limits(solver, k, binned, event_times, resolution))
+                binned[member] = k, t
+        # On few rows a sweep's fixed cost is most of it, so narrow kernels with the same time kernels share one.
+        shares = features.rank <= _NARROW and features.columns is None and form.risk.n_rows <= _FEW_ROWS
+        groups.setdefault((k // _SIDE_BY_SIDE, *(t for _, t in binned.values())) if shares else k, {}).update(binned)
+    bins = cache(partial(time_bins, event_times, counts=form.risk.event_weight))
+    for members in filter(None, groups.values()):
+        found.update(_binned_limits(solver, members, bins, resolution))
     return [found[member] for member in range(len(found))]
 
 
@@ -127,13 +134,14 @@ def _stream_into(covariances: list[CovarianceSum], solver: FeatureForm, k: int) 
 
 
 def _binned_limits(
-    solver: FeatureForm, k: int, members: dict[int, int], event_times: Array, resolution: Resolution
+    solver: FeatureForm, members: dict[int, tuple[int, int]], bins: Callable[[int], Array], resolution: Resolution
 ) -> dict[int, Limit]:
+    solver, k, places = solver.side_by_side([k for k, _ in members.values()])
     risk, width = solver.form.risk, _width(solver, k)
-    scores = {t: score for t, score in solver.zero_scores(k).items() if t in members.values()}
+    scores = {t: score for t, score in solver.zero_scores(k).items() if t in {t for _, t in members.values()}}
     constant = all(_is_constant(solver.form.time_kernels[t].finite_features) for t in scores)
     n_bins = 1 if constant else int(np.clip(_VALUES_IN_BINS // width**2, 4, resolution.n_bins))
-    bin_of = time_bins(event_times, n_bins, risk.event_weight)
+    bin_of = bins(n_bins)
     covariance = CovarianceSum(risk, width, risk.tie_variance, bin_of)
     masses = np.maximum(np.bincount(bin_of, risk.tie_variance), 1e-300)[:, None, None]
     moments = {t: np.zeros((len(masses), score.shape[1] + 1, score.shape[1])) for t, score in scores.items()}
@@ -149,9 +157,12 @@ def _binned_limits(
         scores = {t: columns.transform.T @ score for t, score in scores.items()}
         by_bin[:, :rank] = columns.transform.T @ by_bin[:, :rank]
         by_bin[:, :, :rank] = by_bin[:, :, :rank] @ columns.transform
-    return {
-        member: _limit(scores[t], by_bin, moments[t] / masses, risk.size, resolution) for member, t in members.items()
-    }
+    found = {}
+    for member, (k, t) in members.items():
+        kept = np.append(places[k], np.arange(rank, width))
+        own = by_bin if len(kept) == width else by_bin[:, kept[:, None], kept]
+        found[member] = _limit(scores[t][places[k]], own, moments[t] / masses, risk.size, resolution)
+    return found
 
 
 def _weighted_limit(solver: FeatureForm, k: int, weight: Array, resolution: Resolution) -> Limit:
@@ -191,8 +202,7 @@ def _limit(score: Array, by_bin: Array, time_moments: Array, n: float, resolutio
     trace, squares = unadjusted = float(variances.sum()), float(np.vdot(flat @ flat.T, time_flat @ time_flat.T))
 
     # h_c = sum_k Cov_k(phi, column c) (mean psi in bin k)' / sqrt(n), as p by r by q.
-    with_model = by_bin[:, rank:, :rank] @ axes / np.sqrt(n)
-    h = np.tensordot(with_model, time_moments[:, -1] @ time_axes, axes=(0, 0))
+    h = (by_bin[:, rank:, :rank] @ axes).transpose(1, 2, 0) @ (time_moments[:, -1] @ time_axes) / np.sqrt(n)
     if len(h) > 0:
         # tr (V - H H')^2 = tr V^2 - 2 sum_c h_c' V h_c + |H'H|^2, where V h_c = sum_k A_k h_c B_k.
         inner = np.tensordot(h, h, axes=((1, 2), (1, 2)))

@@ -19,7 +19,7 @@ class AsymptoticNull(Null):
     def significance(self, problem: Problem, exact: bool) -> Significance:
         solver, form, family = problem.features, problem.form, problem.family
         exact = exact and not self.on_features(problem.study.design)
-        found = limits(solver, problem.fit.event_times, self.resolution)
+        found = self.limits(problem)
         statistics = exact_statistics(form, problem.workers) if exact else np.array([one.statistic for one in found])
         mixtures, pvalues = [], np.empty(len(found))
         for member, (limit, (k, t)) in enumerate(zip(found, form.members, strict=True)):
@@ -28,6 +28,9 @@ class AsymptoticNull(Null):
             mixtures.append(mixture._replace(weights=mixture.weights * problem.null_scales[member]))
             pvalues[member] = self.tail(problem, member, limit, mixtures[-1], statistics[member])
         return from_limits(statistics, pvalues, mixtures, form.magnitudes, family.weights, family.adaptive)
+
+    def limits(self, problem: Problem) -> list[Limit]:
+        return limits(problem.features, problem.fit.event_times, self.resolution)
 
     def tail(self, problem: Problem, member: int, limit: Limit, mixture: ChiSquareMixture, statistic: float) -> float:
         return mixture.tail(statistic)

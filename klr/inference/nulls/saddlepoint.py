@@ -1,8 +1,13 @@
 """The asymptotic null with its tail corrected for skewed and sparse covariates, which screening uses."""
 
+from dataclasses import replace
+
+import numpy as np
+
+from klr.core.solvers.principal import on_principal_directions
 from klr.core.tails.chisquare import ChiSquareMixture
 from klr.core.tails.saddlepoint import CORRECTED_BELOW, chance_of_one_event, shrunk_excess, shrunk_statistic
-from klr.core.tails.spectrum import COARSE, Limit
+from klr.core.tails.spectrum import COARSE, Limit, limits
 from klr.inference.nulls.asymptotic import AsymptoticNull
 from klr.inference.problem import Problem
 from klr.inference.pvalues import noise_floor
@@ -28,6 +33,15 @@ class SaddlepointNull(AsymptoticNull):
 
 class SetSaddlepointNull(SaddlepointNull):
     """For a screen's sets. Shrinking the whole statistic would leave a set of rare variants hardly any power."""
+
+    def limits(self, problem: Problem) -> list[Limit]:
+        solver, wholes = on_principal_directions(problem.features)
+        found = limits(solver, problem.fit.event_times, self.resolution)
+        for member, (statistic, moments) in wholes.items():
+            cut = found[member]
+            trace, squares = np.add((cut.trace, cut.squares), np.subtract(moments, cut.unadjusted))
+            found[member] = replace(cut, statistic=statistic, trace=trace, squares=squares, unadjusted=moments)
+        return found
 
     def shrunk(self, problem: Problem, member: int, limit: Limit, mixture: ChiSquareMixture, statistic: float) -> float:
         return shrunk_excess(problem.features, member, mixture, statistic, problem.fit.event_times)
