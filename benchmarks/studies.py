@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.cells import write_cells
+from benchmarks.labels import label
 from klr.inference.options import key_and_seed
 from klr.simulate import Scenario
 from klr.simulate.runner import Cell, numbered_dataset, run_cells
@@ -35,7 +36,7 @@ Tables = Mapping[str, tuple[Callable[[Run], pd.DataFrame], int]]
 
 
 def _row(source: Scenario, n: int, test: str, n_datasets: int, rates: Mapping[float, float]) -> dict[str, Any]:
-    names = {"scenario": source.name, "n": n, "test": test, "n_datasets": n_datasets}
+    names = {"scenario": label(source.name), "n": n, "test": test, "n_datasets": n_datasets}
     return names | {f"at_{level:g}": rate for level, rate in rates.items()}
 
 
@@ -73,8 +74,8 @@ def rival_rates(
     for test, pvalues in rival_pvalues(source, n, tests, run).items():
         limits = {level: level if under_null is None else under_null[test].quantile(level) for level in LEVELS}
         rates = {level: (pvalues <= limit).mean() for level, limit in limits.items()}
-        label = test if under_null is None else f"{test}, level corrected"
-        rows.append(_row(source, n, label, run.n_datasets, rates) | {"failed": pvalues.isna().mean()})
+        name = test if under_null is None else f"{test}, level corrected"
+        rows.append(_row(source, n, name, run.n_datasets, rates) | {"failed": pvalues.isna().mean()})
     return pd.DataFrame(rows)
 
 
