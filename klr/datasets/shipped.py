@@ -38,6 +38,14 @@ def load_lung() -> pd.DataFrame:
     return _read("lung")
 
 
+def load_pbc() -> pd.DataFrame:
+    """418 patients with primary biliary cholangitis: R's ``survival::pbc``, with missing values.
+
+    `status` is 0 for censored, 1 for a transplant and 2 for death, and `time` is in days.
+    """
+    return _read("pbc", sex=["m", "f"])
+
+
 def load_veteran() -> pd.DataFrame:
     """137 patients in the Veterans' Administration lung cancer trial: R's ``survival::veteran``."""
     return _read("veteran", celltype=["squamous", "smallcell", "adeno", "large"])

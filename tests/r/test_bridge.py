@@ -9,7 +9,7 @@ import klr
 from klr.data.from_r.frames import frame_from_r
 
 
-@pytest.mark.parametrize("name", ["colon", "gbsg", "lung", "veteran"])
+@pytest.mark.parametrize("name", ["colon", "gbsg", "lung", "pbc", "veteran"])
 def test_shipped_data_equal_rs(rpy2, name):
     in_r = klr.r.load_dataset(name, "survival")
     if name == "colon":
