@@ -51,7 +51,7 @@ jobs:
       - uses: r-lib/actions/setup-r-dependencies@v2
         with:
           working-directory: r-wrapper
-          extra-packages: any::bit64, any::cmprsk, any::ggplot2, any::haven, any::mgcv
+          extra-packages: any::bit64, any::cmprsk, any::ggplot2, any::haven, any::KMsurv, any::mgcv
       - uses: ./.github/biofeedback
       - run: make demo
       - run: make test

@@ -1,4 +1,4 @@
-"""The rule behind null="auto". It sees the design and never a p-value; docs/method.md states it."""
+"""The rule behind null="auto". It sees the design and never a p-value; docs/technical.md states it."""
 
 from typing import NamedTuple
 

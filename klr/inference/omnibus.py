@@ -1,4 +1,4 @@
-"""The kernel pairs of the omnibus test, and their weights. docs/omnibus.md says how they were chosen."""
+"""The kernel pairs of the omnibus test, and their weights. docs/validation.md says how they were chosen."""
 
 from klr.data.covariates import Covariates
 from klr.kernels.specs import Constant, FlemingHarrington, Gaussian, Kernel, Linear, OneVariable, TimeKernel

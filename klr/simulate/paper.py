@@ -1,4 +1,4 @@
-"""The distributions of the paper. docs/paper.md says how its slips were read."""
+"""The distributions of the paper. docs/validation.md says how its slips were read."""
 
 from collections.abc import Callable
 from typing import Any
