@@ -24,6 +24,7 @@ class Case(NamedTuple):
     n_imputations: int
     n_datasets: int
     log_ratio: float | None = 0.0  # of x, unless its effect is curved
+    cox_is_right: bool = True  # if not, x has a coefficient in Cox's linear model even without an effect
     follows_x: bool = False  # whether gaps are likelier at high x
     method: str = "pmm"  # mice's default, predictive mean matching
 
@@ -50,24 +51,19 @@ def real(rng: np.random.Generator, name: str, first: str, second: str) -> pd.Dat
 
 _QUARTERS, _HALF, _HALVES = {"z1": 0.25, "z2": 0.25}, {"z1": 0.5}, {"z1": 0.5, "z2": 0.5}
 _LINEAR, _U_SHAPED = partial(simulated, slope=SLOPE), partial(simulated, curvature=CURVATURE)
-# The rule was chosen on the first group of cases, and is reported on the second.
-CHOICE = {
-    "null, half of z1, r = 0.8": Case(partial(simulated, loadings=(0.8, 0.0), strength=0.7), _HALF, 10, 250),
-    "linear, first draw": Case(_LINEAR, _QUARTERS, 10, 100, SLOPE),
-    "U-shaped, first draw": Case(_U_SHAPED, _QUARTERS, 10, 100, None),
-    "null, colon, half of nodes": Case(partial(real, name="colon", first="nodes", second="age"), _HALF, 5, 250),
+_MGUS2 = partial(real, name="mgus2", first="age", second="hgb")
+_GBSG = partial(real, name="gbsg", first="nodes", second="pgr")
+_EXTREME = Case(partial(simulated, loadings=(0.9, 0.0), strength=1.0), _HALF, 5, 200, follows_x=True)
+CASES = {
+    "linear effect; a quarter of both factors missing": Case(_LINEAR, _QUARTERS, 10, 500, SLOPE),
+    "U-shaped effect; a quarter of both factors missing": Case(_U_SHAPED, _QUARTERS, 10, 200, None),
+    "no effect; a quarter of both factors missing": Case(simulated, _QUARTERS, 10, 400),
+    "no effect; half of both factors missing": Case(partial(simulated, loadings=(0.6, 0.6)), _HALVES, 5, 1000),
+    "no effect; mgus2, half of age missing": Case(_MGUS2, _HALF, 10, 1000),
+    "no effect; gbsg, half of nodes missing": Case(_GBSG, _HALF, 5, 500, cox_is_right=False),
+    "no effect; r = 0.9, half missing, mostly at high x": _EXTREME,
+    "no effect; r = 0.9, half missing, mostly at high x; norm": _EXTREME._replace(method="norm", n_datasets=600),
 }
-_EXTREME = Case(partial(simulated, loadings=(0.9, 0.0), strength=1.0), _HALF, 5, 300, follows_x=True)
-REPORT = {
-    "linear, a quarter of both": Case(_LINEAR, _QUARTERS, 10, 200, SLOPE),
-    "U-shaped, a quarter of both": Case(_U_SHAPED, _QUARTERS, 10, 200, None),
-    "null, half of both, r = 0.6": Case(partial(simulated, loadings=(0.6, 0.6)), _HALVES, 5, 300),
-    "null, gbsg, half of nodes": Case(partial(real, name="gbsg", first="nodes", second="pgr"), _HALF, 10, 300),
-    "null, mgus2, half of age": Case(partial(real, name="mgus2", first="age", second="hgb"), _HALF, 5, 600),
-    "null, half of z1 by x, r = 0.9": _EXTREME,
-    "null, half of z1 by x, r = 0.9, norm": _EXTREME._replace(method="norm", n_datasets=250),
-}
-CASES = CHOICE | REPORT
 
 
 def drawn(name: str, number: int) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -79,12 +75,12 @@ def drawn(name: str, number: int) -> tuple[pd.DataFrame, pd.DataFrame]:
     return whole, whole.assign(**{one: whole[one].mask(gap) for one, gap in gaps.items()})
 
 
-def imputed(datasets: dict[int, pd.DataFrame], case: Case) -> pd.DataFrame:
-    """Stacked, with the columns `dataset` and `.imp`."""
+def imputed(datasets: dict[int, pd.DataFrame], case: Case) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The imputations, stacked by `dataset` and `.imp`; and for each data set, x's row of coxph with mice::pool."""
     with tempfile.TemporaryDirectory() as folder:
-        files = Path(folder, "gaps.csv"), Path(folder, "imputed.csv")
+        files = [Path(folder, f"{name}.csv") for name in ("gaps", "imputed", "pooled")]
         pd.concat([one.assign(dataset=number) for number, one in datasets.items()]).to_csv(files[0], index=False)
         subprocess.run(
             ["Rscript", Path(__file__).with_name("impute.R"), *files, str(case.n_imputations), case.method], check=True
         )
-        return pd.read_csv(files[1])
+        return pd.read_csv(files[1]), pd.read_csv(files[2], index_col="dataset")
