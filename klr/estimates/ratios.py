@@ -1,6 +1,5 @@
 """Hazard ratios against a reference, from a stored result."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
@@ -18,11 +17,12 @@ from klr.estimates.model import Model, arms_together, has_several_event_times
 from klr.estimates.places import ENDS, TABLE, Places, places_of, quoted_values, times_of
 from klr.estimates.pooled import require_same_groups
 from klr.estimates.terms import as_written
-from klr.estimates.variables import lone_clusters, studies_to_estimate
+from klr.estimates.variables import in_one_cluster, studies_to_estimate
 from klr.storage.question import Question, as_shown
 from klr.support.warnings import warn
 
 MOST_CONTRASTS = 2500
+Difference = tuple[dict[str, Array], dict[str, Array]]  # some variables' values, against other values of theirs
 
 
 @dataclass(frozen=True)
@@ -112,33 +112,30 @@ class HazardRatios(Question):
             raise ValueError("All events fall at one time, so there is no change to estimate. Leave out by_time.")
         answers = [model.answering(name, by.name if by else None, by_time=by_time) for model in self.models]
         when, at_reference = time if by_time else None, np.full(len(value), places.reference)
-        lone = lone_clusters(variable, self.study)
+        compared = np.array([value, at_reference])
+        unseen = self._after_follow_up(variable, compared, time).any(axis=0)
+        lone = in_one_cluster(variable, self.study, compared).any(axis=0)
 
-        def limits(contrast: Callable[[Fit], Array]) -> Limits:
-            each = [Contrasts(fit, terms, contrast(fit)) for fit, terms in answers]
+        def limits(*contrast: Difference) -> Limits:
+            each = [Contrasts(fit, terms, self._matrix(fit, when, *contrast)) for fit, terms in answers]
             found = contrast_limits(each, self.level, profile=is_grouping(variable) and not by_time)
-            unseen = self._after_follow_up(variable, value, time) | self._after_follow_up(variable, at_reference, time)
             table = np.where(unseen, np.nan, found)
-            table[1:, each[0].matrix.any(axis=1) & (np.isin(value, lone) | np.isin(places.reference, lone))] = np.nan
+            table[1:, lone & each[0].matrix.any(axis=1)] = np.nan
             return Limits(*table).exp()
 
-        def design(fit: Fit, values: Array, arms: Array) -> Array:
-            return fit.design(self._settings({name: values} | ({} if by is None else {by.name: arms})), when)
-
-        def against_reference(fit: Fit) -> Array:
-            return design(fit, value, arm) - design(fit, at_reference, arm)
-
         if by is None:
-            lines = [against_reference(cox) @ cox.coefficients for cox in self._cox_fits]
+            own = {name: value}, {name: at_reference}
+            lines = [self._matrix(cox, when, own) @ cox.coefficients for cox in self._cox_fits]
             cox = np.exp(np.mean(lines, axis=0)) if lines else None
-            return Ratios(variable, places.reference, value, when, None, limits(against_reference), cox=cox)
+            return Ratios(variable, places.reference, value, when, None, limits(own), cox=cox)
         control = np.full(len(value), by.distinct()[0])
+        own, base = (({name: one, by.name: arm}, {name: one, by.name: control}) for one in compared)
+        return Ratios(variable, places.reference, value, when, arm, limits(own), relative=limits(own, base))
 
-        def against_control(fit: Fit, values: Array = value) -> Array:
-            return design(fit, values, arm) - design(fit, values, control)
-
-        relative = limits(lambda fit: against_control(fit) - against_control(fit, at_reference))
-        return Ratios(variable, places.reference, value, when, arm, limits(against_control), relative)
+    def _matrix(self, fit: Fit, times: Array | None, own: Difference, less: Difference | None = None) -> Array:
+        """The contrasts of the fit's coefficients that give one difference of log hazards, less another."""
+        first, second = (fit.design(self._settings(one), times) for one in own)
+        return first - second - (0 if less is None else self._matrix(fit, times, less))
 
     def _places(self, name: str, reference: Any, values: Any, by_time: bool) -> Places:
         return places_of(self.variable(name), self.study, reference, values, ENDS if by_time else TABLE)
@@ -164,7 +161,7 @@ class HazardRatios(Question):
     def _after_follow_up(self, variable: Column, values: Array, times: Array) -> Array:
         """Where a group has nobody left, its ratio would only be the prior's guess."""
         if not is_grouping(variable):
-            return np.zeros(len(values), bool)
+            return np.zeros(values.shape, bool)
         last = np.full(len(codes := variable.distinct()), -np.inf)
         np.maximum.at(last, codes.searchsorted(variable.values), self.study.stop)
         return times > last[codes.searchsorted(values)]

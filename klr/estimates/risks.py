@@ -1,6 +1,7 @@
 """Absolute risks and restricted means, with their differences from a reference."""
 
 from collections.abc import Callable
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,7 +20,7 @@ from klr.estimates.places import TABLE, places_of
 from klr.estimates.pooled import PooledCurve, require_same_groups
 from klr.estimates.standardised import MOST_STRATA, Standardisation, StandardisedCurve
 from klr.estimates.terms import Term
-from klr.estimates.variables import lone_clusters, studies_to_estimate
+from klr.estimates.variables import in_one_cluster, studies_to_estimate
 from klr.plots.labels import short_number
 from klr.storage.plain import Plain
 from klr.storage.question import Question, as_shown, numbers_of, variable_of
@@ -70,8 +71,12 @@ class Risks(Question):
             )
         return "risk of the event" if self.cause is None else f"cumulative incidence of {self.event_name}"
 
+    @cached_property
+    def _at_entry(self) -> Study:
+        return as_they_entered(self.study)
+
     def others(self, names: tuple[str, ...]) -> list[str]:
-        return varying_others(as_they_entered(self.study), names)
+        return varying_others(self._at_entry, names)
 
     def given(self, *names: str) -> str:
         strata = "standardised for the strata" if self.study.n_strata <= MOST_STRATA else "ignoring the strata"
@@ -100,50 +105,41 @@ class Risks(Question):
         self, name: str, times: Array, is_mean: bool, reference: Any = None, values: Any = None, usual: Array = TABLE
     ) -> pd.DataFrame:
         variable, by = self.variable(name), self.arms_for(name)
-        if by is not None and reference is not None:
-            raise ValueError(
-                f"After an interaction test each arm is compared with the first arm of {by.name!r}, at every value. "
-                "Leave out `reference`."
-            )
-        if len(variable.distinct()) == 1:
-            raise ValueError(f"{name!r} has one value among those who are left at `start`. Choose an earlier time.")
-        if self.study.n_strata > MOST_STRATA:
-            warn(f"The risks are not standardised for the strata, because there are more than {MOST_STRATA}.")
-        self._require_fixed([variable] if by is None else [variable, by])
-        places, arms = (
-            places_of(variable, self.study, reference, values, usual),
-            [None] if by is None else by.distinct(),
-        )
+        self._require_comparable(variable, by, reference)
+        places = places_of(variable, self.study, reference, values, usual)
+        arms = [None] if by is None else by.distinct()
         cells = [Cell(value, arm) for value in places.shown for arm in arms]
         bases = [Cell(places.reference) if by is None else Cell(cell.value, arms[0]) for cell in cells]
+        labels = {"variable": name, "value": as_shown(variable, np.array([cell.value for cell in cells]))}
+        if by is None:
+            labels["reference"] = as_shown(variable, np.full(len(cells), places.reference))
+        else:
+            arm, control = (by.labels(np.array([one.arm for one in own])) for own in (cells, bases))
+            labels = {"arm": arm} | labels | {"reference": control}
+        table = pd.DataFrame(labels).merge(pd.DataFrame({"time": times}), how="cross")
+        table[list(MEASURES)] = np.hstack(self._compared(name, cells, bases, times, is_mean and not self.recurs)).T
+        if table["estimate"].isna().all():
+            warn(f"{name!r} has no risks of its own: the strata or the other variables leave nothing to compare.")
+        return table
+
+    def _compared(self, name: str, cells: list[Cell], bases: list[Cell], times: Array, is_mean: bool) -> list[Array]:
+        """`MEASURES` by times, for each cell against its base."""
+        variable = self.variable(name)
         left = {
             cell: np.mean([self._left_at(one, name, cell, times) for one in self.studies], axis=0)
             for cell in dict.fromkeys(cells + bases)
         }
-        lone = lone_clusters(variable, self.study)
+        lone = dict(zip(left, in_one_cluster(variable, self.study, np.array([one.value for one in left])), strict=True))
         each = [(self._groups if is_grouping(variable) else self._along)(one, name, times) for one in self.studies]
-
-        def curve_of(cell: Cell) -> PooledCurve:
-            return PooledCurve([own(cell) for own in each], self.level)
-
-        tables, base = [], None
-        for cell, own_base in zip(cells, bases, strict=True):
-            if base is None or base[0] != own_base:
-                base = own_base, curve_of(own_base)
-            curves = base[1] if cell == own_base else curve_of(cell), base[1]
-            found = self._estimates(curves, (left[cell], left[own_base]), times, is_mean and not self.recurs)
-            found[[1, 2]] *= np.nan if cell.value in lone else 1
-            found[[4, 5]] *= np.nan if cell != own_base and np.isin([cell.value, own_base.value], lone).any() else 1
-            shown = as_shown(variable, np.array([cell.value, own_base.value]))
-            labels: Plain = {"variable": name, "value": shown[0], "reference": shown[1]}
-            if by is not None:
-                arm, control = by.labels(np.array([cell.arm, own_base.arm]))
-                labels = {"arm": arm} | labels | {"reference": control}
-            tables.append(pd.DataFrame(labels | {"time": times} | dict(zip(MEASURES, found, strict=True))))
-        table = pd.concat(tables, ignore_index=True)
-        if table["estimate"].isna().all():
-            warn(f"{name!r} has no risks of its own: the strata or the other variables leave nothing to compare.")
-        return table
+        # Curves are large, so only a base's and the latest cell's are kept.
+        curve_of = lru_cache(2)(lambda cell: PooledCurve([own(cell) for own in each], self.level))
+        tables = []
+        for cell, base in zip(cells, bases, strict=True):
+            theirs = curve_of(base)
+            tables.append(found := self._estimates((curve_of(cell), theirs), (left[cell], left[base]), times, is_mean))
+            found[[1, 2]] *= np.nan if lone[cell] else 1
+            found[[4, 5]] *= np.nan if cell != base and (lone[cell] or lone[base]) else 1
+        return tables
 
     def _estimates(
         self, curves: tuple[PooledCurve, PooledCurve], left: tuple[Array, Array], times: Array, is_mean: bool
@@ -204,11 +200,22 @@ class Risks(Question):
 
         return curve
 
-    def _require_fixed(self, variables: list[Column]) -> None:
-        for variable in variables:
-            if self.study.design.changes(variable.values):
+    def _require_comparable(self, variable: Column, by: Column | None, reference: Any) -> None:
+        if by is not None and reference is not None:
+            raise ValueError(
+                f"After an interaction test each arm is compared with the first arm of {by.name!r}, at every value. "
+                "Leave out `reference`."
+            )
+        if len(variable.distinct()) == 1:
+            raise ValueError(
+                f"{variable.name!r} has one value among those who are left at `start`. Choose an earlier time."
+            )
+        if self.study.n_strata > MOST_STRATA:
+            warn(f"The risks are not standardised for the strata, because there are more than {MOST_STRATA}.")
+        for one in filter(None, (variable, by)):
+            if self.study.design.changes(one.values):
                 raise ValueError(
-                    f"{variable.name!r} changes during follow-up, so no subjects keep one value, and the risk of one "
+                    f"{one.name!r} changes during follow-up, so no subjects keep one value, and the risk of one "
                     "would be nobody's. Use hazard_ratio(), or test its value at a fixed time and give that as `start`."
                 )
         self.study.design.warn_of_split_rows("some may move between groups, and a group's risk is then nobody's")

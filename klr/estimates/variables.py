@@ -49,10 +49,10 @@ def _is_function_of(values: Array, other: Array) -> bool:
     return bool(np.array_equal(values[first][place], values))
 
 
-def lone_clusters(variable: Column, study: Study) -> Array:
-    """The groups that are a single cluster each. A robust variance rests on how clusters differ, so they have none."""
+def in_one_cluster(variable: Column, study: Study, values: Array) -> Array:
+    """Which `values` are groups of a single cluster. They have no robust variance, which needs several."""
     if study.design.n_clusters is None or not is_grouping(variable):
-        return np.zeros(0)
+        return np.zeros(values.shape, bool)
     groups = np.unique(np.column_stack([variable.values, study.design.unit]), axis=0)[:, 0]
     codes, clusters = np.unique(groups, return_counts=True)
     if len(lone := codes[clusters == 1]):
@@ -60,4 +60,4 @@ def lone_clusters(variable: Column, study: Study) -> Array:
             f"{variable.name} = {spoken(variable.labels(lone), 'or')} occurs in one cluster only, so its estimates "
             "have no limits: the group cannot be told from the cluster. Merge it with another group."
         )
-    return lone
+    return np.isin(values, lone)

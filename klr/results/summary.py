@@ -64,15 +64,17 @@ def summarise(
     if start is not None and times is None:
         raise ValueError("`start` makes the risks conditional. Give their `times` too.")
     ratios = HazardRatios(model, level)
+    found_no_effect = not ratios.rejects(pvalue) and not ratios.study.checks_cox
     try:
-        sentences, stands_out = ratio_sentences(ratios, reference), some_limits_exclude_1(ratios, reference)
+        sentences = ratio_sentences(ratios, reference)
+        stands_out = found_no_effect and some_limits_exclude_1(ratios, reference)
     except (TooManyLevelsError, UnlikeImputationsError) as error:
         sentences, stands_out = [str(error).removesuffix(".")], False
     if times is not None:
         risks = Risks(model, level, start)
         sentences += risk_sentences(risks, risks.checked_times("times", times), reference)
     sentences.append(_verdict(ratios, pvalue, n_resamples))
-    if stands_out and not ratios.rejects(pvalue) and not ratios.study.checks_cox:
+    if stands_out:
         sentences.append("a single interval can exclude 1 all the same, since only the test allows for all comparisons")
     table, note = (pd.DataFrame(), _NOT_POOLED) if len(ratios.studies) > 1 else _described(Effects(model, level))
     return Summary(report, table, tuple(f"{text[0].upper()}{text[1:]}." for text in sentences), note)
