@@ -43,6 +43,7 @@ class Hazard:
         self.fit, terms = refit(Model(own, further, without))
         self.is_uninformed = any(is_uninformed(self.fit, term) for term in terms)
         self.posterior, likelihood = Posterior.of(self.fit, terms), self.fit.likelihood
+        self._smoothing_root = self.posterior.smoothing_root(self.fit)
         self.ties = [likelihood.in_period(p, self.posterior.mean)[1] for p in range(len(likelihood.periods))]
         self.slopes = np.array([likelihood.slopes(p, self.posterior.mean) for p in range(len(self.ties))])
         rows = np.concatenate([own.risk.event_row[period.opening_events] for period in likelihood.periods])
@@ -73,7 +74,7 @@ class Hazard:
                 direct = by_column[p] - (ties.mean.T * self.jumps[own]) @ by_jump[own]
                 gradient += direct[likelihood.columns] * likelihood.courses[p][:, None]
         rows += self.fit.row_scores @ (self.posterior.gain @ gradient)
-        return rows[self.order.argsort()], self.posterior.smoothing_root(self.fit) @ gradient
+        return rows[self.order.argsort()], self._smoothing_root @ gradient
 
 
 class Standardisation:
@@ -162,9 +163,11 @@ class StandardisedCurve(Curve):
         by_cell, by_column = (
             np.zeros((len(jumps), size, weights.shape[1])) for size in (len(weights), columns.shape[1])
         )
+        adds, takes = weights * (kind == 0), weights * (not self.accumulates)
         for p in np.flatnonzero(jumps.any(axis=1)):
-            weighted = columns.T * (self._shares * self._relative[kind][:, p])  # its last row is that of the ones
-            adds, takes = weighted @ self._free * (kind == 0), weighted @ self._steps * (not self.accumulates)
-            by_cell[p] = adds[-1, :, None] * weights - after(takes[-1, :, None] * weights)
-            by_column[p] = (adds * jumps[p] - takes * (jumps[p].cumsum() - jumps[p])) @ weights
+            shares, own = self._shares * self._relative[kind][:, p], jumps[p][:, None]
+            by_cell[p] = (shares @ self._free)[:, None] * adds - after((shares @ self._steps)[:, None] * takes)
+            weighted = columns.T * shares  # the cheaper order of the products depends on the number of estimates
+            by_column[p] = np.linalg.multi_dot([weighted, self._free, own * adds])
+            by_column[p] -= np.linalg.multi_dot([weighted, self._steps, (own.cumsum(axis=0) - own) * takes])
         return by_cell, by_column
