@@ -139,8 +139,9 @@ def _warn_of_guessed_confounders(frames: Sequence[ModelFrame]) -> None:
             if pairs.size and np.ptp(pairs, axis=1).all() and abs(np.corrcoef(pairs)[0, 1]) > _CLOSELY_RELATED:
                 warn(
                     f"Over a quarter of {name!r} is imputed, and it is closely related to the tested {tested.name!r}. "
-                    "A slightly wrong imputation model then gives false findings, which pooling cannot mend. "
-                    "Compare with the test on the complete rows."
+                    "A slightly wrong imputation model then gives false findings, which pooling cannot mend. Matching, "
+                    "mice's default, fails where few observed rows resemble those with gaps: impute a number by "
+                    'regression too (method="norm"), and compare both with the test on the complete rows.'
                 )
 
 

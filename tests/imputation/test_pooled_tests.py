@@ -115,7 +115,7 @@ def test_warnings(imputations):
 
 def test_a_close_relative_of_the_tested_variable_is_much_imputed(imputations):
     close = [one.assign(z=one.x + one.z / 2).sample(frac=1, random_state=k) for k, one in enumerate(imputations)]
-    with pytest.warns(klr.KlrWarning, match="quarter of 'z' is imputed, and it is closely related to the tested 'x'"):
+    with pytest.warns(klr.KlrWarning, match="quarter of 'z' is imputed.* closely related to the tested 'x'.*norm"):
         TESTS["kernel"](close)
     assert not TESTS["kernel"]([one.assign(z=one.z.where(one.index < 30, close[0].z)) for one in close]).warnings
 
