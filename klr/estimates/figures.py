@@ -43,6 +43,8 @@ def ratio_figure(
         ]
     test = "Test of interaction" if study.by else "Check of the Cox model" if study.checks_cox else "Test"
     test = "Joint test" if test == "Test" and len(ratios.variables) > 1 else test
+    if by_time and not (study.by or study.checks_cox):  # lest it be taken for a test of the change over time
+        test += " of any effect"
     quantity = Quantity(ratios.measure, ratio=True, null=1)
     return estimates_figure(panels, quantity, f"{test}: {p}. {_given(ratios, names)}", _weighted(study), ratios.level)
 

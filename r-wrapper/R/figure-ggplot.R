@@ -131,11 +131,14 @@ stand_in <- function(scale) {
   scale
 }
 
-panel_scale <- function(axis, name) {
+panel_scale <- function(panel, name) {
+  axis <- panel[[name]]
+  pad <- if (length(panel$columns) > 0) " " # a forest's axis is short, and ggplot2 lets labels touch
   kind <- if (axis$log) "log10" else if (diff(axis$limits) < 0) "reverse" else "continuous"
   scale <- getExportedValue("ggplot2", paste("scale", name, kind, sep = "_"))(
     limits = axis$limits, expand = c(0, 0), oob = function(values, ...) values, minor_breaks = NULL,
-    breaks = function(limits) ticks_within(axis, limits), labels = function(ticks) tick_labels(axis, ticks),
+    breaks = function(limits) ticks_within(axis, limits),
+    labels = function(ticks) paste0(pad, tick_labels(axis, ticks), pad),
     guide = ggplot2::guide_axis(check.overlap = name == "x")
   )
   scale$is_own <- TRUE
@@ -147,7 +150,7 @@ gg_facet <- function(described) {
     init_scales = function(layout, x_scale = NULL, y_scale = NULL, params) {
       given <- Filter(Negate(is.null), list(x = x_scale, y = y_scale))
       Map(function(scale, name) {
-        lapply(described, function(one) if (is.null(scale$stands_in)) scale$clone() else panel_scale(one[[name]], name))
+        lapply(described, function(one) if (is.null(scale$stands_in)) scale$clone() else panel_scale(one, name))
       }, given, names(given))
     },
     finish_data = function(data, layout, x_scales, y_scales, params) {
