@@ -308,10 +308,15 @@ class KernelLogrankResult:
         return Witness(self._model, component)
 
     def plot(self, covariates: Any = None, *, component: int | None = None, ax: Any = None) -> Any:
-        """Draw the witness, a panel for each covariate. Returns the axes, in an array if there are several."""
+        """Draw the witness, a panel for each covariate. Returns the axes, in an array if there are several.
+
+        A result that is pooled over imputations has no witness, and draws `plot_hazard_ratio`.
+        """
         from klr.plots.witness import witness_figure
         from klr.results.witness_panels import witness_panels
 
+        if self.n_imputations and component is None:
+            return self.plot_hazard_ratio(covariates, ax=ax)
         panels = witness_panels(self._witness(component), covariates)
         return draw(witness_figure(panels, describe_p(self.pvalue, self.n_resamples)), ax)
 

@@ -8,7 +8,8 @@
 #' @inheritParams effects.klr
 #' @param ... The other arguments of that function, such as `reference`, `times` or `start`. For curves, `by` is
 #'   another name for `variable`.
-#' @param type `"hazard_ratio"`, `"absolute_risk"`, `"by_term"`, `"curves"` or `"effect"`.
+#' @param type `"hazard_ratio"`, `"absolute_risk"`, `"by_term"`, `"curves"` or `"effect"`. For a result that is
+#'   pooled over imputations, the default is `"hazard_ratio"`.
 #' @return A ggplot.
 #' @examplesIf klr_available() && requireNamespace("survival") && requireNamespace("ggplot2")
 #' result <- kernel_logrank(Surv(time, status) ~ karno, survival::veteran, rng = 1)
@@ -16,6 +17,9 @@
 #' ggplot2::autoplot(result, type = "curves") + ggplot2::coord_cartesian(xlim = c(0, 365))
 #' @exportS3Method ggplot2::autoplot
 autoplot.klr <- function(object, variable = NULL, by_time = FALSE, level = 0.95, ..., type = "effect") {
+  if (missing(type) && is_pooled(object)) {
+    type <- "hazard_ratio"
+  }
   if (length(type) != 1 || !type %in% names(ggplot_types)) {
     klr_stop("`type` must be one of ", toString(dQuote(names(ggplot_types), FALSE)), ".")
   }

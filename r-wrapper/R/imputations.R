@@ -5,6 +5,10 @@ is_imputed <- function(data) {
   inherits(data, "mids") || (is_list && all(vapply(data, is.data.frame, logical(1))))
 }
 
+is_pooled <- function(result) {
+  isTRUE(result[["n_imputations"]] > 0)
+}
+
 column_names <- function(data) {
   if (inherits(data, "mids")) names(data$data) else c(names(data), if (is_imputed(data)) names(data[[1]]))
 }

@@ -4,6 +4,7 @@
 #' otherwise, and a line for each level of a factor. It has no band, and shows a pattern even when there is no
 #' effect: for how much, in whom and when, see [plot_effect()]. `plot_null()` draws the null distribution, and
 #' `plot_curves()` Kaplan-Meier or Nelson-Aalen curves with censoring marks and numbers at risk.
+#' A result that is pooled over imputations has no witness, so `plot()` draws [plot_hazard_ratio()].
 #'
 #' @inheritParams witness
 #' @param x,result A result of class `"klr"`, other than [cox_test()]'s.
@@ -26,6 +27,9 @@
 #' plot_curves(result, kind = "cumhaz", times = 365 * 0:8)
 #' @export
 plot.klr <- function(x, covariates = NULL, component = NULL, ...) {
+  if (is_pooled(x) && is.null(component)) {
+    return(plot_hazard_ratio(x, covariates, ...))
+  }
   drawn <- call_python("witness_panels",
     result = stored_model(x), component = from_zero(component), covariates = covariates,
     pvalue = x$p.value, n_resamples = x$n_resamples

@@ -25,7 +25,8 @@ autoplot.klr(
 \item{...}{The other arguments of that function, such as \code{reference}, \code{times} or \code{start}. For curves, \code{by} is
 another name for \code{variable}.}
 
-\item{type}{\code{"hazard_ratio"}, \code{"absolute_risk"}, \code{"by_term"}, \code{"curves"} or \code{"effect"}.}
+\item{type}{\code{"hazard_ratio"}, \code{"absolute_risk"}, \code{"by_term"}, \code{"curves"} or \code{"effect"}. For a result that is
+pooled over imputations, the default is \code{"hazard_ratio"}.}
 }
 \value{
 A ggplot.

@@ -55,6 +55,7 @@ The values that were drawn, invisibly.
 otherwise, and a line for each level of a factor. It has no band, and shows a pattern even when there is no
 effect: for how much, in whom and when, see \code{\link[=plot_effect]{plot_effect()}}. \code{plot_null()} draws the null distribution, and
 \code{plot_curves()} Kaplan-Meier or Nelson-Aalen curves with censoring marks and numbers at risk.
+A result that is pooled over imputations has no witness, so \code{plot()} draws \code{\link[=plot_hazard_ratio]{plot_hazard_ratio()}}.
 }
 \examples{
 \dontshow{if (klr_available() && requireNamespace("survival")) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}

@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -108,7 +110,7 @@ def test_words_and_figures_say_that_they_are_pooled(imputations):
     assert summary.table.empty
     assert "cannot be pooled" in repr(summary)
     assert "cannot be pooled" in summary._repr_html_()
-    for plot in (result.plot_hazard_ratio, result.plot_by_term, result.plot_curves):
+    for plot in (result.plot, result.plot_hazard_ratio, result.plot_by_term, result.plot_curves):
         figure = np.ravel(plot())[0].figure
         assert "over 3 imputations" in " ".join(" ".join(one.get_text() for one in figure.findobj(plt.Text)).split())
         plt.close(figure)
@@ -116,8 +118,9 @@ def test_words_and_figures_say_that_they_are_pooled(imputations):
 
 def test_what_cannot_be_pooled_is_refused(imputations):
     result = run("x", imputations, adjust="z")
-    for method in (result.effect, result.plot_effect, result.witness, result.plot, result.plot_null):
-        with pytest.raises(ValueError, match="cannot be pooled over imputations"):
+    witness_plot = partial(result.plot, component=0)
+    for method in (result.effect, result.plot_effect, result.witness, witness_plot, result.plot_null):
+        with pytest.raises(ValueError, match=r"cannot be pooled over imputations.*plot_hazard_ratio\(\)"):
             method()
     assert len(result.null_distribution) == 0
 

@@ -48,7 +48,22 @@ test_that("every test takes imputations, and the estimates follow", {
   expect_equal(by_term(pooled)$hazard_ratio, exp(mean(log(ratios))))
   expect_output(print(summary(pooled, times = 365)), "pooled over 3 imputations")
   expect_equal(nrow(as.data.frame(pooled)), 1)
-  expect_error(plot(pooled), "cannot be pooled")
+})
+
+test_that("the default figure of a pooled result is its hazard ratio", {
+  needs_python()
+  skip_if_not_installed("ggplot2")
+  pooled <- kernel_logrank(model, imputed, adjust = known, n_resamples = 19)
+  grDevices::pdf(NULL)
+  on.exit(grDevices::dev.off())
+  limits <- lapply(list(plot, plot_hazard_ratio), function(draw) {
+    draw(pooled)
+    graphics::par("usr")
+  })
+  expect_identical(limits[[1]], limits[[2]])
+  expect_match(ggplot2::autoplot(pooled)$labels$subtitle, "pooled\\sover\\s3\\simputations")
+  expect_error(ggplot2::autoplot(pooled, type = "effect"), "cannot be pooled.*plot_hazard_ratio")
+  expect_error(plot(pooled, component = 1), "cannot be pooled.*plot_hazard_ratio")
 })
 
 test_that("what would not be a pooled test is refused", {
