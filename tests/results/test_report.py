@@ -1,4 +1,5 @@
 import pandas as pd
+from matplotlib import pyplot as plt
 
 import klr
 
@@ -9,3 +10,17 @@ def test_the_report_says_whether_it_counts_rows_or_subjects(lung):
     split, formula = pd.concat(halves, ignore_index=True), "Surv(start, time, status) ~ age"
     assert "456 rows, 165 events" in str(klr.kernel_logrank(formula, split, rng=1))
     assert "228 subjects, 165 events" in str(klr.kernel_logrank(formula, split, id="id", rng=1))
+
+
+def test_only_a_single_test_shows_its_statistic(lung):
+    single, combined = (
+        test("Surv(time, status) ~ age", lung, rng=1) for test in (klr.kernel_logrank, klr.omnibus_logrank)
+    )
+    assert f"Statistic      {single.statistic:.4g}" in str(single)
+    assert "Statistic" not in str(combined)
+
+
+def test_a_plot_by_time_says_what_its_pvalue_tests(lung):
+    figure = klr.kernel_logrank("Surv(time, status) ~ sex", lung, rng=1).plot_hazard_ratio(by_time=True).figure
+    assert any(one.get_text().startswith("Test of any effect: p") for one in figure.findobj(plt.Text))
+    plt.close(figure)
