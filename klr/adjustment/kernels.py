@@ -8,8 +8,9 @@ from klr.adjustment.flexible import FlexibleAdjustment
 from klr.core.runtime.jit import Array
 from klr.core.runtime.memory import require_memory
 from klr.core.runtime.workers import Workers, slices
-from klr.core.solvers.features import Features, build_features
-from klr.core.solvers.form import Gram, Index, Shared
+from klr.core.solvers.features import Features, build_features, complete_features
+from klr.core.solvers.form import Gram, Index, Shared, Split
+from klr.kernels.grams import InnerProductKernel
 
 DETERMINED = 0.005  # with a smaller share of its variance left, what is left of a kernel is only the fit's error
 _VALUES_A_TASK = 1 << 18
@@ -56,13 +57,23 @@ class ResidualKernel:
         return None
 
     def block(self, left: Index, right: Index, shared: Shared | None = None) -> Array:
-        if self.finite_features is not None:
-            return self._table[left] @ self._table[right].T
-        one, other = self._correction
-        return self._kernel.block(left, right, shared) - one[left] @ other[right].T
+        base, one, other = self.split
+        product = one[left] @ other[right].T
+        return product if base is None else base.block(left, right, shared) + product
 
     @cached_property
-    def _correction(self) -> tuple[Array, Array]:
+    def split(self) -> Split:
+        if self.finite_features is not None:
+            return Split(None, self._table, self._table)
+        # Features that miss nothing are seldom twice as many, and cost less than the correction if they are few.
+        most = min(3 * self.features.rank, 2 * self._adjustment.basis.shape[1])
+        if 2 * self.features.rank <= most and (complete := complete_features(self._kernel, most)).rank < most:
+            table = complete.of(slice(None))
+            table = self._adjustment.residuals(table - table.mean(axis=0))
+            return Split(None, table, table)
+        return self._corrected()
+
+    def _corrected(self) -> Split:
         """With H = g A' and S = K A - g A' K A / 2, the kernel is K - g S' - S g'. All are rows by functions.
 
         A constant among the functions centres the kernel, which changes no score.
@@ -75,7 +86,7 @@ class ResidualKernel:
         parts = slices(self.size, max(_VALUES_A_TASK // self.size, 16))
         smoothed = np.concatenate([self._kernel.block(part, everything) @ dual for part in parts])
         smoothed -= basis @ (dual.T @ smoothed) / 2
-        return np.hstack([basis, smoothed]), np.hstack([smoothed, basis])
+        return Split(self._kernel, -np.hstack([basis, smoothed]), np.hstack([smoothed, basis]))
 
 
 class WeightedTimeKernel:
@@ -96,15 +107,11 @@ class WeightedTimeKernel:
         return self._kernel.block(left, right, shared) * self._weights[left, None] * self._weights[right]
 
 
-class OnFeatures:
+class OnFeatures(InnerProductKernel):
     """A kernel as its features give it, which costs no pass over all pairs of rows."""
 
     def __init__(self, kernel: ResidualKernel) -> None:
-        self.finite_features, self.size = kernel.features.of(slice(None)), kernel.size
-        self.diagonal = np.einsum("jp,jp->j", self.finite_features, self.finite_features)
+        super().__init__("residual", kernel.features.of(slice(None)), np.asarray)
 
     def distinct(self, at_most: int) -> None:
         return None
-
-    def block(self, left: Index, right: Index, shared: Shared | None = None) -> Array:
-        return self.finite_features[left] @ self.finite_features[right].T

@@ -17,7 +17,7 @@ from klr.core.runtime.workers import Workers, slices
 from klr.core.solvers import signed_tables
 from klr.core.solvers.draws import WORD, Multipliers, padded
 from klr.core.solvers.finite_members import finite_members_apart
-from klr.core.solvers.form import QuadraticForm, Resampled, Shared
+from klr.core.solvers.form import Gram, QuadraticForm, Resampled, Shared, Splittable
 from klr.core.solvers.lowrank_wild import lowrank_wild
 
 _RESAMPLES_AT_ONCE = 512
@@ -43,14 +43,23 @@ class TiledForm:
     def __init__(self, form: QuadraticForm, workers: Workers) -> None:
         self._form, self._workers = form, workers
         self._spans = form.risk.spans(tile_size(len(form.risk.row)))
+        self._bases, self._products = zip(*map(self._split, form.kernels), strict=True)
         self._carried = self._carried_sums()
         self._strips = [p for p, span in enumerate(self._spans) if span.n_events][::-1]  # the longest first
         self._scales = np.maximum(form.magnitudes, 1e-300)  # keep any kernel within the range of single precision
 
-    def _kernel_tiles(self, left: Span, right: Span) -> Iterator[Array]:
-        rows, shared = self._form.risk.row, Shared() if len(self._form.kernels) > 1 else None
-        for kernel in self._form.kernels:
-            yield kernel.block(rows[left.steps], rows[right.steps], shared)
+    def _split(self, kernel: Gram) -> tuple[Gram | None, tuple[Array, Array] | None]:
+        """The part of the kernel to take in tiles of rows, and the centred factors of the rest."""
+        if not isinstance(kernel, Splittable):
+            return kernel, None
+        risk, (base, left, right) = self._form.risk, kernel.split
+        return base, (risk.centre(left[risk.row]), risk.centre(right[risk.row]))
+
+    def _kernel_tiles(self, left: Span, right: Span) -> Iterator[tuple[int, Array]]:
+        rows, shared = self._form.risk.row, Shared() if len(self._bases) > 1 else None
+        for k, kernel in enumerate(self._bases):
+            if kernel is not None:
+                yield k, kernel.block(rows[left.steps], rows[right.steps], shared)
 
     def _carried_sums(self) -> Array:
         """The running sum of K's rows as each span begins. Knowing it makes the strips independent."""
@@ -67,7 +76,7 @@ class TiledForm:
             is_last = p + 1 == len(spans)
             for q in range(p if is_last else p + 1):
                 self._workers.checkpoint()
-                for k, tile in enumerate(self._kernel_tiles(spans[p], spans[q])):
+                for k, tile in self._kernel_tiles(spans[p], spans[q]):
                     if not is_last:
                         carried[k, p + 1, spans[q].steps] = lasting[p] @ tile
                     if q < p:
@@ -85,10 +94,11 @@ class TiledForm:
         running = np.zeros((len(form.kernels), own.n_events))
         for other in self._spans[: p + 1]:
             self._workers.checkpoint()
-            centred = []
-            for k, tile in enumerate(self._kernel_tiles(own, other)):
+            centred = {k: two[0][other.events] @ two[1][own.events].T for k, two in enumerate(self._products) if two}
+            for k, tile in self._kernel_tiles(own, other):
                 one_side = risk.centre(tile, own, self._carried[k, p, other.steps].copy())
-                centred.append(risk.centre(one_side.T, other, running[k]))
+                both_sides = risk.centre(one_side.T, other, running[k])
+                centred[k] = centred[k] + both_sides if k in centred else both_sides
             if other.n_events:
                 shared = Shared() if len(form.time_kernels) > 1 else None
                 times = [kernel.block(other.events, own.events, shared) for kernel in form.time_kernels]

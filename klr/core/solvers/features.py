@@ -66,12 +66,14 @@ def build_features(kernel: Gram, workers: Workers) -> Features:
     return Features(lambda items: table.take(kind[items], axis=0), table.shape[1], 0.0)
 
 
-def complete_features(kernel: Gram) -> Features:
-    """Exact up to rounding, at whatever rank that takes."""
+def complete_features(kernel: Gram, max_rank: int | None = None) -> Features:
+    """Exact up to rounding, at whatever rank that takes, unless it stops at `max_rank`."""
     table, size = kernel.finite_features, kernel.size
     if table is None:
         diagonal = np.concatenate([kernel.block(part, part).diagonal() for part in slices(size, 64)])
-        table = _pivoted_cholesky(kernel, np.arange(size), np.ones(size), _EXACT, size, diagonal)[1].T.copy()
+        table = _pivoted_cholesky(kernel, np.arange(size), np.ones(size), _EXACT, max_rank or size, diagonal)[
+            1
+        ].T.copy()
     return Features(table.__getitem__, table.shape[1], 0.0)
 
 

@@ -6,7 +6,7 @@ risk-set means, and * is elementwise. The statistic is sum(G). A *member* is one
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -41,6 +41,22 @@ class Gram(Protocol):
 
     def distinct(self, at_most: int) -> Distinct | None:
         """The items that the kernel can tell apart, unless there are more."""
+
+
+class Split(NamedTuple):
+    """K = base + left right'."""
+
+    base: Gram | None
+    left: Array
+    right: Array
+
+
+@runtime_checkable
+class Splittable(Protocol):
+    """A kernel with a product in it, which the exact solver forms for pairs of events rather than of rows."""
+
+    @property
+    def split(self) -> Split: ...
 
 
 @dataclass(frozen=True)
