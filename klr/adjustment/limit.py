@@ -40,9 +40,11 @@ def ordered_at_limit(study: Study) -> tuple[Array | slice, Study]:
 
 def _has_a_coefficient_for_each_level(block: Covariates, term: tuple[str, ...]) -> bool:
     """A number with two values has one column, which needs the term without it as its other level."""
+    if not block.categorical.issuperset(term):
+        return False
     margins = [set(term) - {name} for name in term if not block.is_factor(name)]
     written = [set(), *map(set, block.terms)]
-    return block.categorical.issuperset(term) and all(one in written for one in margins) and not block.wide_terms
+    return all(one in written for one in margins) and not block.wide_terms
 
 
 def _levels(block: Covariates, term: tuple[str, ...]) -> Array:

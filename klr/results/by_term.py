@@ -2,11 +2,14 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from klr.core.runtime.executors import run_tasks
+from klr.core.runtime.progress import track
 from klr.data.frame import ModelFrame, Terms
 from klr.data.imputations import for_each
 from klr.estimates.headline import HEADLINE, headline
@@ -23,6 +26,7 @@ from klr.storage.plain import Plain, checks_cox, frame_from_plain, kernel_from_p
 from klr.support.warnings import collect_warnings, warn
 
 _COLUMNS = ["term", "part", "statistic", "pvalue", "adjusted_pvalue", "at_floor", "null", "solver"]
+_MANY_TESTS, _FEW_ROWS = 20, 5000
 
 
 class _Question(NamedTuple):
@@ -40,10 +44,18 @@ def tests_by_term(model: Plain, method: str, weights: list[float], n_jobs: int |
         for frame in (replace(frame_from_plain(study), vetted=True) for study in studies):
             for one in _parts_of_misfit(frame) if is_check else _each_beyond_the_others(frame, model, method, weights):
                 asked.setdefault((one.term, one.part), []).append(one)
-        rows = [_answer(questions, len(studies), options, is_check) for questions in asked.values()]
-        table = pd.DataFrame(rows, columns=_COLUMNS)
+        # Many tests of few rows are shared among processes; otherwise each test shares its work among threads.
+        is_spread = len(asked) >= _MANY_TESTS and len(frame.outcome.stop.values) <= _FEW_ROWS
+        options = replace(options, n_jobs=1) if is_spread else options
+        answer = partial(_answer, n_imputations=len(studies), options=options, is_check=is_check)
+        answers = run_tasks(answer, asked.values(), len(asked), "testing terms", None, n_jobs if is_spread else 1)
+        for row, messages in answers:
+            for message in messages:
+                warn(f"{row['term']!r}: {message}")
+        table = pd.DataFrame([row for row, _ in answers], columns=_COLUMNS)
     table["adjusted_pvalue"] = corrected(table["pvalue"].to_numpy(float), "holm")
     table = table.join(_hazard_ratios(model), on="term").assign(correction="Holm")
+    table.loc[table.duplicated("term"), list(HEADLINE)] = np.nan  # it is the term's, and no part's
     return table if is_check else table.drop(columns="part")
 
 
@@ -52,15 +64,17 @@ def _hazard_ratios(model: Plain) -> pd.DataFrame:
     rows = {}
     try:
         ratios = HazardRatios(model)
-        for name in ratios.variables:
+        for name in track(ratios.variables, len(ratios.variables), "hazard ratios"):
             rows[name] = headline(ratios, name)
     except (TooManyLevelsError, UnlikeImputationsError) as error:
         warn(str(error))
     return pd.DataFrame.from_dict(rows, orient="index", columns=list(HEADLINE))
 
 
-def _answer(questions: list[_Question], n_imputations: int, options: Options, is_check: bool) -> Plain:
-    """One question, asked of each imputation."""
+def _answer(
+    questions: list[_Question], n_imputations: int, options: Options, is_check: bool
+) -> tuple[Plain, list[str]]:
+    """One question, asked of each imputation, and its warnings."""
     term, part = questions[0][:2]
     own = replace(options, key=derived_key(options.key, term, part))
 
@@ -76,9 +90,7 @@ def _answer(questions: list[_Question], n_imputations: int, options: Options, is
             row |= pooled_line([*for_each(dict(enumerate(questions, 1)), line, name_errors=False).values()])
         except ValueError as error:
             warn(f"not tested. {error}")
-    for message in messages:
-        warn(f"{term!r}: {message}")
-    return row
+    return row, messages
 
 
 def _names(terms: Terms) -> list[str]:

@@ -5,6 +5,8 @@ import pandas as pd
 import pytest
 
 import klr
+from klr.core.runtime import executors
+from klr.support.warnings import collect_warnings
 
 
 def test_each_variable_is_adjusted_for_the_others():
@@ -41,3 +43,23 @@ def test_a_kernel_function_is_refused(lung):
     result = klr.kernel_logrank("Surv(time, status) ~ age + sex", lung, kernel=lambda a, b: a @ b.T, n_resamples=9)
     with pytest.raises(ValueError, match="one by one"):
         result.by_term()
+
+
+@pytest.mark.filterwarnings("ignore::klr.KlrWarning")
+def test_processes_give_the_table_and_the_warnings_of_one(monkeypatch):
+    rng = np.random.default_rng(0)
+    result = klr.kernel_logrank(klr.Surv(rng.exponential(size=120)), rng.normal(size=(120, 20)), n_resamples=99, rng=1)
+    monkeypatch.setattr(executors, "_WORTH_PROCESSES_SECONDS", 0)
+    found = []
+    for n_jobs in 1, 2:
+        with collect_warnings(pass_on=False) as messages:
+            found.append((result.by_term(n_jobs=n_jobs), messages))
+    pd.testing.assert_frame_equal(found[0][0], found[1][0])
+    assert found[0][1] == found[1][1]
+    assert sum("19 coefficients for 120 events" in message for message in messages) == 20
+
+
+def test_a_check_gives_a_terms_hazard_ratio_once(lung):
+    table = klr.check_cox("Surv(time, status) ~ age + sex", lung, n_resamples=99, rng=1).by_term()
+    assert table["term"].tolist() == ["age", "age", "sex"]
+    assert table["hazard_ratio"].notna().tolist() == [True, False, True]
