@@ -1,5 +1,7 @@
 """Smooth functions of the known factors. A function's size says how readily the ridge fits use it."""
 
+import math
+from functools import lru_cache
 from itertools import combinations
 from typing import NamedTuple
 
@@ -24,6 +26,7 @@ SQUARE_SIZE = 0.25  # of the squared normal score
 LARGEST_TREND = 2.5  # normal scores are clipped to this in products
 ARM_VARIANCE = 2.0  # of an arm times a function of a known factor
 SCORE_PENALTY = 10.0
+_MOST_VALUES_REMEMBERED = 2048
 
 Product = tuple[float, Array, Array]  # a size and two functions
 
@@ -38,15 +41,23 @@ class Factor(NamedTuple):
 
 
 def numeric_factor(ranks: Ranks, counts: Array | None) -> Factor:
-    n_distinct = len(ranks.distinct)
+    sizes = np.bincount(ranks.place, counts).astype(float).tobytes()
+    of_ties = _of_ties if len(ranks.distinct) <= _MOST_VALUES_REMEMBERED else _of_ties.__wrapped__
+    functions = of_ties(sizes).take(ranks.place, axis=1)
+    return Factor(functions[2:], functions[:1], functions[1:2])
+
+
+@lru_cache(maxsize=256)
+def _of_ties(counts: bytes) -> Array:
+    """Trend, curvature and smooth functions, by distinct values. They depend only on how many rows have each."""
+    sizes = np.frombuffer(counts)
+    n_distinct, ranks = len(sizes), Ranks.of(np.arange(len(sizes)), sizes)
     # Mostly-zero columns would leave little of the range to their other values.
     shares = (ranks.shares + (np.arange(n_distinct) + 0.5) / n_distinct) / 2
     waves = cosines(shares, min(N_COSINES, n_distinct - 1))
     scores = ranks.normal_scores()
-    smooth = np.vstack([scores, SQUARE_SIZE * scores**2, waves / np.arange(1, len(waves) + 1)[:, None]])
-    trend = scores.clip(-LARGEST_TREND, LARGEST_TREND)
-    low_order = standardised(np.vstack([trend, waves[1]]).take(ranks.place, axis=1).T, counts).T
-    return Factor(smooth.take(ranks.place, axis=1), low_order[:1], low_order[1:])
+    low_order = standardised(np.vstack([scores.clip(-LARGEST_TREND, LARGEST_TREND), waves[1]]).T, sizes).T
+    return np.vstack([low_order, scores, SQUARE_SIZE * scores**2, waves / np.arange(1, len(waves) + 1)[:, None]])
 
 
 def _categorical_factor(ranks: Ranks, counts: Array | None) -> Factor:
@@ -60,15 +71,13 @@ def _categorical_factor(ranks: Ranks, counts: Array | None) -> Factor:
 
 def factors_of(variables: list[Column], counts: Array | None) -> list[Factor]:
     """A variable that orders the rows as an earlier one does, as log(z) beside z, adds nothing."""
-    factors: list[Factor] = []
-    seen: list[Array] = []
+    factors: dict[bytes, Factor] = {}
     for variable in variables:
         ranks = Ranks.of(variable.values, counts)
-        if not any(np.array_equal(ranks.place, other) for other in seen):
-            seen.append(ranks.place)
+        if (order := ranks.place.tobytes()) not in factors:
             is_numeric = not variable.levels and len(ranks.distinct) > 2
-            factors.append((numeric_factor if is_numeric else _categorical_factor)(ranks, counts))
-    return factors
+            factors[order] = (numeric_factor if is_numeric else _categorical_factor)(ranks, counts)
+    return [*factors.values()]
 
 
 class Misfit(NamedTuple):
@@ -95,11 +104,14 @@ def _products_of_trends(factors: list[Factor], misfit: Misfit, least: float) -> 
 
 def _products(factors: list[Factor], misfit: Misfit) -> list[Product]:
     """Products of two trends come first, then those with curvature, then those of three trends."""
-    pairs = list(combinations(factors, 2))
-    if not pairs:
+    if len(factors) < 2:
         return []
-    size = np.sqrt(min(PRODUCTS_VARIANCE / len(pairs), LARGEST_PRODUCT_VARIANCE))
+    size = np.sqrt(min(PRODUCTS_VARIANCE / math.comb(len(factors), 2), LARGEST_PRODUCT_VARIANCE))
     products = _products_of_trends(factors, misfit, size)
+    n_first, n_second = np.array([(len(one.first), len(one.second)) for one in factors]).T
+    if len(factors) > MOST_FACTORS_FOR_TRIPLES and not 0 < (n_first.sum() - n_first) @ n_second <= MOST_PRODUCTS:
+        return products  # without listing all pairs, to find none with curvature or too many
+    pairs = list(combinations(factors, 2))
     orders = [(size * SECOND_ORDER, [(a.first, b.second) for pair in pairs for a, b in (pair, pair[::-1])])]
     if len(factors) <= MOST_FACTORS_FOR_TRIPLES:
         triples = [(a.first, row * c.first) for a, b, c in combinations(factors, 3) for row in b.first]

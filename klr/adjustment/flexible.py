@@ -17,6 +17,7 @@ import numpy as np
 from klr.adjustment.arms import steadying_weights
 from klr.adjustment.basis import Misfit, smooth_basis
 from klr.adjustment.known import known_factors
+from klr.core.risk.covariance import weighted_squares
 from klr.core.risk.coxfit import NullModel, whitening
 from klr.core.risk.influence import summing
 from klr.core.risk.penalised import balancing_weights, penalised_cox
@@ -152,22 +153,37 @@ def _orthogonal(
     The linear ones come first, with variance 1. The others are the principal axes of what the linear ones leave.
     """
     begins, n_rows = sizes.cumsum() - sizes, weights.sum()
-    linear, totals = linear.copy(), np.add.reduceat(weights, begins)
-    for row in (*linear, *smooth):
-        row -= np.repeat(np.add.reduceat(row * weights, begins) / totals, sizes)
+    linear, smooth, totals = linear.copy(), _fewest_alike(smooth, len(weights)), np.add.reduceat(weights, begins)
+    for block in linear, smooth:
+        for rows in (block[part] for part in slices(len(block), _ROWS_AT_ONCE // len(weights) + 1)):
+            rows -= np.repeat(np.add.reduceat(rows * weights, begins, axis=1) / totals, sizes, axis=1)
     parts = slices(len(weights), _ROWS_AT_ONCE)
-    weighted = (np.vstack([linear[:, part], smooth[:, part]]) * np.sqrt(row_weights[part]) for part in parts)
-    gram, width = sum((block @ block.T for block in weighted), start=np.zeros((1, 1))), len(linear)
-    unit = whitening(gram[:width, :width])
-    overlap = unit.T @ gram[:width, width:]
-    variances, axes = np.linalg.eigh(gram[width:, width:] - overlap.T @ overlap)
-    kept = variances > max(_NEGLIGIBLE * REGRESSION_PENALTY, LEAST_VARIANCE_A_ROW * n_rows)
-    n_linear, axes = unit.shape[1], axes[:, kept]
-    basis = smooth.T @ np.hstack([np.zeros((len(smooth), n_linear)), axes])
-    from_linear = np.hstack([unit * np.sqrt(n_rows), -unit @ overlap @ axes])
+
+    def gram(functions: Array) -> Array:
+        return sum(
+            (weighted_squares(functions[:, part].T, row_weights[part]) for part in parts), start=np.zeros((1, 1))
+        )
+
+    linear = whitening(gram(linear)).T @ linear
+    overlap, n_linear = smooth @ (linear * row_weights).T, len(linear)
     for part in parts:
-        basis[part] += linear[:, part].T @ from_linear
+        smooth[:, part] -= overlap @ linear[:, part]
+    smooth = _fewest_alike(smooth, len(weights) - n_linear)
+    variances, axes = np.linalg.eigh(gram(smooth))
+    kept = variances > max(_NEGLIGIBLE * REGRESSION_PENALTY, LEAST_VARIANCE_A_ROW * n_rows)
+    basis = smooth.T @ np.hstack([np.zeros((len(smooth), n_linear)), axes[:, kept]])
+    basis[:, :n_linear] = linear.T * np.sqrt(n_rows)
     return basis, np.append(np.full(n_linear, float(n_rows)), variances[kept]), n_linear
+
+
+def _fewest_alike(functions: Array, most_rank: int) -> Array:
+    """Functions with the same inner products of rows, and so the same principal components, but no more than needed."""
+    if len(functions) <= most_rank:
+        return functions
+    from scipy.linalg.lapack import dpstrf
+
+    factor, pivots, rank, _ = dpstrf(functions.T @ functions)
+    return np.triu(factor[:rank])[:, pivots.argsort()]
 
 
 def _penalty_within(variances: Array, repeats: Array, least: float, budget: float) -> Array:

@@ -74,10 +74,12 @@ def fit_null_model(risk: RiskSets, design: Array) -> NullModel | None:
     z = design @ basis
 
     def direction(weighted: RiskSets, _: Array) -> tuple[Array, bool]:
-        curvatures, axes = np.linalg.eigh(information(weighted, z))
-        if curvatures[0] < _VANISHED_INFORMATION:
-            raise DivergenceError(basis @ axes[:, 0])
-        step = axes @ (axes.T @ _score(weighted, z) / curvatures)
+        curvature = information(weighted, z)
+        try:
+            np.linalg.cholesky(curvature - _VANISHED_INFORMATION * np.eye(len(curvature)))
+        except np.linalg.LinAlgError:
+            raise DivergenceError(basis @ np.linalg.eigh(curvature)[1][:, 0]) from None
+        step = np.linalg.solve(curvature, _score(weighted, z))
         return step, np.abs(step).max() < _STEP_TOLERANCE
 
     coefficients, converged = newton(partial(_evaluate, risk, z), direction, np.zeros(z.shape[1]))
