@@ -37,7 +37,7 @@ def linear_fit(study: Study, *blocks: Covariates) -> LinearFit:
     if not (kept := _independent(empty.information, RANK_TOLERANCE * 10 * study.n_events)):
         return LinearFit(empty.value, [])
     fit = fit_of(kept).solve()
-    variances, units = fit.covariance().diagonal(), (scale.unit * scale.spread)[kept]
+    variances, units = fit.covariance.diagonal(), (scale.unit * scale.spread)[kept]
     errors = np.sqrt(variances) * (variances * fit.ridge < UNBOUNDED) / units
     rows = zip(kept, (fit.coefficients / units).tolist(), errors.tolist(), strict=True)
     return LinearFit(fit.near.value, [found[k - 1][1] | {"coefficient": b, "std_error": se} for k, b, se in rows])

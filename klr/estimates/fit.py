@@ -134,18 +134,25 @@ class Fit:
         """As the likelihood's own design has them, before any function of time."""
         return self.likelihood.centred(np.hstack([term.columns(values) for term in self.terms]))
 
-    def design(self, values: Values, times: Array | None = None) -> Array:
-        """Rows by coefficients. Without a time for each row, the terms that change over time are at their mean of 0."""
-        parts = []
-        for term in self.terms:
-            columns = term.columns(values)
-            if term.course is not None:
-                course = np.zeros((1, term.course.table.shape[1])) if times is None else term.course(times)
-                columns = (columns[:, :, None] * course[:, None, :]).reshape(len(columns), -1)
-            parts.append(columns)
-        return np.hstack(parts)
+    def contrasts(self, values: Values, less: Values, times: Array | None = None) -> Array:
+        """Rows by coefficients: the log hazard at `values`, less that at the others.
 
+        Without a time for each row, the terms that change over time are at their mean of 0.
+        """
+        matrix = np.zeros((len(next(iter(values.values()))), len(self.coefficients)))
+        for term, block in self.blocks.items():
+            if term.variable is not None and np.array_equal(values[term.variable], less[term.variable]):
+                continue
+            if term.course is None:
+                matrix[:, block] = term.columns(values) - term.columns(less)
+            elif times is not None:
+                columns = term.columns(values) - term.columns(less)
+                matrix[:, block] = (columns[:, :, None] * term.course(times)[:, None, :]).reshape(len(matrix), -1)
+        return matrix
+
+    @cached_property
     def covariance(self) -> Array:
+        """It is kept, so the coefficients and the penalties must be final."""
         return inverse(self.near.information + self.penalty)
 
     def evidence(self, term: Term, covariance: Array) -> Evidence:
@@ -161,7 +168,7 @@ class Fit:
         for term in candidates:
             assert term.priors is not None
             wider._set_prior(term, term.priors._replace(covariances=0 * term.priors.covariances))
-        covariance = wider.covariance()
+        covariance = wider.covariance
         wider._find_design_effects(candidates, covariance)
         absent = np.array([wider.weighed(term, wider.evidence(term, covariance)).weights[0] for term in candidates])
         before = np.array([term.priors.weights[0] for term in candidates if term.priors])
@@ -183,7 +190,7 @@ class Fit:
 
     def _weigh_priors(self) -> None:
         """Each term in turn takes the average of its priors, weighted by their posterior probabilities."""
-        covariance = self.covariance()
+        covariance = inverse(self.near.information + self.penalty)
         self._find_design_effects(self.penalised, covariance)
         for term in self.penalised:
             assert term.priors is not None

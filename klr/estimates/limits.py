@@ -45,7 +45,7 @@ class Posterior(NamedTuple):
 
     @classmethod
     def of(cls, fit: Fit, terms: list[Term]) -> "Posterior":
-        covariance, terms = fit.covariance(), [term for term in terms if term.priors is not None]
+        covariance, terms = fit.covariance, [term for term in terms if term.priors is not None]
         mean, gain, between = fit.coefficients.copy(), covariance.copy(), np.zeros(covariance.shape)
         for term in terms:
             block, evidence = fit.blocks[term], fit.evidence(term, covariance)
@@ -126,7 +126,7 @@ def is_uninformed(fit: Fit, term: Term) -> bool:
     """As when a number is constant within strata, or repeats another: its posterior would only be its prior."""
     if term.priors is None or term.course is not None:
         return False
-    information = fit.evidence(term, fit.covariance()).information[0, 0]
+    information = fit.evidence(term, fit.covariance).information[0, 0]
     return bool(information < min(_UNINFORMED, fit.study.n_events / 20))
 
 
@@ -148,7 +148,7 @@ def _leverages(fit: Fit, terms: list[Term]) -> Array:
     """The share of each unit's variance that the baseline hazards and the coefficients absorb, along these terms."""
     study, likelihood = fit.study, fit.likelihood
     steady = np.concatenate([np.arange(one.start, one.stop) for term, one in fit.blocks.items() if not term.course])
-    columns, covariance = likelihood.design[:, likelihood.columns[steady]], fit.covariance()
+    columns, covariance = likelihood.design[:, likelihood.columns[steady]], fit.covariance
     risk = study.risk.weighted(np.exp((columns @ fit.coefficients[steady]).clip(-FARTHEST, FARTHEST)))
     exposure = study.design.exposure(risk, study.stratum)
     centred = exposure.centred(columns, risk.mean(columns[risk.row]))
@@ -171,7 +171,7 @@ def _one_sided(fit: Fit, contrast: Array, errors: tuple[float, float] | None) ->
     estimate, top = float(contrast @ fit.coefficients), fit.penalised_value(fit.near)
     if abs(estimate) < FARTHEST / 2:  # the data say nothing, or both sides lack events
         return [np.nan] * 5
-    side, direction = np.sign(estimate), fit.covariance() @ contrast
+    side, direction = np.sign(estimate), fit.covariance @ contrast
 
     def beyond(value: float, error: float) -> float:
         start = fit.coefficients + direction * (value - estimate) / (contrast @ direction)

@@ -79,7 +79,7 @@ class Model:
             return trend(variable, self.study)
         effect = self.effects[variable.name]
         coefficients = self.fit.coefficients[self.fit.blocks[effect]]
-        variance = self.fit.covariance()[self.fit.blocks[effect], self.fit.blocks[effect]].trace()
+        variance = self.fit.covariance[self.fit.blocks[effect], self.fit.blocks[effect]].trace()
         # A curve that is mostly noise stays small, and so plays little part.
         coefficients = coefficients / (2 * np.sqrt(coefficients @ coefficients + variance))
         own = trend(variable, self.study, curved=True)

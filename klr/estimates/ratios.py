@@ -134,8 +134,10 @@ class HazardRatios(Question):
 
     def _matrix(self, fit: Fit, times: Array | None, own: Difference, less: Difference | None = None) -> Array:
         """The contrasts of the fit's coefficients that give one difference of log hazards, less another."""
-        first, second = (fit.design(self._settings(one), times) for one in own)
-        return first - second - (0 if less is None else self._matrix(fit, times, less))
+        count = len(next(iter(own[0].values())))
+        usual = {name: np.full(count, value) for name, value in self._usual.items()}
+        matrix = fit.contrasts(usual | own[0], usual | own[1], times)
+        return matrix if less is None else matrix - self._matrix(fit, times, less)
 
     def _places(self, name: str, reference: Any, values: Any, by_time: bool) -> Places:
         return places_of(self.variable(name), self.study, reference, values, ENDS if by_time else TABLE)
@@ -153,10 +155,6 @@ class HazardRatios(Question):
         """The other variables matter only in a Cox model's products, and are at their references there."""
         tested = {name: places_of(one, self.study, None, None, ENDS).reference for name, one in self.variables.items()}
         return {name: values[0] for model in self.models for name, values in model.values.items()} | tested
-
-    def _settings(self, chosen: dict[str, Array]) -> dict[str, Array]:
-        count = len(next(iter(chosen.values())))
-        return {name: np.full(count, value) for name, value in self._usual.items()} | chosen
 
     def _after_follow_up(self, variable: Column, values: Array, times: Array) -> Array:
         """Where a group has nobody left, its ratio would only be the prior's guess."""

@@ -38,15 +38,16 @@ class Term:
     columns: Columns
     priors: Priors | None = None  # without any, the coefficients are not shrunk
     course: Smooth | None = None
+    variable: str | None = None  # whose main effect it is
 
 
 def main_effect(variable: Column, study: Study, most: int) -> Term:
     """A coefficient for each group but the first, or a curve of at most `most` functions."""
     if is_grouping(variable):
         later = variable.distinct()[1:]
-        return Term(lambda values: (values[variable.name][:, None] == later).astype(float))
+        return Term(lambda values: (values[variable.name][:, None] == later).astype(float), variable=variable.name)
     smooth = smooth_of(variable.values, study.design.multiplicity, CURVES, study.risk.event_weight.sum(), most)
-    return Term(lambda values: smooth(values[variable.name]), smooth.priors)
+    return Term(lambda values: smooth(values[variable.name]), smooth.priors, variable=variable.name)
 
 
 def as_written(block: Covariates, terms: list[tuple[str, ...]]) -> Term:
