@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from klr.core.runtime.exponential import LOWEST_EXPONENT, exponentiate
 from klr.core.runtime.jit import Array
 from klr.core.runtime.workers import slices
 from klr.core.solvers.distances import squared_distances
@@ -16,7 +17,6 @@ from klr.core.solvers.form import Distinct, Index, Shared
 
 Encoder = Callable[[Array], Array]
 _LINES_WORTH_BLAS, _COLUMNS_WORTH_BLAS = 64, 4
-_LOWEST_EXPONENT = -100.0  # as good as zero, and products stay clear of slow subnormal numbers
 
 
 class BoundKernel(ABC):
@@ -90,7 +90,7 @@ class RadialKernel(BoundKernel):
         inverse = 0.0 if bandwidth is None else min(unit / bandwidth, 1e100)
         self._rate = inverse**2 / 2 if squared else inverse
         self._expands = squared and points.shape[1] == n_numeric >= _COLUMNS_WORTH_BLAS
-        self._log_mismatch = np.log(between_levels) if between_levels > 0 else _LOWEST_EXPONENT
+        self._log_mismatch = np.log(between_levels) if between_levels > 0 else LOWEST_EXPONENT
 
     @cached_property
     def diagonal(self) -> Array:
@@ -100,9 +100,8 @@ class RadialKernel(BoundKernel):
         if self._expands and min(len(left), len(right)) >= _LINES_WORTH_BLAS:
             first, second = self._extended(left, 0), self._extended(right, 1)
             # Expanding the square makes the exponent one matrix product. Near the origin that loses nothing.
-            if 2 * (first[:, -2].min() + second[:, -1].min()) > _LOWEST_EXPONENT:
-                exponent = first @ second.T
-                return np.exp(exponent, out=exponent)
+            if 2 * (first[:, -2].min() + second[:, -1].min()) > LOWEST_EXPONENT:
+                return _exp(first @ second.T)
         return self._of_separation(*self._separation(left, right), reuse=True)
 
     def _extended(self, points: Array, side: int) -> Array:
@@ -138,9 +137,12 @@ class RadialKernel(BoundKernel):
             exponent = np.multiply(distances, -self._rate, out=distances if reuse else None)
             if mismatches is not None:
                 exponent += mismatches * self._log_mismatch
-        if exponent.size and exponent.min() < _LOWEST_EXPONENT:
-            np.maximum(exponent, _LOWEST_EXPONENT, out=exponent)
-        return np.exp(exponent, out=exponent)
+        return _exp(exponent)
+
+
+def _exp(exponent: Array) -> Array:
+    exponentiate(values := exponent.ravel())
+    return values.reshape(exponent.shape)
 
 
 class InnerProductKernel(BoundKernel):

@@ -3,6 +3,7 @@ import pytest
 from scipy.spatial.distance import cdist
 
 from klr.core.risk.ordering import argsort, break_ties
+from klr.core.runtime.exponential import LOWEST_EXPONENT, exponentiate
 from klr.core.solvers.distances import median_distance, squared_distances
 from tests import oracle
 
@@ -38,3 +39,10 @@ def test_sorting(n):
     order = argsort(first)
     same = np.concatenate([[False], np.diff(first[order]) == 0])
     np.testing.assert_array_equal(break_ties(order, same, [second, third]), np.lexsort((third, second, first)))
+
+
+def test_the_compiled_exponential_is_numpys_down_to_its_floor():
+    exponents = np.append(np.linspace(-120, 1, 5001), [0.0, -1e-300, -np.inf, np.nan])
+    exponentiate(found := exponents.copy())
+    np.testing.assert_allclose(found, np.exp(np.maximum(exponents, LOWEST_EXPONENT)), rtol=2e-14)
+    assert found[-4] == 1

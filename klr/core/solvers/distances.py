@@ -10,7 +10,6 @@ from klr.core.runtime.workers import slices
 EXACT_MEDIAN_ROWS = 2000
 _SAMPLED_PAIRS = 1 << 17
 _MAX_DISTINCT_COUNTED = 50_000
-_BINS = 1024
 _SECANT_STEPS = 8  # after these, the search is by steps that are sure to end
 
 
@@ -32,16 +31,12 @@ def median_distance(points: Array) -> float:
         return _estimated_median(points)
     squares = np.empty(len(points) * (len(points) - 1) // 2)
     _fill_pair_distances(np.ascontiguousarray(points), np.ascontiguousarray(points.T), squares)
-    n_positive, total = _count_and_sum(squares)
-    if n_positive == 0:
+    if (n_positive := np.count_nonzero(squares)) == 0:
         return 0.0
-    n_zero = len(squares) - n_positive
-    ranks = np.array([n_zero + (n_positive - 1) // 2, n_zero + n_positive // 2])
-    # A median is at most twice the mean, so a histogram up to there leaves few values to sort.
-    counts, scale = np.zeros(_BINS + 1, np.int64), _BINS / (2 * total / n_positive)
-    n_below, n_kept = _keep_bins_of(squares, ranks, min(scale, 1e300), counts)
-    lower, upper = np.sort(squares[:n_kept])[ranks - n_below].tolist()
-    return (math.sqrt(lower) + math.sqrt(upper)) / 2
+    middle = len(squares) - n_positive + n_positive // 2
+    squares.partition(middle)  # at one place, NumPy's selection is vectorised
+    lower = squares[middle] if n_positive % 2 else squares[:middle].max()
+    return (math.sqrt(lower) + math.sqrt(squares[middle])) / 2
 
 
 def _median_of_column(values: Array) -> float:
@@ -142,37 +137,6 @@ def _fill_squared_distances(left: Array, right_columns: Array, out: Array) -> No
 def _fill_pair_distances(points: Array, columns: Array, out: Array) -> None:
     for i in range(1, len(points)):
         _fill_row(points[i], columns, out[i * (i - 1) // 2 : i * (i + 1) // 2])
-
-
-@compiled
-def _count_and_sum(values: Array) -> tuple[int, float]:
-    n_positive, total = 0, 0.0
-    for i in range(len(values)):
-        n_positive += values[i] > 0
-        total += values[i]
-    return n_positive, total
-
-
-@compiled
-def _keep_bins_of(values: Array, ranks: Array, scale: float, counts: Array) -> tuple[int, int]:
-    """Move the values in the bins of two ranks to the front; return how many lie below, and how many moved."""
-    for value in values:
-        counts[np.uint64(min(value * scale, _BINS))] += 1
-    low = n_below = 0
-    while n_below + counts[low] <= ranks[0]:
-        n_below += counts[low]
-        low += 1
-    high, n_through = low, n_below + counts[low]
-    while n_through <= ranks[1]:
-        high += 1
-        n_through += counts[high]
-    n_kept = 0
-    for value in values:
-        place = int(min(value * scale, _BINS))
-        if (place - low) * (high - place) >= 0:  # one branch, and a predictable one
-            values[n_kept] = value
-            n_kept += 1
-    return n_below, n_kept
 
 
 @compiled

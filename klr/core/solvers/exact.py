@@ -6,8 +6,8 @@ A tile of K is centred on both sides by sweeping it, and the tiles below the dia
 w'Gw is then a sum over tiles, by matrix products or by the tables of `signed_tables`.
 """
 
-from collections.abc import Iterator
-from functools import partial
+from collections.abc import Iterator, Sequence
+from functools import cache, partial
 
 import numpy as np
 
@@ -23,6 +23,7 @@ from klr.core.solvers.lowrank_wild import lowrank_wild
 _RESAMPLES_AT_ONCE = 512
 _RESAMPLES_HELD = 1 << 14
 _TRIANGLE_ROWS = 48
+_KERNEL_VALUES_HELD = 1 << 22
 # Resamples this close to the statistic, relative to |G| + statistic, are redone in double precision.
 SINGLE_PRECISION_MARGIN = 1e-5
 
@@ -37,13 +38,21 @@ def tiled_memory(form: QuadraticForm) -> float:
     return 8.0 * len(form.kernels) * n_steps * n_steps / tile_size(n_steps)
 
 
+def _kernel_tiles(kernels: Sequence[Gram | None], rows: list[Array], p: int, q: int) -> list[tuple[int, Array]]:
+    shared = Shared() if len(kernels) > 1 else None
+    return [(k, kernel.block(rows[p], rows[q], shared)) for k, kernel in enumerate(kernels) if kernel is not None]
+
+
 class TiledForm:
     """The lower triangle of n G, one strip of tiles for each span of the sweep."""
 
     def __init__(self, form: QuadraticForm, workers: Workers) -> None:
         self._form, self._workers = form, workers
         self._spans = form.risk.spans(tile_size(len(form.risk.row)))
-        self._bases, self._products = zip(*map(self._split, form.kernels), strict=True)
+        bases, self._products = zip(*map(self._split, form.kernels), strict=True)
+        tiles = partial(_kernel_tiles, bases, [form.risk.row[span.steps] for span in self._spans])
+        # Each tile is needed twice, so a small kernel's are kept.
+        self._tiles = cache(tiles) if len(bases) * len(form.risk.row) ** 2 <= _KERNEL_VALUES_HELD else tiles
         self._carried = self._carried_sums()
         self._strips = [p for p, span in enumerate(self._spans) if span.n_events][::-1]  # the longest first
         self._scales = np.maximum(form.magnitudes, 1e-300)  # keep any kernel within the range of single precision
@@ -54,12 +63,6 @@ class TiledForm:
             return kernel, None
         risk, (base, left, right) = self._form.risk, kernel.split
         return base, (risk.centre(left[risk.row]), risk.centre(right[risk.row]))
-
-    def _kernel_tiles(self, left: Span, right: Span) -> Iterator[tuple[int, Array]]:
-        rows, shared = self._form.risk.row, Shared() if len(self._bases) > 1 else None
-        for k, kernel in enumerate(self._bases):
-            if kernel is not None:
-                yield k, kernel.block(rows[left.steps], rows[right.steps], shared)
 
     def _carried_sums(self) -> Array:
         """The running sum of K's rows as each span begins. Knowing it makes the strips independent."""
@@ -76,7 +79,7 @@ class TiledForm:
             is_last = p + 1 == len(spans)
             for q in range(p if is_last else p + 1):
                 self._workers.checkpoint()
-                for k, tile in self._kernel_tiles(spans[p], spans[q]):
+                for k, tile in self._tiles(p, q):
                     if not is_last:
                         carried[k, p + 1, spans[q].steps] = lasting[p] @ tile
                     if q < p:
@@ -92,10 +95,10 @@ class TiledForm:
         """Each member's tile, with the events of span q down and those of span p across, for q <= p."""
         form, risk, own = self._form, self._form.risk, self._spans[p]
         running = np.zeros((len(form.kernels), own.n_events))
-        for other in self._spans[: p + 1]:
+        for q, other in enumerate(self._spans[: p + 1]):
             self._workers.checkpoint()
             centred = {k: two[0][other.events] @ two[1][own.events].T for k, two in enumerate(self._products) if two}
-            for k, tile in self._kernel_tiles(own, other):
+            for k, tile in self._tiles(p, q):
                 one_side = risk.centre(tile, own, self._carried[k, p, other.steps].copy())
                 both_sides = risk.centre(one_side.T, other, running[k])
                 centred[k] = centred[k] + both_sides if k in centred else both_sides
