@@ -10,6 +10,7 @@ from klr.core.runtime.memory import require_memory
 from klr.core.runtime.workers import Workers, slices
 from klr.core.solvers.features import Features, build_features, complete_features
 from klr.core.solvers.form import Gram, Index, Shared, Split
+from klr.core.solvers.lowrank import features_at
 from klr.kernels.grams import InnerProductKernel
 
 DETERMINED = 0.005  # with a smaller share of its variance left, what is left of a kernel is only the fit's error
@@ -20,13 +21,7 @@ def _table(kernel: Gram, workers: Workers) -> tuple[Array, float]:
     """Items by features, and the share of the kernel's variance that they miss."""
     features = build_features(kernel, workers)
     require_memory(24.0 * kernel.size * features.rank, "Adjusting this kernel", "Test fewer covariates at once.")
-    table = np.empty((kernel.size, features.rank))
-
-    def fill(part: slice) -> None:
-        table[part] = features.of(part)
-
-    workers.run(fill, slices(kernel.size, max(_VALUES_A_TASK // features.rank, 256)))
-    return table, features.error
+    return features_at(features, np.arange(kernel.size), workers), features.error
 
 
 class ResidualKernel:
@@ -34,7 +29,7 @@ class ResidualKernel:
 
     def __init__(self, kernel: Gram, adjustment: FlexibleAdjustment, workers: Workers, *, determined: bool) -> None:
         """`determined` says that the covariates are known to be functions of the known factors."""
-        self._kernel, self._adjustment, self._workers = kernel, adjustment, workers
+        self._kernel, self._adjustment = kernel, adjustment
         table, error = _table(kernel, workers)
         self._missed = np.maximum(kernel.diagonal - np.einsum("jp,jp->j", table, table), 0.0)
         floor = 1e-10 * np.vdot(table, table)

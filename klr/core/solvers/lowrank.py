@@ -52,16 +52,7 @@ class FeatureForm:
         return self.with_features(kernels[0], joined) if len(bases) > 1 else self, kernels[0], places
 
     def evaluate(self, features: Features, items: Array) -> Array:
-        parts = slices(len(items), max(VALUES_A_TASK // features.rank, 256))
-        if len(parts) <= 1:
-            return features.of(items)
-        out = np.empty((len(items), features.rank))
-
-        def fill(part: slice) -> None:
-            out[part] = features.of(items[part])
-
-        self.workers.run(fill, parts)
-        return out
+        return features_at(features, items, self.workers)
 
     def times(self, t: int, span: Span) -> Array:
         return self.evaluate(self.time_features[t], np.arange(span.events.start, span.events.stop))
@@ -85,6 +76,19 @@ class FeatureForm:
 
     def squared_norms(self, scores: Array) -> Array:
         return np.einsum("...ab,...ab->...", scores, scores) / self.form.risk.n_rows
+
+
+def features_at(features: Features, items: Array, workers: Workers) -> Array:
+    parts = slices(len(items), max(VALUES_A_TASK // features.rank, 256))
+    if len(parts) <= 1:
+        return features.of(items)
+    out = np.empty((len(items), features.rank))
+
+    def fill(part: slice) -> None:
+        out[part] = features.of(items[part])
+
+    workers.run(fill, parts)
+    return out
 
 
 def in_passes(sizes: list[int]) -> list[list[int]]:
