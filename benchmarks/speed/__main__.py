@@ -6,7 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from benchmarks.reading import reading
-from benchmarks.speed import designs, estimates, flexible, scaling, screening, solvers, startup, sweep
+from benchmarks.speed import designs, estimates, flexible, scaling, screening, solvers, startup, sweep, terms
 from benchmarks.speed.timing import Settings
 
 # A section prints one Markdown table.
@@ -21,6 +21,7 @@ SECTIONS: dict[str, Callable[[Settings], None]] = {
     "reading": lambda settings: reading(),
     "scaling": scaling.scaling,
     "screening": screening.screening,
+    "terms": terms.terms,
     "startup": startup.startup,
     "sweep": sweep.sweep,
 }
