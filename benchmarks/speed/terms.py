@@ -14,6 +14,7 @@ import klr
 from benchmarks.markdown import print_table
 from benchmarks.speed.cases import OUTCOME, Call, sample
 from benchmarks.speed.timing import Measured, Settings, median_seconds, row
+from klr.support.types import Adaptive
 
 GENES, SETS = 20, 40
 _ONE_FIT = """
@@ -43,8 +44,8 @@ def _sets() -> list[dict[str, str]]:
     rows, sets = [], {k: range(k * GENES, (k + 1) * GENES) for k in range(SETS)}
     for n in (80, 200, 400):
         genes, cox = np.random.default_rng(0).normal(size=(n, GENES * SETS)), _cox_seconds(sample(n, GENES))
-        cases = {"default": (False, genes), "omnibus": ("omnibus", genes), "omnibus, ties": ("omnibus", genes.round(2))}
-        for case, (adaptive, features) in cases.items():
+        for case, features in {"default": genes, "omnibus": genes, "omnibus, ties": genes.round(2)}.items():
+            adaptive: Adaptive = False if case == "default" else "omnibus"
             run = partial(klr.screen, OUTCOME, sample(n, 0), features, sets=sets, adaptive=adaptive, n_jobs=1)
             run()
             each = Measured(median_seconds(run, 1) / SETS)
