@@ -140,8 +140,7 @@ def _binned_limits(
     risk, width = solver.form.risk, _width(solver, k)
     scores = {t: score for t, score in solver.zero_scores(k).items() if t in {t for _, t in members.values()}}
     constant = all(_is_constant(solver.form.time_kernels[t].finite_features) for t in scores)
-    n_bins = 1 if constant else int(np.clip(_VALUES_IN_BINS // width**2, 4, resolution.n_bins))
-    bin_of = bins(n_bins)
+    bin_of = bins(1 if constant else min(max(_VALUES_IN_BINS // width**2, 4), resolution.n_bins))
     covariance = CovarianceSum(risk, width, risk.tie_variance, bin_of)
     masses = np.maximum(np.bincount(bin_of, risk.tie_variance), 1e-300)[:, None, None]
     moments = {t: np.zeros((len(masses), score.shape[1] + 1, score.shape[1])) for t, score in scores.items()}
@@ -157,11 +156,13 @@ def _binned_limits(
         scores = {t: columns.transform.T @ score for t, score in scores.items()}
         by_bin[:, :rank] = columns.transform.T @ by_bin[:, :rank]
         by_bin[:, :, :rank] = by_bin[:, :, :rank] @ columns.transform
-    found = {}
-    for member, (k, t) in members.items():
-        kept = np.append(places[k], np.arange(rank, width))
-        own = by_bin if len(kept) == width else by_bin[:, kept[:, None], kept]
-        found[member] = _limit(scores[t][places[k]], own, moments[t] / masses, risk.size, resolution)
+    found: dict[int, Limit] = {}
+    for size, t in {(len(places[k]), t) for k, t in members.values()}:
+        alike = {member: places[k] for member, (k, own) in members.items() if (len(places[k]), own) == (size, t)}
+        kept = np.array([[*own, *range(rank, width)] for own in alike.values()])
+        parts = by_bin[None] if size == rank else by_bin[:, kept[:, :, None], kept[:, None]].swapaxes(0, 1)
+        each = _limits(scores[t][kept[:, :size]], parts, moments[t] / masses, risk.size, resolution)
+        found.update(zip(alike, each, strict=True))
     return found
 
 
@@ -171,52 +172,59 @@ def _weighted_limit(solver: FeatureForm, k: int, weight: Array, resolution: Reso
     sums = [CovarianceSum(risk, _width(solver, k), risk.tie_variance * weight**power) for power in (2, 1)]
     score = np.sum([weight[span.events] @ centred for span, centred in _stream_into(sums, solver, k)], axis=0)
     by_power = np.concatenate([covariance.by_bin() for covariance in sums])
-    return _limit(score[:, None], by_power, np.eye(2)[:, :, None], risk.size, resolution)
+    return next(_limits(score[None, :, None], by_power[None], np.eye(2)[:, :, None], risk.size, resolution))
 
 
 def _is_constant(features: Array | None) -> bool:
     return features is not None and bool((features == features[0]).all())
 
 
-def _limit(score: Array, by_bin: Array, time_moments: Array, n: float, resolution: Resolution) -> Limit:
+def _limits(scores: Array, by_bin: Array, time_moments: Array, n: float, resolution: Resolution) -> Iterator[Limit]:
     """V = sum over bins k of A_k (x) B_k - sum over the null model's p columns c of h_c h_c', never formed whole.
 
-    score         r by q                       U
+    `scores` and `by_bin` have an entry for each of some members m, which share their time kernel:
+
+    scores        r by q                       U
     by_bin        bins by (r + p) by (r + p)   summed covariances of phi, followed by the model's standardised columns
     time_moments  bins by (q + 1) by q         the mean of psi psi' over a bin's events, then the mean of psi
 
     A_k is the r-by-r corner of `by_bin` over n, and B_k the mean of psi psi'. h_c (r by q) is the covariance of
     U / sqrt(n) with component c of the model's score, which fitting the model takes out of U.
     """
-    rank = len(score)
-    covariate, time = by_bin[:, :rank, :rank] / n, time_moments[:, :-1]  # A and B
+    rank, stack = scores.shape[1], (*by_bin.shape[:2], -1)
+    covariates, time = by_bin[..., :rank, :rank] / n, time_moments[:, :-1]  # A and B
 
     # In the principal axes of sum A_k and of sum tr(A_k) B_k, few coordinates carry nearly all of V.
-    axes = np.linalg.eigh(covariate.sum(axis=0))[1]
-    time_axes = np.linalg.eigh(time.T @ covariate.trace(axis1=1, axis2=2))[1]
-    covariate, time = axes.T @ covariate @ axes, time_axes.T @ time @ time_axes
+    all_axes = np.linalg.eigh(covariates.sum(axis=1))[1][:, None]
+    all_time_axes = np.linalg.eigh(np.einsum("mkaa,kbc->mbc", covariates, time))[1][:, None]
+    covariates = all_axes.swapaxes(2, 3) @ covariates @ all_axes
+    times = all_time_axes.swapaxes(2, 3) @ time @ all_time_axes
     # V's diagonal, r by q: sum_k A_k[a, a] B_k[b, b].
-    variances = covariate.diagonal(axis1=1, axis2=2).T @ time.diagonal(axis1=1, axis2=2)
+    diagonals = np.einsum("mkaa,mkbb->mab", covariates, times)
     # tr V^2 = sum over bins k and l of tr(A_k A_l) tr(B_k B_l).
-    flat, time_flat = covariate.reshape(len(time), -1), time.reshape(len(time), -1)
-    trace, squares = unadjusted = float(variances.sum()), float(np.vdot(flat @ flat.T, time_flat @ time_flat.T))
+    flat, time_flat = covariates.reshape(stack), time.reshape(len(time), -1)
+    all_squares = np.einsum("mkl,kl->m", flat @ flat.swapaxes(1, 2), time_flat @ time_flat.T)
 
-    # h_c = sum_k Cov_k(phi, column c) (mean psi in bin k)' / sqrt(n), as p by r by q.
-    h = (by_bin[:, rank:, :rank] @ axes).transpose(1, 2, 0) @ (time_moments[:, -1] @ time_axes) / np.sqrt(n)
-    if len(h) > 0:
-        # tr (V - H H')^2 = tr V^2 - 2 sum_c h_c' V h_c + |H'H|^2, where V h_c = sum_k A_k h_c B_k.
-        inner = np.tensordot(h, h, axes=((1, 2), (1, 2)))
-        trace -= float(inner.trace())
-        squares += float(np.vdot(inner, inner) - 2 * sum(np.vdot((covariate @ one @ time).sum(0), one) for one in h))
+    for m, (score, covariate, time, variances) in enumerate(zip(scores, covariates, times, diagonals, strict=True)):
+        axes, time_axes = all_axes[m, 0], all_time_axes[m, 0]
+        trace, squares = unadjusted = float(variances.sum()), float(all_squares[m])
+        if has_model := by_bin.shape[2] > rank:
+            # h_c = sum_k Cov_k(phi, column c) (mean psi in bin k)' / sqrt(n), as p by r by q.
+            h = (by_bin[m, :, rank:, :rank] @ axes).transpose(1, 2, 0) @ (time_moments[:, -1] @ time_axes) / np.sqrt(n)
+            # tr (V - H H')^2 = tr V^2 - 2 sum_c h_c' V h_c + |H'H|^2, where V h_c = sum_k A_k h_c B_k.
+            inner = np.tensordot(h, h, axes=((1, 2), (1, 2)))
+            trace -= float(inner.trace())
+            squares += float(np.vdot(inner, inner) - 2 * sum(np.vdot((covariate @ c @ time).sum(0), c) for c in h))
 
-    # Keep the coordinates (a, b) of most variance, and form V on those alone.
-    order = np.argsort(-variances, axis=None)[:_MAX_EIGENVALUES]
-    floor = resolution.negligible_variance * min(variances.max(), max(trace, 0.0))
-    a, b = np.divmod(order[: max(np.count_nonzero(variances.ravel()[order] >= floor), 1)], variances.shape[1])
-    leading = np.empty((len(a), len(a)))
-    _pair_covariances(np.ascontiguousarray(covariate.T), np.ascontiguousarray(time.T), a, b, leading)
-    leading -= h[:, a, b].T @ h[:, a, b]
-    return Limit(float(np.vdot(score, score)) / n, leading, trace, squares, unadjusted, axes[:, a], time_axes[:, b])
+        # Keep the coordinates (a, b) of most variance, and form V on those alone.
+        order = (-variances).argsort(axis=None)[:_MAX_EIGENVALUES]
+        floor = resolution.negligible_variance * min(variances.flat[order[0]], max(trace, 0.0))
+        a, b = np.divmod(order[: max(np.count_nonzero(variances >= floor), 1)], variances.shape[1])
+        leading = np.empty((len(a), len(a)))
+        _pair_covariances(covariate.T.copy(), time.T.copy(), a, b, leading)
+        if has_model:
+            leading -= h[:, a, b].T @ h[:, a, b]
+        yield Limit(float(np.vdot(score, score)) / n, leading, trace, squares, unadjusted, axes[:, a], time_axes[:, b])
 
 
 def exact_moments(form: QuadraticForm, member: int, workers: Workers) -> tuple[float, float]:
