@@ -46,7 +46,7 @@ def tests_by_term(model: Plain, method: str, weights: list[float], n_jobs: int |
                 asked.setdefault((one.term, one.part), []).append(one)
         # Many tests of few rows are shared among processes; otherwise each test shares its work among threads.
         is_spread = len(asked) >= _MANY_TESTS and len(frame.outcome.stop.values) <= _FEW_ROWS
-        options = replace(options, n_jobs=1) if is_spread else options
+        options = replace(options, n_jobs=1, show_progress=False) if is_spread else options
         answer = partial(_answer, n_imputations=len(studies), options=options, is_check=is_check)
         answers = run_tasks(answer, asked.values(), len(asked), "testing terms", None, n_jobs if is_spread else 1)
         for row, messages in answers:
