@@ -9,7 +9,7 @@ from klr.core.runtime.jit import Array
 from klr.core.runtime.memory import require_memory
 from klr.core.runtime.workers import Workers, slices
 from klr.core.solvers.features import Features, build_features, complete_features
-from klr.core.solvers.form import Gram, Index, Shared, Split
+from klr.core.solvers.form import Gram, Index, Split
 from klr.core.solvers.lowrank import features_at
 from klr.kernels.grams import InnerProductKernel
 
@@ -51,10 +51,10 @@ class ResidualKernel:
     def distinct(self, at_most: int) -> None:
         return None
 
-    def block(self, left: Index, right: Index, shared: Shared | None = None) -> Array:
+    def block(self, left: Index, right: Index) -> Array:
         base, one, other = self.split
         product = one[left] @ other[right].T
-        return product if base is None else base.block(left, right, shared) + product
+        return product if base is None else base.block(left, right) + product
 
     @cached_property
     def split(self) -> Split:
@@ -98,8 +98,8 @@ class WeightedTimeKernel:
     def distinct(self, at_most: int) -> None:
         return None
 
-    def block(self, left: Index, right: Index, shared: Shared | None = None) -> Array:
-        return self._kernel.block(left, right, shared) * self._weights[left, None] * self._weights[right]
+    def block(self, left: Index, right: Index) -> Array:
+        return self._kernel.block(left, right) * self._weights[left, None] * self._weights[right]
 
 
 class OnFeatures(InnerProductKernel):

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from functools import cached_property, reduce
+from functools import cached_property, partial, reduce
 from itertools import accumulate, pairwise
 from typing import Any
 
@@ -13,7 +13,7 @@ from klr.core.runtime.exponential import LOWEST_EXPONENT, exponentiate
 from klr.core.runtime.jit import Array
 from klr.core.runtime.workers import slices
 from klr.core.solvers.distances import squared_distances
-from klr.core.solvers.form import Distinct, Index, Shared
+from klr.core.solvers.form import Distinct, Index
 
 Encoder = Callable[[Array], Array]
 _LINES_WORTH_BLAS, _COLUMNS_WORTH_BLAS = 64, 4
@@ -34,7 +34,7 @@ class BoundKernel(ABC):
     @abstractmethod
     def between(self, left: Array, right: Array) -> Array: ...
 
-    def block(self, left: Index, right: Index, shared: Shared | None = None) -> Array:
+    def block(self, left: Index, right: Index) -> Array:
         return self.between(self._points_of(left), self._points_of(right))
 
     def _points_of(self, items: Index) -> Array:
@@ -102,7 +102,13 @@ class RadialKernel(BoundKernel):
             # Expanding the square makes the exponent one matrix product. Near the origin that loses nothing.
             if 2 * (first[:, -2].min() + second[:, -1].min()) > LOWEST_EXPONENT:
                 return _exp(first @ second.T)
-        return self._of_separation(*self._separation(left, right), reuse=True)
+        split = self._n_numeric
+        exponent = squared_distances(left[:, :split], right[:, :split])
+        exponent = np.multiply(exponent if self._squared else np.sqrt(exponent), -self._rate, out=exponent)
+        differ = (left[:, column, None] != right[:, column].copy() for column in range(split, left.shape[1]))
+        if split < left.shape[1]:
+            exponent += reduce(partial(np.add, dtype=np.int32), differ) * self._log_mismatch
+        return _exp(exponent)
 
     def _extended(self, points: Array, side: int) -> Array:
         """Lines of (sqrt(2 rate) x, -rate |x|^2, 1); the other side has its last two columns swapped."""
@@ -110,34 +116,6 @@ class RadialKernel(BoundKernel):
         np.multiply(points, (2 * self._rate) ** 0.5, out=out[:, :-2])
         out[:, side - 2] = -self._rate * np.einsum("ij,ij->i", points, points)
         return out
-
-    def block(self, left: Index, right: Index, shared: Shared | None = None) -> Array:
-        if shared is None:
-            return super().block(left, right)
-        key = id(self.points)
-        if key not in shared:
-            shared[key] = self._separation(self._points_of(left), self._points_of(right))
-        return self._of_separation(*shared[key], reuse=False)
-
-    def _separation(self, left: Array, right: Array) -> tuple[Array | None, Array | None]:
-        split = self._n_numeric
-        squares = squared_distances(left[:, :split], right[:, :split]) if split else None
-        mismatches = None
-        for column in range(split, left.shape[1]):
-            differs = left[:, column, None] != np.ascontiguousarray(right[:, column])
-            mismatches = differs if mismatches is None else np.add(mismatches, differs, dtype=np.int32)
-        return squares, mismatches
-
-    def _of_separation(self, squares: Array | None, mismatches: Array | None, *, reuse: bool) -> Array:
-        if squares is None:
-            assert mismatches is not None
-            exponent = mismatches * self._log_mismatch
-        else:
-            distances = squares if self._squared else np.sqrt(squares)
-            exponent = np.multiply(distances, -self._rate, out=distances if reuse else None)
-            if mismatches is not None:
-                exponent += mismatches * self._log_mismatch
-        return _exp(exponent)
 
 
 def _exp(exponent: Array) -> Array:

@@ -17,7 +17,7 @@ from klr.core.runtime.workers import Workers, slices
 from klr.core.solvers import signed_tables
 from klr.core.solvers.draws import WORD, Multipliers, padded
 from klr.core.solvers.finite_members import finite_members_apart
-from klr.core.solvers.form import Gram, QuadraticForm, Resampled, Shared, Splittable
+from klr.core.solvers.form import Gram, QuadraticForm, Resampled, Splittable
 from klr.core.solvers.lowrank_wild import lowrank_wild
 
 _RESAMPLES_AT_ONCE = 512
@@ -39,8 +39,7 @@ def tiled_memory(form: QuadraticForm) -> float:
 
 
 def _kernel_tiles(kernels: Sequence[Gram | None], rows: list[Array], p: int, q: int) -> list[tuple[int, Array]]:
-    shared = Shared() if len(kernels) > 1 else None
-    return [(k, kernel.block(rows[p], rows[q], shared)) for k, kernel in enumerate(kernels) if kernel is not None]
+    return [(k, kernel.block(rows[p], rows[q])) for k, kernel in enumerate(kernels) if kernel is not None]
 
 
 class TiledForm:
@@ -103,8 +102,7 @@ class TiledForm:
                 both_sides = risk.centre(one_side.T, other, running[k])
                 centred[k] = centred[k] + both_sides if k in centred else both_sides
             if other.n_events:
-                shared = Shared() if len(form.time_kernels) > 1 else None
-                times = [kernel.block(other.events, own.events, shared) for kernel in form.time_kernels]
+                times = [kernel.block(other.events, own.events) for kernel in form.time_kernels]
                 yield other, [centred[k] * times[t] for k, t in form.members]
 
     def evaluate(self, multipliers: Multipliers, batches: list[slice], dtype: type) -> tuple[Resampled, Array]:

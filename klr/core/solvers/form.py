@@ -6,7 +6,7 @@ risk-set means, and * is elementwise. The statistic is sum(G). A *member* is one
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple, Protocol, runtime_checkable
+from typing import NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -15,7 +15,6 @@ from klr.core.risk.sets import RiskSets
 from klr.core.runtime.jit import Array
 
 Index = Array | slice
-Shared = dict[int, Any]
 
 
 class Distinct(NamedTuple):
@@ -36,8 +35,8 @@ class Gram(Protocol):
     def finite_features(self) -> Array | None:
         """F with K = F F', where the kernel is defined that way."""
 
-    def block(self, left: Index, right: Index, shared: Shared | None = None) -> Array:
-        """A new array of kernel values. Kernels given one `shared` reuse each other's distances."""
+    def block(self, left: Index, right: Index) -> Array:
+        """A new array of kernel values."""
 
     def distinct(self, at_most: int) -> Distinct | None:
         """The items that the kernel can tell apart, unless there are more."""
