@@ -38,7 +38,7 @@ PENALTY_STEP, N_PENALTIES = 1.1, 120  # the geometric grid on which a penalty is
 LEAST_KEPT_VARIANCE = 0.05
 LEAST_VARIANCE_A_ROW = 1e-5  # of a direction that is kept
 _NEGLIGIBLE = 0.02  # a direction whose variance is this share of the penalty is left out
-_ROWS_AT_ONCE = 1 << 14
+_ROWS_AT_ONCE, _ROWS_IN_CACHE = 1 << 14, 1 << 10
 _VERY_MANY_EVENTS = 50_000
 
 
@@ -55,19 +55,25 @@ class FlexibleAdjustment:
     multiplicity: Array  # how many subjects each row stands for
     split: tuple[Array, float] | None  # if subjects have several rows: each row's, and `kept_variance` for their noise
 
-    def coefficients(self, values: Array) -> Array:
-        """Functions by columns: the regression of `values`, which is rows by columns."""
-        return self.inverse[:, None] * (self.basis.T @ (self.row_weights[:, None] * values))
+    def take_out(self, values: Array) -> Array:
+        """Leave (I - H) values in their place: what the known factors do not predict of each column. Returns them."""
+        parts = slices(len(values), _ROWS_IN_CACHE)
+        products = sum(self.basis[part].T @ (self.row_weights[part, None] * values[part]) for part in parts)
+        coefficients = self.inverse[:, None] * products
+        for part in parts:
+            values[part] -= np.matmul(self.basis[part], coefficients, out=np.empty_like(values[part]))
+        return values
 
     def residuals(self, values: Array) -> Array:
-        """(I - H) values: what the known factors do not predict of each column."""
-        return values - self.basis @ self.coefficients(values)
+        return self.take_out(values.astype(float))
 
-    def sum_of_squares(self, values: Array) -> float:
-        """Of all columns of `values`, about their means within strata."""
-        begins, counted = self.stratum_sizes.cumsum() - self.stratum_sizes, values * self.multiplicity[:, None]
+    def sums_of_squares(self, values: Array) -> Array:
+        """Of each column of `values`, about its means within strata."""
+        begins, counted = self.stratum_sizes.cumsum() - self.stratum_sizes, values
+        if self.multiplicity.max() > 1:
+            counted = values * self.multiplicity[:, None]
         sums, sizes = np.add.reduceat(counted, begins), np.add.reduceat(self.multiplicity, begins)
-        return float(np.vdot(values, counted) - (sums**2).sum(axis=1) @ (1 / sizes))
+        return np.einsum("jp,jp->p", values, counted) - (1 / sizes) @ sums**2
 
     def row_scores(self, times: Array) -> Array:
         """R = (I - H)' C' times, rows by features, so that the score of any covariate features phi is phi' R.
@@ -77,14 +83,14 @@ class FlexibleAdjustment:
         rows = self.risk.residuals(times)
         return rows - self.row_weights[:, None] * (self.basis @ (self.inverse[:, None] * (self.basis.T @ rows)))
 
-    def null_scale(self, times: Array) -> float:
+    def null_scale(self, times: Array, row_scores: Array | None = None) -> float:
         """The score's variance over what a null estimates of it, for a covariate that is pure noise.
 
         The variance is |R|^2. A null sees residuals, which their own fit has shrunk, and knows nothing of that fit.
         """
         if len(times) > _VERY_MANY_EVENTS:  # the two leading features hold nearly all of the variance
-            times = times @ np.linalg.eigh(times.T @ times)[1][:, -2:]
-        risk, rows = self.risk, self.row_scores(times)
+            times, row_scores = times @ np.linalg.eigh(times.T @ times)[1][:, -2:], None
+        risk, rows = self.risk, self.row_scores(times) if row_scores is None else row_scores
         assert risk.row_weight is not None
         each = risk.case_weight / self.multiplicity  # one subject's weight
         own_share = risk.mean((risk.row_weight * each)[risk.row, None])[:, 0] / risk.total

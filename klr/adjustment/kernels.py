@@ -34,9 +34,9 @@ class ResidualKernel:
         self._missed = np.maximum(kernel.diagonal - np.einsum("jp,jp->j", table, table), 0.0)
         floor = 1e-10 * np.vdot(table, table)
         table -= table.mean(axis=0)
-        whole = adjustment.sum_of_squares(table)
-        table -= adjustment.basis @ adjustment.coefficients(table)
-        self.share_left = 0.0 if determined or whole <= floor else adjustment.sum_of_squares(table) / whole
+        whole = adjustment.sums_of_squares(table).sum()
+        left = adjustment.sums_of_squares(adjustment.take_out(table)).sum()
+        self.share_left = 0.0 if determined or whole <= floor else float(left / whole)
         self.determined = self.share_left < DETERMINED
         if self.determined:
             table, error = np.zeros((kernel.size, 1)), 0.0

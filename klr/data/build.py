@@ -1,6 +1,7 @@
 """From a model frame to a study: drop incomplete rows, check the rest and sort them."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -108,6 +109,25 @@ def build_study(
         own_stratum=stratum if frame.by is None else _number_strata([one.take(source_rows) for one in frame.strata]),
         design_text=describe_design(frame.design, design, n_used, len(complete) - n_used),
         joined=joined,
+    )
+
+
+def without_rows(frame: ModelFrame, study: Study, gaps: Array) -> Study:
+    """The study of `frame` if these of the data's rows were incomplete too. Joined rows must go together.
+
+    For a screen, whose study has no covariates, clusters or weights. What is left is in order already.
+    """
+    left = study.take(np.flatnonzero(~gaps[study.source_rows]))
+    if not left.event.any():
+        raise no_events(frame.outcome.event.name, [], left.n)
+    stratum = None if left.stratum is None else np.unique(left.stratum, return_inverse=True)[1]
+    return replace(
+        left,
+        stratum=stratum,
+        own_stratum=stratum,
+        adjust=check_covariates(frame.adjust.for_cox_model(), left.source_rows, lambda name: False),
+        n_subjects=left.n if frame.design.id is None else left.design.count(left.design.first_rows),
+        n_dropped=study.n_dropped + int(np.count_nonzero(gaps[study.used_rows])),
     )
 
 

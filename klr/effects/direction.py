@@ -3,11 +3,12 @@
 They describe the data over all of follow-up and carry no interval: the p-value beside them is the evidence.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from klr.core.runtime.jit import Array
+from klr.core.runtime.jit import Array, compiled
 from klr.data.column import Column
 from klr.effects.counts import quotient
 
@@ -28,16 +29,40 @@ def direction_and_size(values: Array, observed: Array, expected: Array) -> Direc
     values, the larger against the smaller), and `ratio` is the quotient of their observed over expected events.
     Where the middle third clearly stands out more, it is "U-shaped" or "peaked", and both ends are compared with it.
     """
-    ordered = np.sort(values, axis=1)
-    last = np.maximum(values.shape[1] - np.isnan(ordered).sum(axis=1, keepdims=True) - 1, 0)
-    low_cut, high_cut = (np.take_along_axis(ordered, place, axis=1) for place in (last // 3, last - last // 3))
-    # One value can fill the middle third. It then joins an end only if nothing lies beyond it.
-    apart = low_cut < high_cut
-    low = (values < low_cut) | ((values == low_cut) & (apart | (low_cut == ordered[:, :1])))
-    at_top = high_cut == np.take_along_axis(ordered, last, axis=1)
-    high = ((values > high_cut) | ((values == high_cut) & (apart | at_top))) & ~low
-    events = np.column_stack([observed, expected]).astype(float)
-    bottom, top, middle = ((rows @ events).T for rows in (low, high, ~(low | high | np.isnan(values))))
+    return direction_of_thirds(events_in_thirds(values, np.sort(values, axis=1), observed, expected))
+
+
+def events_in_thirds(values: Array, ordered: Array, observed: Array, expected: Array) -> Array:
+    """Columns by (bottom, middle, top) by (observed, expected). `ordered` has each column sorted."""
+    out = np.empty((len(values), 3, 2))
+    values, ordered = np.ascontiguousarray(values, float), np.ascontiguousarray(ordered, float)
+    _sum_in_thirds(values, ordered, np.ascontiguousarray(observed, float), np.ascontiguousarray(expected, float), out)
+    return out
+
+
+@compiled
+def _sum_in_thirds(values: Array, ordered: Array, observed: Array, expected: Array, out: Array) -> None:
+    for column in range(len(values)):
+        last = values.shape[1] - 1
+        while last > 0 and math.isnan(ordered[column, last]):
+            last -= 1
+        low_cut, high_cut = ordered[column, last // 3], ordered[column, last - last // 3]
+        # One value can fill the middle third. It then joins an end only if nothing lies beyond it.
+        cut_is_low = low_cut < high_cut or low_cut == ordered[column, 0]
+        cut_is_high = low_cut < high_cut or (high_cut == ordered[column, last] and not cut_is_low)
+        for kind, events in enumerate((observed, expected)):
+            bottom = middle = top = 0.0
+            for row in range(len(events)):
+                value, count = values[column, row], events[row]
+                is_low = (value < low_cut) | ((value == low_cut) & cut_is_low)
+                is_high = (value > high_cut) | ((value == high_cut) & cut_is_high)
+                bottom, top = bottom + (count if is_low else 0.0), top + (count if is_high else 0.0)
+                middle += 0.0 if is_low | is_high | math.isnan(value) else count
+            out[column, 0, kind], out[column, 1, kind], out[column, 2, kind] = bottom, middle, top
+
+
+def direction_of_thirds(events: Array) -> Direction:
+    bottom, middle, top = events.transpose(1, 2, 0)
     (slope, slope_z), (bend, bend_z) = _compare(top, bottom), _compare(top + bottom, middle)
     turns = _compare(top, middle)[1] * _compare(bottom, middle)[1] > 0
     bent = turns & (np.abs(bend_z) > _BEND_OVER_SLOPE * np.abs(slope_z))

@@ -68,5 +68,7 @@ def curvature(blocks: list[Covariates], n_events: int) -> list[Array]:
 
 def is_determined(values: Array, baseline: Baseline) -> bool:
     """Whether a variable is a function of the known factors, so that its windows hold only their fit's error."""
-    fit, column = baseline.flexible, values[:, None]
-    return fit is not None and fit.sum_of_squares(fit.residuals(column)) < DETERMINED * fit.sum_of_squares(column)
+    if (fit := baseline.flexible) is None:
+        return False
+    column = values[:, None]
+    return bool(fit.sums_of_squares(fit.residuals(column))[0] < DETERMINED * fit.sums_of_squares(column)[0])

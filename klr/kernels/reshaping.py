@@ -9,12 +9,11 @@ import numpy as np
 from klr.core.risk.ranks import Ranks
 from klr.core.runtime.jit import Array
 from klr.core.runtime.workers import slices
+from klr.core.solvers.whitening import whitening_axes
 from klr.data.column import Column
 from klr.data.covariates import Covariates
 from klr.kernels.grams import BoundKernel, Encoder, InnerProductKernel, ProductKernel
 
-MOST_DIRECTIONS = 128
-FAINTEST = 0.02  # a direction with less whitened variance than this share of the largest is left out
 _LANDMARKS, _LANDMARKS_ON_A_LINE = 256, 20
 _VALUES_AT_ONCE = 1 << 18
 
@@ -62,11 +61,7 @@ def whitened(kernel: BoundKernel, regulariser: float, counts: Array | None, *, c
         counted = values if counts is None else values * counts[part, None]
         total, second = total + counted.sum(axis=0), second + values.T @ counted
     mean = total / n_items * centred
-    variances, axes = np.linalg.eigh(second / n_items - np.outer(mean, mean))
-    damped = np.maximum(variances, 0.0) + regulariser * max(variances[-1], 1e-12 * second.trace() / n_items, 1e-300)
-    shares = variances / damped
-    kept = slice(-int(np.clip(np.count_nonzero(shares > FAINTEST * shares[-1]), 1, MOST_DIRECTIONS)), None)
-    scaling = axes[:, kept] / np.sqrt(damped[kept])
+    scaling = whitening_axes(second / n_items - np.outer(mean, mean), regulariser, 1e-12 * second.trace() / n_items).T
 
     def of_points(points: Array) -> Array:
         return (features(points) - mean) @ scaling

@@ -43,14 +43,18 @@ def _bind(kernel: Constant | FlemingHarrington | Custom, study: Study) -> BoundK
             return check_function_kernel(bound, "The time kernel function")
 
 
+def median_time(study: Study, by_rank: bool) -> float:
+    """The median distance between times. If all are the same, any bandwidth gives the same kernel."""
+    counts = None if study.design.counts is None else study.design.counts[::-1]
+    return _MEDIAN_OF_SHARES if by_rank else median_between_subjects(study.stop[::-1, None], counts) or 1.0
+
+
 class _RadialTimes:
     """What the radial time kernels of one study share."""
 
     def __init__(self, study: Study, by_rank: bool) -> None:
         self._ranks = Ranks.of(study.event_times, study.event_counts) if by_rank else None
-        # If every time is the same, any bandwidth gives the same kernel.
-        counts = None if study.design.counts is None else study.design.counts[::-1]
-        self._median = _MEDIAN_OF_SHARES if by_rank else median_between_subjects(study.stop[::-1, None], counts) or 1.0
+        self._median = median_time(study, by_rank)
         self._points = self._encode(study.event_times[:, None])
 
     def _encode(self, times: Array) -> Array:

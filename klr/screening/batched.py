@@ -1,31 +1,26 @@
-"""Numeric columns through the compiled pass, where it serves. Whatever it leaves untested goes to `general`."""
+"""Numeric columns side by side, where that serves. Whatever is left untested goes to `general`."""
 
 from dataclasses import MISSING, fields, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from klr.core.batch.columns import solve_columns
-from klr.core.batch.features import RANKS, Recipes, gaussian_factor
-from klr.core.batch.outcome import Outcome, Regression, prepare
+from klr.core.batch.features import Distinct
 from klr.core.runtime.blas import serial_blas
 from klr.core.runtime.jit import Array
-from klr.core.solvers.features import TOLERANCE
+from klr.core.runtime.workers import slices
 from klr.data.column import Column
 from klr.data.covariates import Covariates
-from klr.data.study import Study
-from klr.effects.baseline import baseline_of
-from klr.effects.direction import direction_and_size
+from klr.effects.direction import direction_of_thirds, events_in_thirds
 from klr.inference.family import Family, suited_to
-from klr.inference.null_fit import NullFit
 from klr.inference.nulls import SaddlepointNull
-from klr.inference.problem import NEARLY_DETERMINED
 from klr.inference.pvalues import simes
-from klr.kernels.reshaping import FAINTEST
-from klr.kernels.specs import Constant, FlemingHarrington, Gaussian, Linear, TimeKernel
+from klr.kernels.specs import Constant, FlemingHarrington, Gaussian, Linear
+from klr.screening.columns import Columns
 from klr.screening.general import sizes
 from klr.screening.plan import Cohort, Plan
 from klr.screening.rows import Rows
+from klr.screening.tables import Tables
 
 # All that the pass knows of. A field that is not listed must have its default, so a new design is declined unseen.
 _KERNELS = (Gaussian, Linear)
@@ -37,28 +32,29 @@ _FRAME_FIELDS |= {"missing_settled", "notes", "vetted", "adjust_model", "design"
 _STUDY_FIELDS = {"stratum", "n_subjects", "own_stratum", "covariates", "adjust", "adjust_model"}
 _STUDY_FIELDS |= {"source_rows", "n_source_rows", "n_dropped", "event_coding", "design", "design_text", "joined"}
 _DESIGN_FIELDS = {"start", "stop", "event", "id", "rival"}  # a competing event is censoring for the hazard
-_MOST_ROWS = 100_000  # the pass holds a column's features whole, and beyond this it would save little
+# For less, the general solver takes about a second, and the first screen need not wait for the pass to compile.
+FEWEST_COLUMNS, FEWEST_VALUES = 30, 200_000
+_VALUES_IN_CACHE = 1 << 15
 
 
 def serves(plan: Plan) -> bool:
     study = plan.whole.study
     return (
-        type(plan.options.null) is SaddlepointNull
+        (plan.n_columns >= FEWEST_COLUMNS or plan.n_columns * study.n >= FEWEST_VALUES)
+        and type(plan.options.null) is SaddlepointNull
         and plan.options.solver == "lowrank"
         and _sets_only(plan.frame, _FRAME_FIELDS)
         and _sets_only(plan.frame.outcome, _OUTCOME_FIELDS)
         and _sets_only(study, _STUDY_FIELDS)
         and _sets_only(study.design, _DESIGN_FIELDS)
         and (study.adjust_model == "flexible" or not study.adjust.variables)
-        and study.n <= _MOST_ROWS
         and all(_serves_kernels(_family(plan, is_group)) for is_group in (False, True))
     )
 
 
 def _serves_kernels(family: Family) -> bool:
     return all(type(kernel) in _TIME_KERNELS for kernel in family.time_kernels) and all(
-        type(kernel) in _KERNELS and _sets_only(kernel, _KERNEL_FIELDS) and getattr(kernel, "ranks", None) in RANKS
-        for kernel in family.kernels
+        type(kernel) in _KERNELS and _sets_only(kernel, _KERNEL_FIELDS) for kernel in family.kernels
     )
 
 
@@ -87,74 +83,45 @@ def solve(plan: Plan, numbers: Array, places: Array, rows: Rows) -> None:
     import scipy.linalg  # noqa: F401  # Numba calls SciPy's BLAS, which must be loaded to be held at one thread
 
     used = np.zeros(numbers.shape[1], bool)
-    used[plan.whole.study.source_rows] = True
+    used[plan.whole.study.used_rows] = True
     gaps = np.isnan(numbers) & used
     places = places[plan.is_steady(numbers)[places]]
     by_gaps: dict[bytes, list[int]] = {}
     for place, pattern in zip(places.tolist(), np.packbits(gaps[places], axis=1), strict=True):
         by_gaps.setdefault(pattern.tobytes(), []).append(place)
+    tables, thirds = Tables(), np.zeros((len(numbers), 3, 2))
+    found = {is_group: Columns(_family(plan, is_group), len(numbers), tables) for is_group in (False, True)}
     with serial_blas():
         for alike in by_gaps.values():
             try:
                 cohort = plan.without(gaps[alike[0]]) if gaps[alike[0]].any() else plan.whole
-                _solve_cohort(plan, cohort, numbers[alike].take(cohort.study.source_rows, axis=1), alike, rows)
+                thirds[alike] = _solve_cohort(cohort, numbers, alike, found)
             except (ValueError, MemoryError):  # the general solver meets the same fault, and names the column
                 continue
-
-
-def _solve_cohort(plan: Plan, cohort: Cohort, values: Array, places: list[int], rows: Rows) -> None:
-    two_valued = ((values == values.min(axis=1)[:, None]) | (values == values.max(axis=1)[:, None])).all(axis=1)
-    for is_group in set(two_valued.tolist()):
-        chosen, family = two_valued == is_group, _family(plan, is_group)
-        if (key := ("setting", is_group)) not in cohort.derived:
-            cohort.derived[key] = _Setting.of(cohort.study, family, cohort.fit(family.time_kernels))
-        setting, own = cohort.derived[key], values if chosen.all() else values[chosen]
-        statistics, pvalues = solve_columns(own, setting.outcome, setting.recipes, setting.members, NEARLY_DETERMINED)
+            rows.put(alike, sizes(cohort.study) | {"note": plan.note(cohort.warnings)})
+    tested = np.zeros(len(numbers), bool)
+    for columns in found.values():
+        solved, family = np.isfinite(columns.pvalues).all(axis=1), columns.family
+        statistics, pvalues = columns.statistics[solved], columns.pvalues[solved]
         pvalue = simes(pvalues, np.array(family.weights)) if family.adaptive else pvalues[:, 0]
-        found = {"statistic": -np.log10(pvalue) if family.adaptive else statistics[:, 0], "pvalue": pvalue}
-        found |= direction_and_size(own, *setting.events)._asdict()
-        solved = np.isfinite(pvalues).all(axis=1)
-        shared = {"null": SaddlepointNull.name, "solver": "lowrank", "note": plan.note(cohort.warnings)}
-        row = {name: column[solved] for name, column in found.items()} | sizes(cohort.study) | shared
-        rows.put(np.array(places)[chosen][solved], row)
+        row = {"statistic": -np.log10(pvalue) if family.adaptive else statistics[:, 0], "pvalue": pvalue}
+        rows.put(solved, row | direction_of_thirds(thirds[solved])._asdict())
+        tested |= solved
+    rows.put(tested, {"null": SaddlepointNull.name, "solver": "lowrank"})
+    rows.clear(~tested)
 
 
-class _Setting(NamedTuple):
-    """A family on a cohort, as plain arrays."""
-
-    outcome: Outcome
-    recipes: Recipes
-    members: Array
-    events: tuple[Array, Array]  # observed and expected, by row
-
-    @classmethod
-    def of(cls, study: Study, family: Family, fit: NullFit) -> "_Setting":
-        regression, known = None, fit.flexible
-        if known is not None:
-            dual = np.ascontiguousarray(known.basis.T * known.row_weights * known.inverse[:, None])
-            regression = Regression(np.ascontiguousarray(known.basis), dual, known.stratum_sizes)
-        tables = [_time_table(fit, place, kernel) for place, kernel in enumerate(family.time_kernels)]
-        outcome = prepare(fit.risk, fit.event_times, tables, fit.null_scales, regression)
-        return cls(outcome, _recipes(family), np.array(family.members), baseline_of(study, fit).events_by_row())
-
-
-def _time_table(fit: NullFit, place: int, kernel: TimeKernel) -> Array:
-    """Events by features. Each pattern of gaps needs its own, so the usual kernel takes the compiled route."""
-    times, bandwidth = fit.event_times, fit.time_kernels[place].bandwidth
-    if fit.flexible is None and kernel == Gaussian() and bandwidth is not None:
-        factor = gaussian_factor(
-            (times - times[0]) / bandwidth, np.full(len(times), 1 / len(times)), 0.5, TOLERANCE / 2
-        )
-        if len(factor):
-            return factor.T
-    return fit.time_features[place].of(slice(None))
-
-
-def _recipes(family: Family) -> Recipes:
-    kernels: list[Any] = family.kernels
-    numbers = {
-        name: np.array([getattr(kernel, name, None) or 0.0 for kernel in kernels], float)
-        for name in ("bandwidth", "scale", "between_levels", "whiten")
-    }
-    linear = np.array([isinstance(kernel, Linear) for kernel in kernels])
-    return Recipes(linear, np.array([RANKS.index(kernel.ranks) for kernel in kernels]), **numbers, faintest=FAINTEST)
+def _solve_cohort(cohort: Cohort, numbers: Array, places: list[int], found: dict[bool, Columns]) -> Array:
+    """Returns the columns' events in thirds."""
+    thirds = []
+    for part in slices(len(places), _VALUES_IN_CACHE // cohort.study.n + 1):
+        values = np.array([numbers[place].take(cohort.study.source_rows) for place in places[part]])
+        ordered = np.sort(values, axis=1)
+        thirds.append(events_in_thirds(values, ordered, *cohort.events_by_row))
+        for place, distinct in zip(places[part], map(Distinct.of, values, ordered), strict=True):
+            low, high = distinct.values[0], distinct.values[-1]
+            if 1e-10 * abs(low) + 1e-300 < high - low < np.inf:
+                found[len(distinct.values) == 2].add(cohort, place, distinct)
+    for columns in found.values():
+        columns.solve(cohort)
+    return np.concatenate(thirds)

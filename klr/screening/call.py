@@ -7,7 +7,6 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
-from klr.adjustment.limit import at_limit
 from klr.core.runtime.executors import run_tasks
 from klr.data.alignment import check_rows
 from klr.data.build import build_study
@@ -17,7 +16,6 @@ from klr.data.imputations import is_list_of_tables
 from klr.data.outcome import outcome_labels
 from klr.formula.model import outcome_frame
 from klr.inference.family import chosen_family
-from klr.inference.null_fit import NullFit
 from klr.inference.nulls import SaddlepointNull
 from klr.inference.options import Options, check_options
 from klr.kernels.specs import Precomputed
@@ -130,23 +128,23 @@ def screen(
         if not isinstance(outcome, ModelFrame) and (source is not own_source or not isinstance(outcome, str)):
             argument = "data" if source is own_source else "features"
             check_rows(len(frame.outcome.stop.values), outcome_labels(outcome, table.given), source.outline(), argument)
-        study = at_limit(build_study(frame))
-        NullFit(study, family.time_kernels)  # what is wrong for every feature is said once, now
-
+        event_coding = build_study(frame).event_coding  # what is wrong for every feature is said once, now
         frame = replace(
             frame,
             vetted=True,
             missing_settled=source.table.missing_settled,
             case_settled=source.table.case_settled,
         )
-        plan = Plan(frame, family, _for_each_test(options), frozenset(taken), source.reader)
+        plan = Plan(frame, family, _for_each_test(options), frozenset(taken), source.reader, len(places))
+        for message in plan.whole.warnings:
+            warn(message)
         count, tasks = column_tasks(plan, source, places) if sets is None else set_tasks(plan, source, places, sets)
         outputs = run_tasks(run_task, tasks, count, "screening", executor, n_jobs, shared=plan)
         for message in (message for output in outputs for message in output.warnings):
             warn(message)
         found = as_table([output.rows for output in outputs], of_sets=sets is not None)
         _warn_of_coarse_pvalues(options, len(found))
-    found.attrs["event_coding"] = study.event_coding
+    found.attrs["event_coding"] = event_coding
     return found
 
 

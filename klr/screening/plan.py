@@ -1,17 +1,18 @@
 """What all tasks of a screen share, and what each process derives from it once."""
 
-from dataclasses import dataclass, fields, replace
-from functools import cached_property
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from klr.adjustment.limit import at_limit
 from klr.core.runtime.jit import Array
-from klr.data.build import build_study
-from klr.data.column import Column
-from klr.data.frame import ModelFrame, Terms
+from klr.data.build import build_study, without_rows
+from klr.data.frame import ModelFrame
 from klr.data.study import Study
+from klr.effects.baseline import baseline_of
 from klr.inference.family import Family
 from klr.inference.null_fit import NullFit
 from klr.inference.options import Options
@@ -23,21 +24,27 @@ from klr.support.warnings import collect_warnings
 class Cohort:
     """The rows on which some features are complete, with all that depends on those rows' outcomes alone."""
 
-    def __init__(self, frame: ModelFrame) -> None:
+    def __init__(self, build: Callable[[], Study]) -> None:
         with collect_warnings(pass_on=False) as self.warnings:
-            self.study: Study = at_limit(build_study(frame))
+            self.built = build()
+            self.study = at_limit(self.built)
         self._fits: list[tuple[list[TimeKernel], NullFit]] = []
         self.derived: dict[object, Any] = {}
 
     def fit(self, time_kernels: list[TimeKernel]) -> NullFit:
+        """Without time kernels, any fit will do."""
         for known, fit in self._fits:
-            if known == time_kernels:
+            if known == time_kernels or not time_kernels:
                 return fit
         with collect_warnings(pass_on=False) as warnings:
             fit = NullFit(self.study, time_kernels)
         self.warnings += [message for message in warnings if message not in self.warnings]
         self._fits.append((time_kernels, fit))
         return fit
+
+    @cached_property
+    def events_by_row(self) -> tuple[Array, Array]:
+        return baseline_of(self.study, self.fit([])).events_by_row()
 
 
 @dataclass(frozen=True)
@@ -47,6 +54,7 @@ class Plan:
     options: Options
     taken: frozenset[str]  # the columns of the outcome, the strata and the adjustment
     reader: Reader | None  # of a file, from which each worker takes its own blocks
+    n_columns: int
 
     def __getstate__(self) -> dict[str, Any]:
         """What has been derived is larger than what it is derived from."""
@@ -54,16 +62,13 @@ class Plan:
 
     @cached_property
     def whole(self) -> Cohort:
-        cohort = Cohort(self.frame)
+        cohort = Cohort(partial(build_study, self.frame))
         cohort.fit(self.family.time_kernels)
         return cohort
 
     def without(self, gaps: Array) -> Cohort:
         """The cohort of a feature that is missing in these of the data's rows."""
-        stand_in = np.where(gaps, np.nan, np.arange(len(gaps)))
-        if (joined := self.whole.study.joined) is not None:
-            stand_in[joined[0]] = stand_in[joined[1]]
-        return Cohort(replace(self.frame, covariates=Terms.additive([Column("", stand_in)])))
+        return Cohort(partial(without_rows, self.frame, self.whole.built, gaps))
 
     def is_steady(self, values: Array) -> Array:
         """For each feature (features by the data's rows), whether it is alike in the rows that `whole` has joined."""

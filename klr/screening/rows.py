@@ -32,9 +32,14 @@ _COUNTS = ("n", "n_events", "n_dropped", "n_features")
 class Rows:
     def __init__(self, names: list[str]) -> None:
         self.columns = {name: np.full(len(names), blank) for name, blank in _BLANKS.items()}
-        self.put(slice(None), {"feature": names, "note": "", "direction": ""})
+        self.clear(slice(None))
+        self.put(slice(None), {"feature": names})
 
-    def put(self, places: int | slice | Array, values: Mapping[str, Any]) -> None:
+    def clear(self, places: slice | Array) -> None:
+        blanks = {name: blank for name, blank in _BLANKS.items() if name != "feature"}
+        self.put(places, blanks | {"note": "", "direction": ""})
+
+    def put(self, places: int | slice | list[int] | Array, values: Mapping[str, Any]) -> None:
         for name, value in values.items():
             self.columns[name][places] = value
 

@@ -16,9 +16,9 @@ from klr.screening.rows import Rows
 from klr.screening.sources import Block, Source
 from klr.support.warnings import collect_warnings
 
-# The most values and the most tests in a task, by which it takes a fraction of a second.
-_BATCHED_TASK = 1_000_000, 500
-_GENERAL_TASK = 50_000, 100
+# The most values in a task, by which it takes a fraction of a second, and the fewest and most tests.
+_BATCHED_TASK = 1_000_000, 16, 500  # fewer columns could not share each pass over the known factors
+_GENERAL_TASK = 50_000, 1, 100
 
 
 class FeatureSet(NamedTuple):
@@ -51,8 +51,8 @@ class Output(NamedTuple):
 
 def task_size(plan: Plan, *, is_batched: bool) -> int:
     """In columns."""
-    n_values, n_tests = _BATCHED_TASK if is_batched else _GENERAL_TASK
-    return int(np.clip(n_values // len(plan.frame.outcome.stop.values), 1, n_tests))
+    n_values, fewest, most = _BATCHED_TASK if is_batched else _GENERAL_TASK
+    return int(np.clip(n_values // len(plan.frame.outcome.stop.values), fewest, most))
 
 
 def column_tasks(plan: Plan, source: Source, places: Array) -> tuple[int, Iterator[Task]]:

@@ -138,3 +138,10 @@ def test_the_key_covers_all_that_compiled_modules_import():
     covered = {file for module in modules for file in cache._sources(str(module))}
     for file in covered:
         assert set(cache._read(file)[1]) == set(map(str, imported_by_parsing(Path(file)))), file
+
+
+def test_a_long_compilation_says_so_once_to_a_person(run):
+    watched = "from klr.core.runtime import progress; progress.QUIET_SECONDS = 0; progress._is_watched = lambda: True"
+    call = f"import sys; sys.stderr = sys.stdout; {watched}; {CALL}"
+    assert run(call).count("klr is compiling") == 1
+    assert run(call) == "4 loaded"

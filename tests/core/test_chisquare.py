@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from klr.core.tails.chisquare import ChiSquareMixture
+from klr.core.tails.chisquare import ChiSquareMixture, mixture_tail
 
 
 @pytest.mark.parametrize("degrees", [1, 2, 3, 10, 150, 20_000])
@@ -28,3 +28,13 @@ def test_a_huge_number_of_tiny_terms_is_a_shift(threshold):
 def test_tail_is_never_zero_or_above_one():
     mixture = ChiSquareMixture(np.array([1.0, 0.0]), np.ones(2))
     assert [mixture.tail(threshold) for threshold in (0.0, 1e-200, 1e5, 1e15)] == [1, 1, 1e-300, 1e-300]
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_rough_tail_has_three_digits(seed):
+    rng = np.random.default_rng(seed)
+    weights = np.exp(-rng.exponential(rng.choice([0.1, 3]), rng.integers(1, 15)))
+    degrees = np.append(np.ones(len(weights) - 1), rng.choice([0.3, 1, 8, 500]))
+    for threshold in weights @ degrees * np.array([1e-4, 0.1, 0.7, 0.99, 1.01, 1.5, 4, 30]):
+        exact = ChiSquareMixture(weights, degrees).tail(threshold)
+        assert mixture_tail(weights, degrees, threshold, True) == pytest.approx(exact, rel=1e-3, abs=0)

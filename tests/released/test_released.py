@@ -1,6 +1,7 @@
 """Programs written against each release, and what they stored, keep working. record.py made the answers."""
 
 import json
+import math
 import pickle
 from functools import cache
 from pathlib import Path
@@ -20,7 +21,8 @@ PYTHON, R = (
     for name in ("python", "r")
 )
 ROUNDING = 1e-6  # resampled p-values are multiples of 1 / 10,000 or more, so they must be the same
-SADDLEPOINT = 0.05  # the default screen approximates its tails, and may do so in another way
+# The default screen approximates its tails, and may do so in another way, within what its page states.
+SADDLEPOINT = {"pvalue": 0.04, "qvalue": 0.04, "statistic": 2e-5}
 # Superseded, with the release's answer left on record. Each may only have become more cautious.
 SUPERSEDED = {"check_cox, cause": "random signs alone reject too often with 76 events for two coefficients"}
 
@@ -32,20 +34,24 @@ def each_case(section):
     return pytest.mark.parametrize(("release", "case"), [(one, case) for one in CASES for case in PYTHON[one][section]])
 
 
-def tolerance(case, key):
-    return SADDLEPOINT if case.startswith("saddlepoint") and key in ("pvalue", "qvalue") else ROUNDING
+def is_minus_log_p(table):
+    return table.get("statistic") == pytest.approx([-math.log10(one) for one in table["pvalue"]])
 
 
-def assert_same(found, pinned, case, key=""):
+def assert_same(found, pinned, case, key="", tolerance=ROUNDING):
     if isinstance(pinned, dict):
+        tolerances = SADDLEPOINT if "saddlepoint" in (pinned.get("null") or ()) else {}
+        if tolerances and is_minus_log_p(pinned):
+            assert is_minus_log_p(found), case
+            pinned = {name: value for name, value in pinned.items() if name != "statistic"}
         for name, value in pinned.items():
-            assert_same(found[name], value, case, name)
+            assert_same(found[name], value, case, name, tolerances.get(name, ROUNDING))
     elif isinstance(pinned, list):
         assert len(found) == len(pinned), (case, key)
         for one, value in zip(found, pinned, strict=True):
-            assert_same(one, value, case, key)
+            assert_same(one, value, case, key, tolerance)
     elif isinstance(pinned, float):
-        assert found == pytest.approx(pinned, rel=tolerance(case, key), abs=1e-14), (case, key)
+        assert found == pytest.approx(pinned, rel=tolerance, abs=1e-14), (case, key)
     else:
         assert found == pinned, (case, key)
 

@@ -1,12 +1,14 @@
 """The compiled pass over blocks of columns, against `analyse` on each column."""
 
 from dataclasses import field, make_dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import klr
+from klr.core.batch.features import Distinct
 from klr.core.runtime.exponential import MAX_EXPONENT, expm1
 from klr.data.frame import ModelFrame
 from klr.data.table import Table
@@ -53,6 +55,11 @@ def features(data):
     return pd.DataFrame(columns)
 
 
+@pytest.fixture(autouse=True)
+def however_few(monkeypatch):
+    monkeypatch.setattr(batched, "FEWEST_COLUMNS", 1)
+
+
 @pytest.fixture
 def analysed(monkeypatch):
     """The names of the features that reach the general solver."""
@@ -89,6 +96,51 @@ def test_agrees_with_the_general_solver(data, features, analysed, monkeypatch, o
         assert fast["statistic"].to_numpy() == pytest.approx(slow["statistic"].to_numpy(), rel=2e-5)
     approximate = ["statistic", "pvalue", "qvalue"]
     pd.testing.assert_frame_equal(fast.drop(columns=approximate), slow.drop(columns=approximate))
+
+
+@pytest.mark.parametrize(("n_columns", "n_values", "declined"), [(3, 10**6, 2), (2, 10**6, 0), (3, 2 * N, 0)])
+def test_a_small_screen_does_not_wait_for_the_pass(data, analysed, monkeypatch, n_columns, n_values, declined):
+    monkeypatch.setattr(batched, "FEWEST_COLUMNS", n_columns)
+    monkeypatch.setattr(batched, "FEWEST_VALUES", n_values)
+    klr.screen(OUTCOME, data, ["cause", "z"])
+    assert len(analysed) == declined
+
+
+@pytest.mark.parametrize("adaptive", [False, "omnibus"])
+@pytest.mark.parametrize("adjust", [None, "z + factor(count)"])
+def test_gaps_give_the_screen_of_the_complete_rows(data, analysed, adaptive, adjust):
+    """The last two columns lose a whole stratum, and a whole level of a known factor."""
+    rng = np.random.default_rng(3)
+    gaps = np.column_stack([rng.random((N, 3)) < 0.04, data["site"] == 1, data["count"] == 2])
+    features = np.where(gaps, np.nan, rng.normal(size=gaps.shape) + data[["cause"]].to_numpy() / 3)
+    run = partial(klr.screen, f"{OUTCOME} ~ strata(site)", adjust=adjust, adaptive=adaptive)
+    together = run(data, features)
+    apart = pd.concat([run(data[~gap], column[~gap, None]) for gap, column in zip(gaps.T, features.T, strict=True)])
+    assert analysed == []
+    assert together["n_dropped"].tolist() == gaps.sum(axis=0).tolist()
+    for name in "n", "n_events", "statistic", "pvalue", "ratio":
+        assert together[name].tolist() == pytest.approx(apart[name].tolist(), rel=1e-6)
+
+
+def test_variants_on_more_rows_than_a_cache_holds(analysed, monkeypatch):
+    rng, n = np.random.default_rng(4), 120_000
+    z, variants = rng.normal(size=n), rng.binomial(2, [0.3, 0.02, 0.0005], (n, 3)).astype(np.int8)
+    data = pd.DataFrame({"time": rng.exponential(np.exp(0.3 * z - variants @ [0.05, 0.15, 1.0])), "z": z})
+    data["status"] = data["time"] < 0.1
+    fast = klr.screen(OUTCOME, data, variants, adjust="z", n_jobs=1)
+    assert analysed == []
+    monkeypatch.setattr(batched, "serves", lambda plan: False)
+    slow = klr.screen(OUTCOME, data, variants, adjust="z", n_jobs=1)
+    assert fast["pvalue"].max() < 0.1
+    assert fast["pvalue"].tolist() == pytest.approx(slow["pvalue"].tolist(), rel=0.04, abs=0)
+
+
+def test_distinct_values():
+    for n_values in 1, 2, 3, 7, 64, 1000:
+        column = np.random.default_rng(n_values).integers(n_values, size=300) - 2.5
+        values, place, counts = np.unique(column, return_inverse=True, return_counts=True)
+        found = Distinct.of(column, np.sort(column))
+        assert [one.tolist() for one in found] == [values.tolist(), [0, *counts.cumsum()], place.tolist()]
 
 
 def test_a_column_does_not_depend_on_its_neighbours(data, features):

@@ -34,7 +34,7 @@ def client():
 
 @pytest.fixture
 def study(monkeypatch):
-    monkeypatch.setattr(tasks, "_BATCHED_TASK", (10**6, A_TASK))
+    monkeypatch.setattr(tasks, "_BATCHED_TASK", (10**6, 1, A_TASK))
     patients = scenario("confounded").sample(N, 0)
     matrix = np.random.default_rng(1).normal(size=(N, WIDTH))
     return patients, matrix, klr.screen(OUTCOME, patients, matrix, adjust="z", n_jobs=1)

@@ -22,7 +22,7 @@ NAMES = [f"x{place + 1}" for place in range(WIDTH)]
 
 @pytest.fixture(autouse=True)
 def small_blocks(monkeypatch):
-    monkeypatch.setattr(tasks, "_BATCHED_TASK", (10**6, 7))
+    monkeypatch.setattr(tasks, "_BATCHED_TASK", (10**6, 1, 7))
     monkeypatch.setattr(stored, "_BYTES_MAPPED", 2000)
     monkeypatch.setattr(file_table, "_VALUES_HELD", 20 * N)
 
@@ -118,7 +118,7 @@ def test_a_file_with_the_patients_in_another_order(patients, matrix, tmp_path):
 
 
 def test_a_sparse_matrix_is_never_dense_as_a_whole(monkeypatch):
-    monkeypatch.setattr(tasks, "_BATCHED_TASK", (10**6, 20))
+    monkeypatch.setattr(tasks, "_BATCHED_TASK", (10**6, 1, 20))
     patients = scenario("null_independent_censoring").sample(1000, 0)
     carriers = sparse.csc_array(np.random.default_rng(0).random((1000, 1500)) < 0.02)
     klr.screen(OUTCOME, patients, carriers[:, :2])

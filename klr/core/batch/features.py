@@ -1,4 +1,4 @@
-"""Features of one numeric column, on its d distinct values: what `bind_kernel` and `build_features` would give."""
+"""Features of one numeric column, on its d distinct values: what binding a kernel and `build_features` would give."""
 
 import math
 from typing import NamedTuple
@@ -8,132 +8,148 @@ import numpy as np
 from klr.core.runtime.exponential import expm1
 from klr.core.runtime.jit import Array, compiled
 from klr.core.solvers.distances import median_gap
-from klr.core.solvers.features import TOLERANCE
+from klr.core.solvers.features import TOLERANCE, take_out
+from klr.core.solvers.whitening import whitening_axes
 
-MOST_FEATURES = 160
-RANKS = (False, True, "uniform")
+# Features by values, and how many are strong: the first ones, which hold so nearly all of the variance that the
+# others count only in the score. Without features, the general solver must take the column.
+Table = tuple[Array, int]
+
+_WEAK = 1e-3  # the share of the variance that the strong features may miss
+_FEW_VALUES = 8
+_MOST_FEATURES, _MOST_VALUES = 160, 1 << 25
 _TOLERANCE_TO_WHITEN = 1e-9  # whitening magnifies the faint directions
+_whitening_axes = compiled(whitening_axes)
 
 
-class Recipes(NamedTuple):
-    """The covariate kernels' settings, with one entry for each."""
+class Distinct(NamedTuple):
+    values: Array  # sorted
+    before: Array  # how many rows lie below each, and then n
+    place: Array  # for each row, its value's
 
-    linear: Array  # or else Gaussian
-    ranks: Array  # a place in RANKS
-    bandwidth: Array  # 0 for the median rule
-    scale: Array
-    between_levels: Array
-    whiten: Array  # 0 for none
-    faintest: float  # the share of whitened variance under which a direction is left out
+    @classmethod
+    def of(cls, column: Array, ordered: Array) -> "Distinct":
+        """From a column and its sorted copy. `np.unique` would take as long as the column's whole test."""
+        return cls(*_distinct(column, ordered))
 
-
-@compiled
-def find_distinct(values: Array, order: Array, distinct: Array, before: Array, place: Array) -> int:
-    """Write the sorted distinct values, how many rows lie before each, and each row's place. Returns d."""
-    count, previous = 0, np.nan
-    for position, row in enumerate(order):
-        distinct[count], before[count] = values[row], position
-        count += values[row] != previous
-        place[row], previous = count - 1, values[row]
-    before[count] = len(order)
-    return count
+    @property
+    def ranks(self) -> Array:
+        """The share of rows below each value, plus half of those equal to it."""
+        return (self.before[1:] + self.before[:-1]) / (2 * len(self.place))
 
 
 @compiled
-def feature_table(recipes: Recipes, kernel: int, distinct: Array, before: Array, normal_scores: Array) -> Array:
-    """d by r, centred over the rows, or without columns if r would be too large.
-
-    `normal_scores[j]` is the normal quantile of j / 2n.
-    """
-    d, ranks, whiten = len(distinct), recipes.ranks[kernel], recipes.whiten[kernel]
-    shares, points = np.empty(d), np.empty(d)
-    unit = 1 / max(-distinct[0], distinct[-1])  # keeps the squares of very large or small numbers finite
-    for j in range(d):
-        shares[j] = (before[j + 1] - before[j]) / before[d]
-        middle = before[j] + before[j + 1]
-        points[j] = distinct[j] * unit if ranks == 0 else normal_scores[middle] if ranks == 1 else middle
-    _standardise(points, shares)
-    if recipes.linear[kernel]:
-        factor = points.reshape(1, d)
-    elif d == 2:  # a group, whose kernel is 1 within the levels and `between_levels` across them
-        points[0], points[1] = 0.0, math.sqrt(2 - 2 * recipes.between_levels[kernel])
-        factor = points.reshape(1, d)
-    else:
-        width = recipes.scale[kernel] * (recipes.bandwidth[kernel] or median_gap(points, before) / math.sqrt(2))
-        if not 1e-8 < width < 1e3:  # the general solver knows what to do about rounding error
-            return np.empty((d, 0))
-        factor = gaussian_factor(points, shares, 0.5 / width**2, _TOLERANCE_TO_WHITEN if whiten else TOLERANCE / 2)
-    table = np.empty((d, len(factor)))
-    for a in range(len(factor)):
-        mean = inner(factor[a], shares)
-        for j in range(d):
-            table[j, a] = factor[a, j] - mean
-    return _whitened(table, shares, whiten, recipes.faintest) if whiten and len(factor) else table
+def _distinct(column: Array, ordered: Array) -> tuple[Array, Array, Array]:
+    values, before, count = np.empty(len(column) + 1), np.empty(len(column) + 1, np.int64), 1
+    values[0], before[0] = ordered[0], 0
+    for position in range(1, len(ordered)):
+        values[count], before[count] = ordered[position], position
+        count += ordered[position] != ordered[position - 1]
+    before[count], place, left = len(column), np.zeros(len(column), np.uint32), count
+    while left > 1:  # a binary search, for all rows in step
+        half, left = np.uint32(left // 2), left - left // 2
+        for row in range(len(column)):
+            place[row] += half * np.uint32(values[place[row] + half] <= column[row])
+    return values[:count], before[: count + 1], place
 
 
 @compiled
-def inner(values: Array, weights: Array) -> float:
-    """For short vectors, a call of BLAS would cost more than the sum."""
-    total = 0.0
-    for j in range(len(values)):
-        total += values[j] * weights[j]
-    return total
-
-
-@compiled
-def _standardise(points: Array, shares: Array) -> None:
-    mean, variance = inner(points, shares), 0.0
+def column_table(
+    values: Array, before: Array, is_linear: bool, bandwidth: float, scale: float, between_levels: float, whiten: float
+) -> Table:
+    """The settings are the kernel's, with 0 for none."""
+    shares, points = _shares(before), np.empty(len(values))
+    unit = 1 / max(-values[0], values[-1])  # keeps the squares of very large or small numbers finite
+    mean, variance = inner(values, shares) * unit, 0.0
     for j in range(len(points)):
-        points[j] -= mean
+        points[j] = values[j] * unit - mean
         variance += shares[j] * points[j] ** 2
-    unit = 1 / math.sqrt(variance)
     for j in range(len(points)):
-        points[j] *= unit
+        points[j] /= math.sqrt(variance)
+    table, n_strong = points.reshape(1, len(points)), 1
+    if len(points) == 2 and not is_linear:  # a group, whose kernel is 1 within the levels and `between_levels` across
+        points[0], points[1] = 0.0, math.sqrt(2 - 2 * between_levels)
+    elif not is_linear:
+        width = scale * (bandwidth or median_gap(points, before) / math.sqrt(2))
+        if not 1e-8 < width < 1e3:  # the general solver knows what to do about rounding error
+            return table[:0], 0
+        table, n_strong = _gaussian_factor(points, shares, width, whiten)
+    for a in range(len(table)):
+        mean = inner(table[a], shares)
+        for j in range(len(points)):
+            table[a, j] -= mean
+    if whiten and n_strong:
+        return _whitened(table, shares, whiten)
+    if len(table) == len(points) <= _FEW_VALUES:  # once centred, d values need only d - 1 features
+        return np.dot(np.linalg.eigh(np.dot(table, table.T))[1].T[1:].copy(), table), len(table) - 1
+    return table, n_strong
 
 
 @compiled
-def gaussian_factor(points: Array, shares: Array, rate: float, tolerance: float) -> Array:
-    """F', r by d, where F F' misses at most `tolerance` of the variance of exp(-rate gap^2), by pivoted Cholesky."""
-    d = len(points)
-    factor, residual = np.empty((min(d, MOST_FEATURES), d)), shares.copy()
-    overlaps, explained = np.empty(len(factor)), np.zeros(d)
-    variance, pivot = 1.0, d // 2
+def time_table(times: Array, before: Array, bandwidth: float, whiten: float) -> Table:
+    shares = _shares(before)
+    table, n_strong = _gaussian_factor(times, shares, bandwidth, whiten)
+    return _whitened(table, shares, whiten) if whiten and n_strong else (table, n_strong)
+
+
+@compiled
+def _shares(before: Array) -> Array:
+    shares = np.empty(len(before) - 1)
+    for j in range(len(shares)):
+        shares[j] = (before[j + 1] - before[j]) / before[-1]
+    return shares
+
+
+@compiled
+def _whitened(table: Array, shares: Array, regulariser: float) -> Table:
+    weighted = table.copy()
+    for a in range(len(table)):
+        for j in range(len(shares)):
+            weighted[a, j] *= shares[j]
+    axes = _whitening_axes(np.dot(weighted, table.T), regulariser, 0.0)
+    return np.dot(axes, table), len(axes)
+
+
+@compiled
+def _gaussian_factor(points: Array, shares: Array, bandwidth: float, whiten: float) -> Table:
+    """F' by a Cholesky factorisation that pivots on the point served worst, until F F' is close to the kernel."""
+    d, tolerance, rate = len(points), _TOLERANCE_TO_WHITEN if whiten else TOLERANCE / 2, 0.5 / bandwidth**2
+    factor = np.empty((min(d, _MOST_FEATURES, _MOST_VALUES // d), d))
+    row, residual, floor = np.empty(d), shares.copy(), np.zeros(d)
+    variance, pivot, n_strong = 1.0, d // 2, 1
     for rank in range(len(factor)):
-        feature, centre, left = factor[rank], points[pivot], residual[pivot] / shares[pivot]
-        if rank:
-            for earlier in range(rank):
-                overlaps[earlier] = factor[earlier, pivot]
-            np.dot(overlaps[:rank], factor[:rank], explained)
-        unit, missed, mean = 1 / math.sqrt(left), 0.0, 0.0
+        centre = points[pivot]
         for j in range(d):
-            value = (1 + expm1(-rate * (points[j] - centre) ** 2) - explained[j]) * unit
-            feature[j] = value
-            residual[j] -= shares[j] * value**2
-            missed, mean = missed + residual[j], mean + shares[j] * value
+            row[j] = 1 + expm1(-rate * (points[j] - centre) ** 2)
+        if rank:
+            explained = np.dot(factor[:rank, pivot].copy(), factor[:rank])
+            for j in range(d):
+                row[j] -= explained[j]
+        missed, mean = take_out(row, pivot, shares, floor, residual, factor[rank])
         variance -= mean**2
-        if missed <= max(tolerance * variance, 1e-13):
-            return factor[: rank + 1]
+        if missed <= tolerance * variance or missed <= 1e-13:
+            return factor[: rank + 1].copy(), n_strong
+        n_strong += missed > _WEAK * variance
         largest = 0.0
         for j in range(d):
             if residual[j] > largest:
                 largest, pivot = residual[j], j
-    return factor[:0]
+    return factor[:0], 0
 
 
 @compiled
-def _whitened(table: Array, shares: Array, regulariser: float, faintest: float) -> Array:
-    """Principal components, with variance e / (e + regulariser e_max) for e."""
-    d, rank = table.shape
-    weighted = np.empty((d, rank))
-    for j in range(d):
-        for a in range(rank):
-            weighted[j, a] = shares[j] * table[j, a]
-    variances, axes = np.linalg.eigh(np.dot(weighted.T, table))
-    damping, kept = regulariser * variances[-1], 0
-    for variance in variances:
-        kept += variance / (variance + damping) > faintest / (1 + regulariser)
-    scaling = np.empty((rank, kept))
-    for a in range(rank):
-        for b in range(kept):
-            scaling[a, b] = axes[a, rank - 1 - b] / math.sqrt(variances[rank - 1 - b] + damping)
-    return np.dot(table, scaling)
+def fill_by_row(table: Array, place: Array, n_strong: int, strong: Array, weak: Array) -> None:
+    """Write each row's features to the first lines of `strong` and `weak`."""
+    for a in range(len(table)):
+        values, out = table[a], strong[a] if a < n_strong else weak[a - n_strong]
+        for row in range(len(place)):
+            out[row] = values[place[row]]
+
+
+@compiled
+def inner(left: Array, right: Array) -> float:
+    """For short vectors, a call of BLAS would cost more than the sum."""
+    total = 0.0
+    for j in range(len(left)):
+        total += left[j] * right[j]
+    return total

@@ -1,87 +1,112 @@
-"""One column's score covariance V = sum over bins of A_k (x) B_k, as in `tails.spectrum`, for r features.
+"""The p-values of many columns for one time kernel, from the pieces of `SaddlepointNull`.
 
-V is never formed. A few Lanczos steps give its leading eigenvalues, and its first two moments give the rest.
+A column's score covariance V = sum over bins of A_k (x) B_k, as in `tails.spectrum`, is never formed. A few Lanczos
+steps give its leading eigenvalues, and its first two moments give the rest. Nothing here is divided by n.
 """
 
 import math
 
 import numpy as np
 
+from klr.core.batch.course import Course, Sweep
 from klr.core.batch.features import inner
-from klr.core.batch.outcome import Sweep
 from klr.core.runtime.jit import Array, compiled
 from klr.core.tails.chisquare import mixture_tail
+from klr.core.tails.saddlepoint import CORRECTED_BELOW, chance_of_one_event, jumps_along, shrunk
 from klr.core.tails.spectrum import rest_of_spectrum
 
+FAINT = 1e-8  # a variance this small may be rounding error, since features are of about unit size
+# For every p-value, and again for those that are small. Numba would compile once for each plain integer.
+_ROUGH_STEPS, _FINE_STEPS = np.int64(6), np.int64(14)
+_ROUGHLY_SMALL = 1.1 * CORRECTED_BELOW
 _GOLDEN_RATIO = (5**0.5 - 1) / 2
 
 
 @compiled
-def sweep_features(sweep: Sweep, features: Array) -> tuple[Array, Array]:
-    """Each step's features less the mean before it (s by r), and each event's risk-set mean (m by r)."""
-    rank, event, total = features.shape[1], 0, 0.0
-    deviations, means = np.empty((len(sweep.row), rank)), np.empty((len(sweep.total), rank))
-    mean = np.zeros(rank)
-    for step, row in enumerate(sweep.row):
-        total = sweep.weight[step] + (0.0 if sweep.reset[step] else total)
-        share = sweep.weight[step] / total
-        for a in range(rank):
-            deviations[step, a] = deviation = features[row, a] - mean[a]
-            means[event, a] = mean[a] = mean[a] + share * deviation
-        event += step == sweep.event_step[event]
-    return deviations, means
+def fill_pvalues(features: Array, spans: Array, squared: Array, sweep: Sweep, course: Course, out: Array) -> None:
+    """Each column has a span of the lines of `features`, which are residuals, and its `squared` score.
+
+    A column that hardly varies within risk sets gets NaN.
+    """
+    for column in range(len(spans)):
+        own = features[spans[column, 0] : spans[column, 1]]
+        covariances = _covariances(own, sweep, course)
+        trace, squares = _two_moments(covariances, course)
+        if math.isnan(squared[column]) or not trace > FAINT * course.size * len(sweep.total):
+            out[column] = np.nan
+            continue
+        statistic, scale = squared[column], course.null_scale
+        variances, direction = _leading_spectrum(covariances, course.rough_moments, _ROUGH_STEPS)
+        pvalue = _tail(variances, trace, squares, statistic / scale)
+        if pvalue < _ROUGHLY_SMALL and len(course.moments) * len(own) > len(variances):
+            variances, direction = _leading_spectrum(covariances, course.moments, _FINE_STEPS)
+            pvalue = _tail(variances, trace, squares, statistic / scale)
+        if pvalue < CORRECTED_BELOW:
+            means, by_bin = _means(own, sweep), np.dot(course.means[:, -len(direction) :].copy(), direction)
+            expected, jumps = jumps_along(sweep.at_risk, own, means, sweep.bin_of, by_bin)
+            pvalue = _tail(variances, trace, squares, shrunk(statistic, variances[-1], expected, jumps) / scale)
+            pvalue = max(pvalue, chance_of_one_event(sweep.at_risk, own, means, course.size, statistic))
+        out[column] = pvalue
 
 
 @compiled
-def _scaled_rows(values: Array, weights: Array) -> Array:
-    out = np.empty(values.shape)
-    for j in range(len(values)):
-        for a in range(values.shape[1]):
-            out[j, a] = weights[j] * values[j, a]
+def _covariances(features: Array, sweep: Sweep, course: Course) -> Array:
+    """A, as k by r by r. These are the sums of `CovarianceSum`, with the steps innermost because r is small."""
+    rank, n_steps = len(features), len(sweep.row)
+    deviations, gained, within = np.empty((rank, n_steps)), np.empty(n_steps), np.empty(n_steps)
+    out = np.zeros((len(course.traces), rank, rank))
+    for a in range(rank):
+        running = 0.0
+        for step in range(n_steps):
+            value = features[a, np.uint64(sweep.row[step])]
+            deviations[a, step] = value - sweep.share[step] * running
+            running = (0.0 if sweep.reset[step] else running) + sweep.weight[step] * value
+        for step in range(n_steps):
+            gained[step] = sweep.gains[step] * deviations[a, step]
+            within[step] = course.to_come[step] * gained[step]
+        for b in range(a + 1):
+            if course.is_weight:
+                out[0, a, b] = out[0, b, a] = inner(within, deviations[b])
+                continue
+            squares = 0.0
+            for piece, target in enumerate(sweep.piece_bin):
+                begin, own, added = sweep.piece_steps[piece], 0.0, 0.0
+                for step in range(np.uint64(begin), np.uint64(sweep.piece_steps[piece + 1])):
+                    own, added = own + within[step] * deviations[b, step], added + gained[step] * deviations[b, step]
+                squares = 0.0 if sweep.reset[begin] else squares
+                out[target, a, b] = out[target, b, a] = out[target, a, b] + own + course.to_come[begin] * squares
+                squares += added
     return out
 
 
 @compiled
-def weighted_covariance(deviations: Array, step_weights: Array) -> Array:
-    """n V for a time kernel of one feature, as a single A: 1 by r by r."""
-    rank = deviations.shape[1]
-    return np.dot(_scaled_rows(deviations, step_weights).T, deviations).reshape(1, rank, rank)
+def _means(features: Array, sweep: Sweep) -> Array:
+    """Features by events: the mean in each risk set."""
+    out = np.empty((len(features), len(sweep.total)))
+    for a in range(len(features)):
+        running, event = 0.0, 0
+        for step, row in enumerate(sweep.row):
+            running = (0.0 if sweep.reset[step] else running) + sweep.weight[step] * features[a, row]
+            out[a, event] = running / sweep.total[event]
+            event += sweep.emits[step]
+    return out
 
 
 @compiled
-def binned_covariances(sweep: Sweep, deviations: Array, n_bins: int) -> Array:
-    """n A: k by r by r."""
-    rank = deviations.shape[1]
-    within, gained = _scaled_rows(deviations, sweep.within), _scaled_rows(deviations, sweep.gains)
-    out, squares = np.zeros((n_bins, rank * rank)), np.zeros(rank * rank)
-    own, added = np.empty(rank * rank), np.empty(rank * rank)
-    for piece, target in enumerate(sweep.piece_bin):
-        begin, end = sweep.piece_steps[piece], sweep.piece_steps[piece + 1]
-        np.dot(within[begin:end].T, deviations[begin:end], own.reshape(rank, rank))
-        np.dot(gained[begin:end].T, deviations[begin:end], added.reshape(rank, rank))
-        keep, hazard, summed = 0.0 if sweep.reset[begin] else 1.0, sweep.piece_hazard[piece], out[target]
-        for cell in range(rank * rank):
-            summed[cell] += own[cell] + hazard * keep * squares[cell]
-            squares[cell] = keep * squares[cell] + added[cell]
-    return out.reshape(n_bins, rank, rank)
-
-
-@compiled
-def two_moments(covariances: Array, traces: Array, products: Array) -> tuple[float, float]:
+def _two_moments(covariances: Array, course: Course) -> tuple[float, float]:
     """tr V = sum_k tr A_k tr B_k, and tr V^2 = sum_kl tr(A_k A_l) tr(B_k B_l)."""
     n_bins, rank = covariances.shape[:2]
     flat = covariances.reshape(n_bins, rank * rank)
     own, trace, squares = np.dot(flat, flat.T), 0.0, 0.0
     for k in range(n_bins):
         for a in range(rank):
-            trace += covariances[k, a, a] * traces[k]
-        for other in range(n_bins):
-            squares += own[k, other] * products[k, other]
+            trace += covariances[k, a, a] * course.traces[k]
+        squares += inner(own[k], course.products[k])
     return trace, squares
 
 
 @compiled
-def leading_spectrum(covariances: Array, moments: Array, n_steps: int) -> tuple[Array, Array]:
+def _leading_spectrum(covariances: Array, moments: Array, most_steps: np.int64) -> tuple[Array, Array]:
     """Rising eigenvalues of V on a Krylov space, and the eigenvector of the largest, as q by r.
 
     `covariances` is k by r by r, `moments` q by q by k, and V takes X to sum_k B_k X A_k.
@@ -89,7 +114,7 @@ def leading_spectrum(covariances: Array, moments: Array, n_steps: int) -> tuple[
     (n_bins, rank), width = covariances.shape[:2], len(moments)
     size = width * rank
     stacked, joined = covariances.reshape(n_bins * rank, rank), moments.reshape(width, width * n_bins)
-    n_steps = min(n_steps, size)
+    n_steps = min(int(most_steps), size)
     vectors, small = np.empty((n_steps, size)), np.zeros((n_steps, n_steps))
     current, halfway = np.zeros(size), np.empty((width, n_bins * rank))
     for place in range(size):  # V's own scales, with uneven factors that no eigenvector is likely to be orthogonal to
@@ -119,7 +144,7 @@ def leading_spectrum(covariances: Array, moments: Array, n_steps: int) -> tuple[
 
 
 @compiled
-def limit_tail(variances: Array, trace: float, squares: float, threshold: float) -> float:
+def _tail(variances: Array, trace: float, squares: float, threshold: float) -> float:
     """The tail of `Limit.mixture`."""
     count = len(variances)
     weights, degrees = np.empty(count + 1), np.ones(count + 1)
@@ -127,4 +152,4 @@ def limit_tail(variances: Array, trace: float, squares: float, threshold: float)
         weights[k] = max(variances[k], 0.0)
     weights[count], degrees[count] = rest_of_spectrum(weights[:count], trace, squares)
     count += degrees[count] > 0
-    return mixture_tail(weights[:count], degrees[:count], threshold)
+    return mixture_tail(weights[:count], degrees[:count], threshold, True)

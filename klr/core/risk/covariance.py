@@ -32,14 +32,14 @@ class CovarianceSum:
     def __init__(self, risk: RiskSets, width: int, mass: Array, bin_of: Array | None = None) -> None:
         self._risk, self._hazard = risk, mass / risk.total
         self._bin_of = np.zeros(risk.n_events, np.int64) if bin_of is None else bin_of
-        self._running = np.zeros(width + 1)  # the sum of the features, then of the weights
+        self._running = np.zeros(width)  # the weighted sum of the features
         self._squares = np.zeros((width, width))  # the current risk set's, about its mean
         self._sums = np.zeros((int(self._bin_of.max()) + 1, width, width))  # only lower triangles are kept right
         self._hazard_to_come = risk.still_to_come(self._hazard) if len(self._sums) == 1 else None
 
     def add(self, span: Span, values: Array, workers: Workers | None = None) -> None:
         """`values` is the span's steps by features."""
-        deviations, gains = self._risk.deviations(values, span, self._running)
+        deviations, gains = self._risk.deviations(values, span, self._running), self._risk.welford[1][span.steps]
         if workers is None or values.size * values.shape[1] < _WORK_WORTH_THREADS:
             workers = Workers(1)
         size = max(_VALUES_A_PIECE // max(values.shape[1], 1), 1024)

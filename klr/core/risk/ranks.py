@@ -20,10 +20,14 @@ class Ranks(NamedTuple):
         return cls(distinct, (sizes.cumsum() - sizes / 2) / sizes.sum(), place)
 
     def normal_scores(self) -> Array:
-        """For each distinct value, the standard normal quantile of its share."""
-        from scipy.special import ndtri
+        return normal_scores(self.shares)
 
-        return ndtri(self.shares)
+
+def normal_scores(shares: Array) -> Array:
+    """The standard normal quantiles."""
+    from scipy.special import ndtri
+
+    return ndtri(shares)
 
 
 def value_at(values: Array, places: Array, counts: Array | None = None) -> Array:

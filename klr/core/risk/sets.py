@@ -125,14 +125,20 @@ class RiskSets:
         )
         return out
 
-    def deviations(self, values: Array, span: Span, running: Array) -> tuple[Array, Array]:
-        """For each step: its values less the mean before it, and w T / (T + w) for its weight w and the total T.
+    @cached_property
+    def welford(self) -> tuple[Array, Array]:
+        """For each step, with weight w and the total T before it: 1 / T, and the gain w T / (T + w)."""
+        shares, gains = np.empty((2, len(self.row)))
+        _welford(self.weight, self.reset, shares, gains)
+        return shares, gains
 
-        `running` carries the sums of the values, and then T, between spans.
-        """
-        out, gains = np.empty(values.shape), np.empty(len(values))
-        _deviate(np.ascontiguousarray(values), self.weight[span.steps], self.reset[span.steps], running, out, gains)
-        return out, gains
+    def deviations(self, values: Array, span: Span, running: Array) -> Array:
+        """For each step, its values less the mean before it. `running` carries their sums between spans."""
+        out, steps = np.empty(values.shape), span.steps
+        _deviate(
+            np.ascontiguousarray(values), self.weight[steps], self.reset[steps], self.welford[0][steps], running, out
+        )
+        return out
 
     def exposure(self, per_event: Array) -> Array:
         """For each row, the sum over events of `per_event` times the row's share of that risk set."""
@@ -165,7 +171,7 @@ class RiskSets:
     def weighted(self, row_weight: Array) -> "RiskSets":
         """The same risk sets, with rows counted in proportion to their relative hazard."""
         plain = self.weight if self.plain_weight is None else self.plain_weight
-        return replace(self, row_weight=row_weight, plain_weight=plain)._with_steps(plain * row_weight[self.row])
+        return self._with_steps(plain * row_weight[self.row], row_weight=row_weight, plain_weight=plain)
 
     def with_case_weights(self, weights: Array) -> "RiskSets":
         """Before any relative hazards. The steps may add parts of rows."""
@@ -173,9 +179,10 @@ class RiskSets:
         tied = np.bincount(self.tie_numbers, weights[self.event_row])[self.tie_numbers]
         return replace(risk, at_risk=risk.total, tied=tied, row_weight=np.ones(self.n_rows), case_weights=weights)
 
-    def _with_steps(self, weight: Array) -> "RiskSets":
-        summing = replace(self, weight=weight, total=np.ones(self.n_events))
-        return replace(summing, total=summing.mean(np.ones((len(self.row), 1)))[:, 0].copy())
+    def _with_steps(self, weight: Array, **changes: Array) -> "RiskSets":
+        total, ones = np.empty((self.n_events, 1)), np.ones((len(weight), 1))
+        _sweep(ones, weight, self.reset, self.emits, ones.ravel(), 0.0, 1.0, np.zeros(1), total)
+        return replace(self, weight=weight, total=total.ravel(), **changes)
 
 
 def build_risk_sets(stop: Array, event: Array, stratum: Array | None, start: Array | None) -> RiskSets:
@@ -281,17 +288,22 @@ def _sweep(
 
 
 @compiled
-def _deviate(values: Array, weight: Array, reset: Array, running: Array, out: Array, gains: Array) -> None:
-    total = running[-1]
-    for step in range(values.shape[0]):
-        keep, added = 0.0 if reset[step] else 1.0, weight[step]
-        before, total = keep * total, keep * total + added
+def _welford(weight: Array, reset: Array, shares: Array, gains: Array) -> None:
+    total = 0.0
+    for step in range(len(weight)):
+        before = 0.0 if reset[step] else total
+        total = before + weight[step]
         counts = before > 0 and total > 0
-        gains[step], share = (added * (before / total), 1 / before) if counts else (0.0, 0.0)
+        shares[step], gains[step] = (1 / before, weight[step] * (before / total)) if counts else (0.0, 0.0)
+
+
+@compiled
+def _deviate(values: Array, weight: Array, reset: Array, shares: Array, running: Array, out: Array) -> None:
+    for step in range(values.shape[0]):
+        keep, added, share = 0.0 if reset[step] else 1.0, weight[step], shares[step]
         for column in range(values.shape[1]):
             out[step, column] = values[step, column] - share * running[column]
             running[column] = keep * running[column] + added * values[step, column]
-    running[-1] = total
 
 
 @compiled

@@ -157,7 +157,7 @@ def _pivoted_cholesky(
         row -= factor[:rank, pivot] @ factor[:rank]
         if row[pivot] <= 0:  # all that is left is rounding error
             break
-        missed, feature_sum = _take_out(row, pivot, weights, floor, residual, factor[rank])
+        missed, feature_sum = take_out(row, pivot, weights, floor, residual, factor[rank])
         variance = max(variance - feature_sum**2 / total_weight, 1e-7 * whole)
         pivots.append(pivot)
     return (pivots, factor[: len(pivots)], variance) if pivots else ([0], np.zeros((1, len(items))), 1.0)
@@ -175,7 +175,7 @@ def _pick(residual: Array, target: float) -> int:
 
 
 @compiled
-def _take_out(row: Array, pivot: int, weights: Array, floor: Array, residual: Array, out: Array) -> tuple[float, float]:
+def take_out(row: Array, pivot: int, weights: Array, floor: Array, residual: Array, out: Array) -> tuple[float, float]:
     """Write the new feature: the pivot's row of K - F F', over the root of its own entry.
 
     Returns the weighted trace of K - F F' that is left, and the feature's weighted sum.

@@ -41,7 +41,7 @@ def on_principal_directions(solver: FeatureForm) -> tuple[FeatureForm, dict[int,
         if len(risk.row) > min(features.rank**2 / _SQUARED_RANK_A_STEP, _MOST_STEPS):
             continue
         table = features.of(slice(None))
-        z, gains = risk.deviations(table[risk.row], risk.whole, np.zeros(features.rank + 1))
+        z, gains = risk.deviations(table[risk.row], risk.whole, np.zeros(features.rank)), risk.welford[1]
         z *= np.sqrt(gains / np.where(gains == 0, 1.0, risk.weight))[:, None]
         inner = z @ z.T
         squares, lengths = risk.mean(risk.mean(inner**2).T), risk.mean(inner.diagonal()[:, None])[:, 0]

@@ -9,7 +9,8 @@ import numpy as np
 from klr.core.runtime.jit import Array, compiled
 
 SMALLEST_PVALUE = 1e-300
-_NEGLIGIBLE = 1e-14  # a share of the integral so far
+# Every how many nodes are taken, and at what share of the integral so far a term ends the sum.
+_FULL, _ROUGH = (1, 1e-14), (3, 1e-6)
 _STEP = 0.1
 _NODES = (np.arange(90) + 0.5) * _STEP
 # A hyperbola, upright at the saddle point, that then leans to where the integrand dies off.
@@ -29,17 +30,18 @@ class ChiSquareMixture(NamedTuple):
 
     def tail(self, threshold: float) -> float:
         weights, degrees = (np.array(values, float) for values in (self.weights, self.degrees))
-        return mixture_tail(weights, degrees, float(threshold))
+        return mixture_tail(weights, degrees, float(threshold), False)
 
 
 @compiled
-def mixture_tail(weights: Array, degrees: Array, threshold: float) -> float:
+def mixture_tail(weights: Array, degrees: Array, threshold: float, roughly: bool) -> float:
     """Invert the moment generating function along a path through its saddle point.
 
         P(Q > x) = the integral of M(s) exp(-s x) / (2 pi i s), upwards across the positive real axis
 
     Nothing cancels on that path, unlike in Imhof's and Davies's integrals, whose absolute error
     makes small p-values zero or negative. Below the mean it gives the lower tail, negated.
+    `roughly` is to three digits or more, in a quarter of the time.
     """
     largest = mean = 0.0
     for k in range(len(weights)):
@@ -51,14 +53,15 @@ def mixture_tail(weights: Array, degrees: Array, threshold: float) -> float:
     x, upper = threshold / (2 * largest), threshold > mean
     saddle, curvature = _saddle_point(weights, largest, degrees, x, upper)
     width, integral = min(curvature**-0.5, abs(saddle), 1 - saddle), 0.0
-    for node in range(len(_PATH)):
+    stride, negligible = _ROUGH if roughly else _FULL
+    for node in range(stride // 2, len(_PATH), stride):
         point = saddle + width * _PATH[node]
         exponent = _log_generating(weights, degrees, point * (1 / largest)) - point * x
         term = cmath.exp(exponent) / point * _PATH_STEP[node]
         integral += term.imag
-        if abs(term.real) + abs(term.imag) < _NEGLIGIBLE * abs(integral):
+        if abs(term.real) + abs(term.imag) < negligible * abs(integral):
             break
-    integral *= width / np.pi
+    integral *= stride * width / np.pi
     return min(max(integral if upper else 1 + integral, SMALLEST_PVALUE), 1.0)
 
 

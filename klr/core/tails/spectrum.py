@@ -87,9 +87,10 @@ def time_bins(times: Array, n_bins: int, counts: Array | None = None) -> Array:
     ordered = np.sort(times)
     edges = ordered[1:][ordered[1:] > ordered[:-1]]
     if len(edges) >= n_bins:
-        places = np.arange(1, n_bins // 2) * (len(times) if counts is None else int(counts.sum())) // (n_bins // 2)
-        by_events = value_at(times, places, counts)
-        by_time = np.linspace(ordered[0], ordered[-1], n_bins // 2 + 1)[1:-1]
+        inner, count = np.arange(1, n_bins // 2), len(times) if counts is None else int(counts.sum())
+        places = inner * count // (n_bins // 2)
+        by_events = ordered[places] if counts is None else value_at(times, places, counts)
+        by_time = ordered[0] + inner * ((ordered[-1] - ordered[0]) / (n_bins // 2))
         # An edge that rounding could put on either side of an event would tie the bins to the time unit.
         by_time = ordered[ordered.searchsorted(by_time * (1 - 1e-9))]
         edges = np.unique(np.concatenate([by_events, by_time]))

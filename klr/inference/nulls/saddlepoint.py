@@ -6,7 +6,7 @@ import numpy as np
 
 from klr.core.solvers.principal import on_principal_directions
 from klr.core.tails.chisquare import ChiSquareMixture
-from klr.core.tails.saddlepoint import CORRECTED_BELOW, chance_of_one_event, shrunk_excess, shrunk_statistic
+from klr.core.tails.saddlepoint import CORRECTED_BELOW, one_event_floor, shrunk_excess, shrunk_statistic
 from klr.core.tails.spectrum import COARSE, Limit, limits
 from klr.inference.nulls.asymptotic import AsymptoticNull
 from klr.inference.problem import Problem
@@ -23,7 +23,7 @@ class SaddlepointNull(AsymptoticNull):
         if pvalue >= CORRECTED_BELOW or mixture.mean <= noise_floor(problem.form.magnitudes)[member]:
             return pvalue
         corrected = mixture.tail(self.shrunk(problem, member, limit, mixture, statistic))
-        return max(corrected, chance_of_one_event(solver, member, limit.statistic))
+        return max(corrected, one_event_floor(solver, member, limit.statistic))
 
     def shrunk(self, problem: Problem, member: int, limit: Limit, mixture: ChiSquareMixture, statistic: float) -> float:
         # The exact statistic also holds what a capped basis misses, and the mixture allows for that.
