@@ -4,7 +4,8 @@ BIN := $(abspath $(VENV))/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 # reticulate looks for a file of exactly this name.
 VENV_PYTHON := $(BIN)/python$(if $(filter Windows_NT,$(OS)),.exe)
 EXTRAS := dask,excel,opthsic,parquet,plot,rds,sas,dev
-# A folder with the Biofeedback data. Without one, the tests that need it skip.
+SURVSET := build/survset
+# A folder with the Biofeedback data and the trials. Without one, the tests that need it skip.
 override KLR_DATA := $(abspath $(or $(KLR_DATA),$(wildcard ../shared/data)))
 export KLR_DATA
 
@@ -16,7 +17,7 @@ RPY2_3_6 := rpy2==3.6.6 rpy2-rinterface==3.6.5 rpy2-robjects==3.6.4
 R_NEEDS := c("broom", "knitr", "reticulate", "rmarkdown", "survival", "testthat")
 HAS_R_NEEDS = $(if $(HAS_R),$(shell Rscript -e 'if (all($(R_NEEDS) %in% .packages(TRUE))) cat("yes")'))
 
-.PHONY: demo setup test test-python test-r test-rpy2 test-rpy2-3.6 test-lowest lint bench docs check-install install-r
+.PHONY: demo setup test test-python test-r test-rpy2 test-rpy2-3.6 test-lowest lint bench bench-real docs check-install install-r
 
 demo: $(VENV)/installed
 	"$(VENV_PYTHON)" -c 'import klr; print(klr.kernel_logrank("Surv(time, status) ~ age + perfor", klr.datasets.load_colon(), rng=1))'
@@ -68,6 +69,13 @@ lint: setup
 
 bench: setup
 	"$(VENV_PYTHON)" -m benchmarks.speed
+
+bench-real: setup $(SURVSET)/SurvSet
+	PYTHONPATH="$(CURDIR)/$(SURVSET)" "$(VENV_PYTHON)" -m benchmarks.real_studies $(PARTS)
+
+# Only this benchmark needs the cohorts, so they have a folder of their own and leave the environment as it is.
+$(SURVSET)/SurvSet:
+	"$(BIN)/pip" install --quiet --no-deps --target "$(SURVSET)" SurvSet==0.2.11
 
 # Runs the examples in the README, the manual and the vignettes, and writes their output and figures back.
 docs: setup

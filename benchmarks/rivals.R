@@ -38,12 +38,30 @@ interaction_test <- function(d, df) {
 
 # Two groups: weighted log-rank scores and their covariance, for weights that are functions of Kaplan-Meier.
 weighted_scores <- function(d, weights) {
-  d <- d[order(d$time), ]
-  at_risk <- rev(seq_len(nrow(d)))
-  share <- rev(cumsum(rev(d$x))) / at_risk
-  before <- c(1, utils::head(cumprod(1 - d$status / at_risk), -1))
-  w <- weights(before) * d$status
-  list(score = colSums(w * (d$x - share)), covariance = crossprod(w * sqrt(share * (1 - share))))
+  at_times <- rowsum(cbind(rows = 1, x = d$x, events = d$status, x_events = d$x * d$status), d$time)
+  from_here <- function(column) rev(cumsum(rev(at_times[, column])))
+  at_risk <- from_here("rows")
+  share <- from_here("x") / at_risk
+  events <- at_times[, "events"]
+  w <- weights(c(1, utils::head(cumprod(1 - events / at_risk), -1)))
+  variance <- events * share * (1 - share) * (at_risk - events) / pmax(at_risk - 1, 1)
+  list(score = colSums(w * (at_times[, "x_events"] - events * share)), covariance = crossprod(w * sqrt(variance)))
+}
+
+log_rank <- function(d, groups) {
+  stats::pchisq(survdiff(Surv(d$time, d$status) ~ groups)$chisq, 1, lower.tail = FALSE)
+}
+
+# The median goes with whichever side makes the halves more equal.
+median_split <- function(d) {
+  middle <- stats::median(d$x)
+  log_rank(d, if (mean(d$x > middle) >= mean(d$x < middle)) d$x > middle else d$x >= middle)
+}
+
+# With a linear kernel on the standardised columns.
+mirkat <- function(d) {
+  kernel <- tcrossprod(scale(design(d, "x", 1)))
+  suppressMessages(MiRKAT::MiRKATS(d$time, d$status, Ks = kernel))$p_values
 }
 
 max_combo <- function(d) {
@@ -62,10 +80,14 @@ tests <- list(
   "Cox" = function(d) likelihood_ratio(d, design(d, "z", 1), design(d, "x", 1)),
   "Cox, ns(3)" = function(d) likelihood_ratio(d, NULL, design(d, "x", 3)),
   "Cox, splines of the known factors" = function(d) likelihood_ratio(d, design(d, "z", 4), design(d, "x", 1)),
+  "Cox, splines of all" = function(d) likelihood_ratio(d, design(d, "z", 4), design(d, "x", 3)),
   "Cox, linear interaction" = function(d) interaction_test(d, 1),
   "Cox, spline interaction" = function(d) interaction_test(d, 3),
   "Cox, pspline" = function(d) summary(coxph(Surv(time, status) ~ pspline(x), d))$logtest[["pvalue"]],
   "mgcv" = function(d) summary(mgcv::gam(time ~ s(x), mgcv::cox.ph(), d, weights = status))$s.pv,
+  "median split" = median_split,
+  "MiRKAT-S" = mirkat,
+  "log-rank" = function(d) log_rank(d, d$x),
   "MaxCombo" = max_combo,
   "two directions" = two_directions
 )

@@ -51,19 +51,29 @@ def our_rates(cells: Sequence[tuple[Scenario, int, Any]], run: Run, levels: Sequ
     return pd.DataFrame(rows)
 
 
+def has_r_package(name: str) -> bool:
+    command = ["Rscript", "-e", "cat(commandArgs(TRUE) %in% .packages(TRUE))", name]
+    return subprocess.check_output(command, text=True) == "TRUE"
+
+
+def pvalues_in_r(datasets: Sequence[pd.DataFrame], tests: Sequence[str]) -> pd.DataFrame:
+    """Data sets by tests of rivals.R."""
+    stacked = pd.concat([one.assign(dataset=number) for number, one in enumerate(datasets)])
+    stacked = stacked.astype(dict.fromkeys(stacked.select_dtypes(bool), int))
+    with tempfile.TemporaryDirectory() as folder:
+        stacked.to_csv(file := Path(folder) / "data.csv", index=False, float_format="%.9g")
+        output = subprocess.check_output(["Rscript", Path(__file__).with_name("rivals.R"), file, *tests], text=True)
+    return pd.read_csv(io.StringIO(output)).set_axis(list(tests), axis=1)
+
+
 def rival_pvalues(source: Scenario, n: int, tests: Sequence[str], run: Run) -> pd.DataFrame:
-    """Data sets by tests of rivals.R. Known factors are renamed z1, z2, ..."""
+    """The same for a scenario. Known factors are renamed z1, z2, ..."""
     key, n_datasets, parts = key_and_seed(run.seed)[0], run.n_datasets, []
     known = {name: f"z{place + 1}" for place, name in enumerate(source.adjust.split(" + ") if source.adjust else [])}
     for numbers in np.array_split(np.arange(n_datasets), -(-n_datasets * n // _ROWS_A_FILE)):
-        frames = [pd.DataFrame(numbered_dataset(key, source, n, int(one))[0]).assign(dataset=one) for one in numbers]
-        stacked = pd.concat(frames).rename(columns=known)
-        with tempfile.TemporaryDirectory() as folder:
-            stacked = stacked.astype(dict.fromkeys(stacked.select_dtypes(bool), int))
-            stacked.to_csv(file := Path(folder) / "data.csv", index=False, float_format="%.9g")
-            command = ["Rscript", str(Path(__file__).with_name("rivals.R")), str(file), *tests]
-            parts.append(pd.read_csv(io.StringIO(subprocess.check_output(command, text=True))))
-    return pd.concat(parts).set_axis(list(tests), axis=1)
+        frames = [pd.DataFrame(numbered_dataset(key, source, n, int(one))[0]).rename(columns=known) for one in numbers]
+        parts.append(pvalues_in_r(frames, tests))
+    return pd.concat(parts)
 
 
 def rival_rates(

@@ -11,15 +11,29 @@ with_band <- function(contrasts, coefficients, covariance) {
   c(contrasts %*% coefficients, errors * stats::quantile(largest, 0.95))
 }
 
+# A curve from the columns of a model at the places, of which the last is the reference.
+against_last <- function(design, coefficients, covariance) {
+  with_band(sweep(utils::head(design, -1), 2, design[nrow(design), ]), coefficients, covariance)
+}
+
+cox_curve <- function(d, places, columns) {
+  fit <- suppressWarnings(coxph(Surv(time, status) ~ columns(x), d))
+  against_last(columns(places), replace(stats::coef(fit), is.na(stats::coef(fit)), 0), fit$var)
+}
+
 rivals <- list(
-  # The last place is the reference.
+  line = function(d, places) cox_curve(d, places, cbind),
+  # ns(x, 4), less any knots that ties put on each other or on an end.
+  spline = function(d, places) {
+    knots <- setdiff(stats::quantile(d$x, 1:3 / 4), range(d$x))
+    cox_curve(d, places, function(x) splines::ns(x, knots = knots, Boundary.knots = range(d$x)))
+  },
   mgcv = function(d, places) {
     fit <- tryCatch(mgcv::gam(time ~ s(x), mgcv::cox.ph(), d, weights = status), error = function(error) NULL)
     if (is.null(fit)) {
       return(rep(NA, 2 * length(places) - 2))
     }
-    design <- stats::predict(fit, data.frame(x = places), type = "lpmatrix")
-    with_band(sweep(utils::head(design, -1), 2, design[length(places), ]), stats::coef(fit), fit$Vp)
+    against_last(stats::predict(fit, data.frame(x = places), type = "lpmatrix"), stats::coef(fit), fit$Vp)
   },
   # The model of x + tt(x), with a natural spline of time on 3 degrees of freedom. tt() splits at every event, so
   # splitting at the events' quantiles gives nearly the same fit in far less time.

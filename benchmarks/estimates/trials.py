@@ -1,19 +1,18 @@
 """Does any sentence of summary() point the other way than a piecewise Cox model, on real trials?
 
-The trials are those of the R package kmdata, stacked in trials.csv.gz in the folder KLR_DATA. Follow-up is cut into
-thirds of the events. A period counts if coxph's 95% limits exclude 1.
+The trials are those of the R package kmdata. Follow-up is cut into thirds of the events. A period counts if coxph's
+95% limits exclude 1.
 """
 
-import os
 import re
 import warnings
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 import klr
 from benchmarks.estimates.simulation import rival
+from benchmarks.real_studies.trials import comparisons
 from klr.core.runtime.jit import Array
 
 _NUMBER = r"([\d.e+-]+)"
@@ -40,11 +39,7 @@ def claims(sentences: tuple[str, ...], cuts: Array) -> list[tuple[int, float]]:
 
 
 def trials(n_datasets: int) -> pd.DataFrame:
-    stacked = pd.read_csv(Path(os.environ["KLR_DATA"], "trials.csv.gz"))
-    datasets = {
-        name: pd.DataFrame({"time": one["time"], "status": one["event"], "x": pd.factorize(one["arm"], sort=True)[0]})
-        for name, one in list(stacked.groupby("trial"))[:n_datasets]
-    }
+    datasets = dict(list(comparisons().items())[:n_datasets])
     cuts = np.array([one["time"][one["status"] == 1].quantile([1 / 3, 2 / 3]) for one in datasets.values()])
     estimates, errors = np.hsplit(rival("piecewise", list(datasets.values()), cuts), 2)
     cells = []

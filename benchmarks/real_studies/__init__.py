@@ -1,0 +1,1 @@
+"""klr beside its rivals on real trials and cohorts."""
