@@ -17,7 +17,8 @@ against_last <- function(design, coefficients, covariance) {
 }
 
 cox_curve <- function(d, places, columns) {
-  fit <- suppressWarnings(coxph(Surv(time, status) ~ columns(x), d))
+  design <- columns(d$x)
+  fit <- suppressWarnings(coxph(Surv(time, status) ~ design, d))
   against_last(columns(places), replace(stats::coef(fit), is.na(stats::coef(fit)), 0), fit$var)
 }
 

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 
+from benchmarks.estimates.simulation import rival
 from benchmarks.real_studies.cases import shuffled
 from benchmarks.real_studies.curves import gain
 from benchmarks.real_studies.findings import rates
@@ -84,3 +85,11 @@ def test_a_shuffle_keeps_only_the_link_to_the_known_factors():
 def test_comparisons_are_grouped_by_their_patients():
     names = ["ALTTO(a)_2A", "ALTTO(b)_2B", "TRIBE_2", "TRIBE(2)_2A", "SOFT_2A", "TEXT-SOFT(2)_2D", "GIM_3", "GIM2_2A"]
     assert pd.factorize(pd.Series(names).map(trial_of))[0].tolist() == [0, 0, 1, 1, 2, 2, 3, 4]
+
+
+@pytest.mark.parametrize(("name", "term"), [("line", "x"), ("spline", "splines::ns(x, 4)")])
+def test_the_rival_curves_are_those_of_coxph(rscript, tied, name, term):
+    data = tied.assign(x=np.random.default_rng(6).normal(size=len(tied)))
+    code = f"unname(predict(coxph(Surv(time, status) ~ {term}, d), data.frame(x = c(-1, 1.5, 0))))"
+    *expected, reference = rscript(code, d=data)
+    assert rival(name, [data], np.array([[-1, 1.5, 0]]))[0, :2] == pytest.approx(np.array(expected) - reference)
