@@ -47,7 +47,7 @@ PARTS = {
     "trials": Part(
         cases.trials, _OMNIBUS | {"kernel_logrank": partial(_single, klr.kernel_logrank)}, ["log-rank", "MaxCombo"], 4
     ),
-    "cohorts": Part(partial(cases.single_columns, False, 6, 100, 3), _OMNIBUS, _ONE_COLUMN, 3),
+    "cohorts": Part(partial(cases.single_columns, False, 6, 100, 3), _OMNIBUS, _ONE_COLUMN, 10),
     "genes": Part(partial(cases.single_columns, True, 25, 100, 1), _OMNIBUS, _ONE_COLUMN, 3),
     "adjusted": Part(cases.adjusted, _OMNIBUS, _ADJUSTED, 3),
     "sets": Part(cases.gene_sets, _SCREENS, ["MiRKAT-S", "Cox"], 3),
