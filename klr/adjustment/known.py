@@ -3,12 +3,11 @@
 import numpy as np
 
 from klr.adjustment.basis import Factor, Product, by_arm, factors_of, in_products_only
-from klr.core.runtime.jit import Array
+from klr.core.runtime.jit import Array, compiled
 from klr.data.column import Column
 from klr.data.study import Study
 
 _CONTINUOUS = 20  # distinct values
-_FIRST_LOOK = 64  # rows, which rule out most pairs quickly
 _FEWEST_IN_A_STEP = 5  # fewer can lie at one end of a known factor by chance
 
 
@@ -38,20 +37,37 @@ def known_factors(study: Study) -> tuple[list[Factor], list[Product]]:
     return factors, more
 
 
-def is_function_of(values: Array, known: Array) -> bool:
+class KnownValues:
+    """The known factors themselves, to tell a column that is a plain function of one, which a smooth fit might miss."""
+
+    def __init__(self, study: Study) -> None:
+        known = (np.ascontiguousarray(source.variable.values) for source in study.adjust.sources.values())
+        self._factors = [(values, values.argsort()) for values in known]
+
+    def determine(self, values: Array) -> bool:
+        values = np.ascontiguousarray(values)
+        return any(_is_function_of(values, known, order) for known, order in self._factors)
+
+
+def _is_function_of(values: Array, known: Array, order: Array) -> bool:
     """Whether `values` rise, fall, or turn once along `known`, as its steps, logarithm and square do."""
-    some = slice(None, None, max(len(values) // _FIRST_LOOK, 1))
-    if _turns(values[some], known[some]) > 1:
+    if (turns := _turns(values, known, order)) > 1:
         return False
     sizes = np.unique(values, return_counts=True)[1]
     if len(values) - sizes.max() < _FEWEST_IN_A_STEP:
         return np.array_equal(values, known)
-    return _turns(values, known) <= (len(sizes) > _CONTINUOUS)
+    return turns <= (len(sizes) > _CONTINUOUS)
 
 
-def _turns(values: Array, known: Array) -> float:
-    order = known.argsort()
-    changes = np.diff(values[order])
-    if changes[np.diff(known[order]) == 0].any():
-        return np.inf
-    return int(np.count_nonzero(np.diff(np.sign(changes[changes != 0]))))
+@compiled
+def _turns(values: Array, known: Array, order: Array) -> int:
+    """Up to 2, which also stands for a change where `known` has none."""
+    turns, last_change = 0, 0.0
+    for place in range(1, len(order)):
+        change = values[order[place]] - values[order[place - 1]]
+        if change != 0:
+            turns += last_change != 0 and (change > 0) != (last_change > 0)
+            if turns == 2 or known[order[place]] == known[order[place - 1]]:
+                return 2
+            last_change = change
+    return turns

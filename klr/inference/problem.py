@@ -5,7 +5,7 @@ from functools import cached_property
 
 from klr.adjustment.flexible import FlexibleAdjustment
 from klr.adjustment.kernels import OnFeatures, ResidualKernel
-from klr.adjustment.known import is_function_of
+from klr.adjustment.known import KnownValues
 from klr.core.runtime.workers import Workers
 from klr.core.solvers.features import complete_features
 from klr.core.solvers.form import QuadraticForm
@@ -43,14 +43,11 @@ class Problem:
         return times_contrasts(bind_kernel(kernel, study, None), study.by, events, study.own_stratum)
 
     def _is_determined(self) -> bool:
-        """Whether each tested variable is a plain function of one known factor, which a smooth fit might miss."""
+        """Whether each tested variable is a plain function of one known factor."""
         if self.study.by is not None or any(isinstance(part, Precomputed) for part in self.family.parts):
             return False
-        tested, known = (
-            [one.variable.values for one in block.sources.values()]
-            for block in (self.study.covariates, self.study.adjust)
-        )
-        return all(any(is_function_of(values, factor) for factor in known) for values in tested)
+        known = KnownValues(self.study)
+        return all(known.determine(one.variable.values) for one in self.study.covariates.sources.values())
 
     def _residual_kernels(self, adjustment: FlexibleAdjustment) -> list[ResidualKernel]:
         determined = self._is_determined()

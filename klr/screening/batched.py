@@ -118,9 +118,10 @@ def _solve_cohort(cohort: Cohort, numbers: Array, places: list[int], found: dict
         values = np.array([numbers[place].take(cohort.study.source_rows) for place in places[part]])
         ordered = np.sort(values, axis=1)
         thirds.append(events_in_thirds(values, ordered, *cohort.events_by_row))
-        for place, distinct in zip(places[part], map(Distinct.of, values, ordered), strict=True):
-            low, high = distinct.values[0], distinct.values[-1]
-            if 1e-10 * abs(low) + 1e-300 < high - low < np.inf:
+        for place, column, in_order in zip(places[part], values, ordered, strict=True):
+            low, high = in_order[0], in_order[-1]
+            if 1e-10 * abs(low) + 1e-300 < high - low < np.inf and not cohort.known.determine(column):
+                distinct = Distinct.of(column, in_order)
                 found[len(distinct.values) == 2].add(cohort, place, distinct)
     for columns in found.values():
         columns.solve(cohort)

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from klr.adjustment.known import KnownValues
 from klr.adjustment.limit import at_limit
 from klr.core.runtime.jit import Array
 from klr.data.build import build_study, without_rows
@@ -41,6 +42,10 @@ class Cohort:
         self.warnings += [message for message in warnings if message not in self.warnings]
         self._fits.append((time_kernels, fit))
         return fit
+
+    @cached_property
+    def known(self) -> KnownValues:
+        return KnownValues(self.study)
 
     @cached_property
     def events_by_row(self) -> tuple[Array, Array]:

@@ -181,8 +181,9 @@ def test_a_design_of_the_future_is_declined(data, analysed, frailty, declined):
 def test_doubtful_columns_get_the_general_solvers_notes(data):
     noise = np.random.default_rng(2).normal(size=N)
     columns = {"copy": 2 * data["z"], "near": data["z"] + noise / 6, "by site": data["site"] * 1.5, "fine": noise}
+    columns["step"] = data["z"] > 1.5
     table = klr.screen(f"{OUTCOME} ~ strata(site)", data, columns, adjust="z", kernel="linear").set_index("feature")
-    assert table.loc[["copy", "by site"], "pvalue"].tolist() == [1, 1]
+    assert table.loc[["copy", "step", "by site"], "pvalue"].tolist() == [1, 1, 1]
     for name, words in {"copy": "determine", "near": "explain", "by site": "no information"}.items():
         assert words in table.loc[name, "note"]
     assert table.loc["fine", "note"] == ""

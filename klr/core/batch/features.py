@@ -15,7 +15,7 @@ from klr.core.solvers.whitening import whitening_axes
 # others count only in the score. Without features, the general solver must take the column.
 Table = tuple[Array, int]
 
-_WEAK = 1e-3  # the share of the variance that the strong features may miss
+_WEAK = 2e-4  # the share of the variance that the strong features may miss
 _FEW_VALUES = 8
 _MOST_FEATURES, _MOST_VALUES = 160, 1 << 25
 _TOLERANCE_TO_WHITEN = 1e-9  # whitening magnifies the faint directions

@@ -17,7 +17,7 @@ from klr.core.tails.spectrum import rest_of_spectrum
 
 FAINT = 1e-8  # a variance this small may be rounding error, since features are of about unit size
 # For every p-value, and again for those that are small. Numba would compile once for each plain integer.
-_ROUGH_STEPS, _FINE_STEPS = np.int64(6), np.int64(14)
+_ROUGH_STEPS, _FINE_STEPS = np.int64(8), np.int64(14)
 _ROUGHLY_SMALL = 1.1 * CORRECTED_BELOW
 _GOLDEN_RATIO = (5**0.5 - 1) / 2
 
