@@ -43,7 +43,7 @@ def reading() -> None:
     for case, shape, columns in cases:
         with tempfile.TemporaryDirectory() as folder, ProcessPoolExecutor(1, get_context("spawn")) as process:
             write_sample(path := Path(folder) / "data.csv", *shape)
-            lines.append(row(case, process.submit(_measure, path, columns).result(), "times pandas"))
+            lines.append(row(case, process.submit(_measure, path, columns).result(), "pandas"))
     print_table(lines)
 
 

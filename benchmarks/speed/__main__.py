@@ -22,6 +22,7 @@ SECTIONS: dict[str, Callable[[Settings], None]] = {
     "scaling": scaling.scaling,
     "screening": screening.screening,
     "terms": terms.terms,
+    "genotypes": screening.genotypes,
     "startup": startup.startup,
     "sweep": sweep.sweep,
 }

@@ -76,10 +76,7 @@ def _report(call: Call) -> None:
     print("ready", flush=True)
     while sum(times) < 1.5:
         began = time.perf_counter()
-        try:
-            outcome = f"p = {work().pvalue:.4g}"
-        except (ValueError, MemoryError):
-            outcome = "refused"
+        outcome = f"p = {work().pvalue:.4g}"
         times.append(time.perf_counter() - began)
     print(json.dumps({"seconds": float(np.median(times)), "gigabytes": peak_gigabytes(), "outcome": outcome}))
 

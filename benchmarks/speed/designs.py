@@ -30,5 +30,5 @@ def designs(settings: Settings) -> None:
         work = partial(test, f"{outcome} ~ x0", data, rng=1, **options)
         work()  # loads compiled code
         measured = Measured(median_seconds(work, 0.5))
-        rows.append(row(case, measured, "times coxph with clusters", measured.seconds / cox))
+        rows.append(row(case, measured, "coxph with clusters", cox))
     print_table(rows)

@@ -25,5 +25,5 @@ def estimates(settings: Settings) -> None:
         }
         for name, work in list(calls.items())[: 1 if n == 10**6 else None]:
             measured = Measured(median_seconds(work, 1))
-            rows.append(row(f"`{name}`, n = {n:,}", measured, "times coxph with pspline", measured.seconds / cox))
+            rows.append(row(f"`{name}`, n = {n:,}", measured, "coxph with pspline", cox))
     print_table(rows)

@@ -14,10 +14,8 @@ from benchmarks.speed.yardsticks import coxph_seconds
 def omnibus(settings: Settings) -> None:
     rows = []
     for n in (500, 10_000, 10**6):
-        for shape in ("normal", "skewed"):
-            measured = alone(Call("omnibus_logrank", n, shape=shape), settings.patience)
-            ratio = measured.seconds / coxph_seconds(sample(n, 1, shape), pspline=True)
-            rows.append(row(f"n = {n:,}, {shape}", measured, "times coxph with pspline", ratio))
+        measured, cox = alone(Call("omnibus_logrank", n), settings.patience), coxph_seconds(sample(n), pspline=True)
+        rows.append(row(f"n = {n:,}", measured, "coxph with pspline", cox))
     print_table(rows)
 
 
@@ -31,5 +29,5 @@ def adjustment(settings: Settings) -> None:
         work = partial(test, f"{OUTCOME} ~ x0", adjust="x1 + x2 + x3 + x4 + x5", rng=1)
         work(data.head(40_000))  # loads compiled code
         measured = Measured(median_seconds(partial(work, data), 0))
-        rows.append(row(f"`{test.__name__}`", measured, "times coxph", measured.seconds / cox))
+        rows.append(row(f"`{test.__name__}`", measured, "coxph", cox))
     print_table(rows)

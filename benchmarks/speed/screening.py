@@ -4,75 +4,87 @@ import shutil
 import subprocess
 import tempfile
 from functools import partial
+from itertools import product
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from threadpoolctl import threadpool_limits
 
 import klr
 from benchmarks.markdown import print_table
 from benchmarks.speed.cases import OUTCOME, sample
-from benchmarks.speed.timing import Measured, Settings, duration, median_seconds
+from benchmarks.speed.timing import Measured, Settings, median_seconds, row
+from benchmarks.speed.yardsticks import coxph_seconds
 
 N, WIDTH, WIDTH_IN_R = 500, 2000, 200
 KNOWN = ["x0", "x1", "x2"]
+TESTS = {"default": False, "omnibus": "omnibus"}
 _LOOPS = """
     library(survival)
     d <- read.csv(commandArgs(TRUE))
     y <- Surv(d$time, d$status)
     features <- as.matrix(d[startsWith(names(d), "f")])
-    control <- coxph.control()
     each <- function(fit) {
       fit(features[, 1])
       median(replicate(3, system.time(for (j in seq_len(ncol(features))) fit(features[, j]))[["elapsed"]]))
     }
-    bare <- function(x) coxph.fit(x, y, NULL, NULL, NULL, control, NULL, "efron", NULL)
     known <- as.matrix(d[c("x0", "x1", "x2")])
-    cat(c(
-      each(function(x) coxph(y ~ x)), each(function(x) bare(cbind(x))),
-      each(function(x) coxph(y ~ x + known)), each(function(x) bare(cbind(x, known)))
-    ) / ncol(features))"""
+    cat(c(each(function(x) coxph(y ~ x)), each(function(x) coxph(y ~ x + known))) / ncol(features))"""
 
 
 def _cox_seconds(data: pd.DataFrame, features: np.ndarray) -> np.ndarray:
-    """For a feature: unadjusted and adjusted, by coxph and coxph.fit."""
+    """For a feature: unadjusted and adjusted."""
     if shutil.which("Rscript") is None:
-        return np.full((2, 2), np.nan)
+        return np.full(2, np.nan)
     with tempfile.TemporaryDirectory() as folder:
         data.join(pd.DataFrame(features).add_prefix("f")).to_csv(file := Path(folder) / "data.csv", index=False)
         printed = subprocess.check_output(["Rscript", "-e", _LOOPS, str(file)], text=True)
-    return np.array(printed.split(), float).reshape(2, 2)
+    return np.array(printed.split(), float)
 
 
 def screening(settings: Settings) -> None:
     data, rng = sample(N, len(KNOWN)), np.random.default_rng(0)
     normal = rng.normal(size=(N, WIDTH))
+    gappy = np.where(rng.random((N, 500)) < 0.04, np.nan, normal[:, :500])
     shapes = {
         "normal": normal,
         "counts": rng.negative_binomial(2, 0.05, normal.shape),
         "skewed": np.exp(1.5 * normal[:, :1000]),
         "genotypes": rng.binomial(2, 0.2, normal.shape),
-        "each with its own gaps": np.where(rng.random((N, 60)) < 0.03, np.nan, normal[:, :60]),
+        "with gaps": gappy,
     }
-    cox, rows = _cox_seconds(data, normal[:, :WIDTH_IN_R]), []
+    rows, without_gaps = [], dict[str, float]()
     for shape, features in shapes.items():
-        for test in ("default", "omnibus"):
-            for adjusted in (False, True) if shape in ("normal", "each with its own gaps") else (False,):
-                options: dict[str, Any] = {
-                    "adaptive": test == "omnibus" and test,
-                    "adjust": KNOWN if adjusted else None,
-                }
-                run = partial(klr.screen, OUTCOME, data, n_jobs=1, **options)
-                run(features=features[:, :2])
-                seconds = median_seconds(partial(run, features=features), 0.6) / features.shape[1]
-                loop, bare = cox[int(adjusted)] / seconds
-                rows.append(
-                    {
-                        "features": shape,
-                        "test": test + ", adjusted" * adjusted,
-                        "a feature": duration(Measured(seconds)),
-                    }
-                    | {"times as fast as coxph": f"{loop:.3g}", "as coxph.fit": f"{bare:.2g}"}
-                )
+        cox = _cox_seconds(data, features[:, :WIDTH_IN_R])
+        for adjusted, adaptive in product((False, True) if shape in ("normal", "with gaps") else (False,), TESTS):
+            options: dict[str, Any] = {"adaptive": TESTS[adaptive], "adjust": KNOWN if adjusted else None}
+            run = partial(klr.screen, OUTCOME, data, n_jobs=1, **options)
+            run(features=features[:, :40])
+            own = features[:, :100] if adjusted and features is gappy else features
+            each, test = (
+                median_seconds(partial(run, features=own), 1) / own.shape[1],
+                adaptive + ", adjusted" * adjusted,
+            )
+            rows.append(row(f"{shape}, {test}", Measured(each), "coxph", cox[int(adjusted)]))
+            if features is gappy:
+                rows.append(row(f"{shape}, {test}", Measured(each), "without gaps", without_gaps[test]))
+            without_gaps.setdefault(test, each)
+    print_table(rows)
+
+
+def genotypes(settings: Settings) -> None:
+    """A screen fits the known factors once. What a variant adds is the difference between two screens."""
+    rows, few, many = [], 16, 112
+    for n in (25_000, 100_000, 400_000):
+        data, rng = sample(n, len(KNOWN)), np.random.default_rng(0)
+        variants = np.array([rng.binomial(2, share, n).astype(np.int8) for share in rng.uniform(0.01, 0.5, many)]).T
+        run = partial(klr.screen, OUTCOME, data, adjust=KNOWN, n_jobs=1)
+        with threadpool_limits(1):
+            run(variants[:, :few])
+            short, long = (median_seconds(partial(run, variants[:, :count]), 1) for count in (few, many))
+        each = (long - short) / (many - few)
+        rows.append(row(f"a variant, n = {n:,}", Measured(each), "coxph", coxph_seconds(data.assign(g=variants[:, 0]))))
+        rows.append(row(f"once a screen, n = {n:,}", Measured(short - few * each)))
     print_table(rows)

@@ -49,7 +49,7 @@ def _sets() -> list[dict[str, str]]:
             run = partial(klr.screen, OUTCOME, sample(n, 0), features, sets=sets, adaptive=adaptive, n_jobs=1)
             run()
             each = Measured(median_seconds(run, 1) / SETS)
-            rows.append(row(f"a set of {GENES} genes, n = {n}, {case}", each, "times coxph", each.seconds / cox))
+            rows.append(row(f"a set of {GENES} genes, n = {n}, {case}", each, "coxph", cox))
     return rows
 
 
@@ -59,8 +59,8 @@ def _by_term() -> list[dict[str, str]]:
     Call("kernel_logrank", 500, 3).prepare()().by_term()
     for n_terms in (20, 80, 200):
         measured = Measured(median_seconds(Call("kernel_logrank", 500, n_terms).prepare()().by_term, 0))
-        ratio = measured.seconds / (n_terms * _cox_seconds(sample(500, n_terms)))
-        rows.append(row(f"`by_term()`, {n_terms} terms, n = 500", measured, "times a coxph for each term", ratio))
+        cox = n_terms * _cox_seconds(sample(500, n_terms))
+        rows.append(row(f"`by_term()`, {n_terms} terms, n = 500", measured, "a coxph for each term", cox))
     return rows
 
 
@@ -75,7 +75,7 @@ def _known_factors() -> list[dict[str, str]]:
         for n in sizes:
             times.append(median_seconds(partial(test, sample(n, n_known + 1)), 1))
             case = f"{n_known} known factors, n = {n:,}"
-            rows.append(row(case, Measured(times[-1]), "times n = 1,000", times[-1] / times[0]))
+            rows.append(row(case, Measured(times[-1]), "n = 1,000", times[0]))
     return rows
 
 

@@ -65,14 +65,12 @@ def alone(call: cases.Call, patience: float, checkout: Path = CHECKOUT) -> Measu
 def duration(measured: Measured) -> str:
     seconds = measured.seconds
     text = f"{seconds * 1e3:.3g} ms" if seconds < 0.9995 else f"{seconds:.3g} s"
-    return {"stopped": f"over {text}", "refused": f"refused in {text}"}.get(measured.outcome, text)
+    return f"over {text}" if measured.outcome == "stopped" else text
 
 
-def row(case: str, measured: Measured, unit: str, ratio: float | None = None) -> dict[str, str]:
-    ratio = measured.ratio if ratio is None else ratio
-    return {
-        "case": case,
-        "time": duration(measured),
-        "ratio": "" if np.isnan(ratio) else f"{ratio:.3g} {unit}",
-        "peak memory": "" if np.isnan(measured.gigabytes) else f"{measured.gigabytes:.2f} GB",
-    }
+def row(case: str, measured: Measured, beside: str = "", its_seconds: float = np.nan) -> dict[str, str]:
+    """Without `its_seconds`, the yardstick's time is the one that `against` saw."""
+    ratio = measured.ratio if np.isnan(its_seconds) else measured.seconds / its_seconds
+    other = {"beside": beside, "its time": duration(Measured(measured.seconds / ratio)), "ratio": f"{ratio:.3g}"}
+    memory = "" if np.isnan(measured.gigabytes) else f"{measured.gigabytes:.2f} GB"
+    return {"case": case, "klr": duration(measured)} | ({} if np.isnan(ratio) else other) | {"peak memory": memory}

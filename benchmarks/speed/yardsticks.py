@@ -14,10 +14,10 @@ from benchmarks.speed.timing import Work
 RESAMPLES = 1999
 
 
-def gemm(data: pd.DataFrame, n_columns: int = RESAMPLES) -> Work:
-    """A float64 product of an m-by-m and an m-by-`n_columns` matrix, for m events."""
+def gemm(data: pd.DataFrame) -> Work:
+    """A float64 product of an m-by-m matrix and one with a column for each resample, for m events."""
     m, rng = int(data["status"].sum()), np.random.default_rng(0)
-    return partial(np.matmul, rng.random((m, m)), rng.random((m, n_columns)))
+    return partial(np.matmul, rng.random((m, m)), rng.random((m, RESAMPLES)))
 
 
 def logrank(data: pd.DataFrame) -> Work:
