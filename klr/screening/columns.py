@@ -7,7 +7,7 @@ import numpy as np
 from klr.adjustment.flexible import FlexibleAdjustment
 from klr.core.batch.course import Course, Sweep, course_of
 from klr.core.batch.features import Distinct, Table, fill_by_row
-from klr.core.batch.limit import FAINT, fill_pvalues
+from klr.core.batch.limit import fill_pvalues
 from klr.core.runtime.jit import Array
 from klr.core.tails.spectrum import COARSE, time_bins
 from klr.inference.family import Family
@@ -16,6 +16,8 @@ from klr.screening.plan import Cohort
 from klr.screening.tables import Tables
 
 _VALUES_IN_CACHE, _FEWEST_FEATURES = 1 << 16, 32  # that are taken together
+_FAINT = 1e-8  # a variance this small may be rounding error, since features are of about unit size
+_WEAK_SHARE = 0.01  # of the variance within risk sets; strata or known factors can leave little but the weak features
 
 
 class _Outcome(NamedTuple):
@@ -73,12 +75,14 @@ class Columns:
         features, spans, table_of = _by_row(waiting, n_strong, n)
         squared = np.zeros((len(waiting), len(outcome.courses)))
         np.add.at(squared, table_of, (features @ outcome.row_scores) ** 2 @ outcome.owner)
+        weak = np.einsum("aj,aj->a", features[n_strong:], features[n_strong:]) / n
+        least = _FAINT + np.bincount(table_of[n_strong:], weak, len(waiting)) / _WEAK_SHARE
         if outcome.known is not None:
-            squared[_nearly_determined(features[:n_strong], spans[:, 0], outcome.known)] = np.nan
+            least[_nearly_determined(features[:n_strong], spans[:, 0], outcome.known)] = np.inf
         pvalues = np.empty((len(self.family.members), len(columns)))
         for member, (k, t) in enumerate(self.family.members):
-            own, scores = spans[k::n_kernels].copy(), squared[k::n_kernels, t].copy()
-            fill_pvalues(features, own, scores, outcome.sweep, outcome.courses[t], pvalues[member])
+            own, scores, floor = (one[k::n_kernels].copy() for one in (spans, squared[:, t], least))
+            fill_pvalues(features, own, scores, floor, outcome.sweep, outcome.courses[t], pvalues[member])
             self.statistics[columns, member] = scores / n
         self.pvalues[columns] = pvalues.T
 
@@ -99,4 +103,4 @@ def _nearly_determined(features: Array, begins: Array, known: FlexibleAdjustment
     """Replace `features` by their residuals, and mark the tables of which too little is left."""
     whole = np.add.reduceat(known.sums_of_squares(features.T), begins)
     left = np.add.reduceat(known.sums_of_squares(known.take_out(features.T)), begins)
-    return (whole <= FAINT * features.shape[1]) | (left < NEARLY_DETERMINED * whole)
+    return (whole <= _FAINT * features.shape[1]) | (left < NEARLY_DETERMINED * whole)

@@ -135,6 +135,15 @@ def test_variants_on_more_rows_than_a_cache_holds(analysed, monkeypatch):
     assert fast["pvalue"].tolist() == pytest.approx(slow["pvalue"].tolist(), rel=0.04, abs=0)
 
 
+@pytest.mark.parametrize("shift", [3, 10, 30, 300])
+def test_columns_that_vary_mostly_between_strata(data, monkeypatch, shift):
+    features = np.random.default_rng(shift).normal(size=(N, 12)) + shift * data[["site"]].to_numpy()
+    fast = klr.screen(f"{OUTCOME} ~ strata(site)", data, features)
+    monkeypatch.setattr(batched, "serves", lambda plan: False)
+    slow = klr.screen(f"{OUTCOME} ~ strata(site)", data, features)
+    assert fast["pvalue"].tolist() == pytest.approx(slow["pvalue"].tolist(), rel=0.04)
+
+
 def test_distinct_values():
     for n_values in 1, 2, 3, 7, 64, 1000:
         column = np.random.default_rng(n_values).integers(n_values, size=300) - 2.5

@@ -15,7 +15,6 @@ from klr.core.tails.chisquare import mixture_tail
 from klr.core.tails.saddlepoint import CORRECTED_BELOW, chance_of_one_event, jumps_along, shrunk
 from klr.core.tails.spectrum import rest_of_spectrum
 
-FAINT = 1e-8  # a variance this small may be rounding error, since features are of about unit size
 # For every p-value, and again for those that are small. Numba would compile once for each plain integer.
 _ROUGH_STEPS, _FINE_STEPS = np.int64(8), np.int64(14)
 _ROUGHLY_SMALL = 1.1 * CORRECTED_BELOW
@@ -23,16 +22,18 @@ _GOLDEN_RATIO = (5**0.5 - 1) / 2
 
 
 @compiled
-def fill_pvalues(features: Array, spans: Array, squared: Array, sweep: Sweep, course: Course, out: Array) -> None:
+def fill_pvalues(
+    features: Array, spans: Array, squared: Array, least: Array, sweep: Sweep, course: Course, out: Array
+) -> None:
     """Each column has a span of the lines of `features`, which are residuals, and its `squared` score.
 
-    A column that hardly varies within risk sets gets NaN.
+    A column gets NaN if its variance within risk sets is not above its `least`.
     """
     for column in range(len(spans)):
         own = features[spans[column, 0] : spans[column, 1]]
         covariances = _covariances(own, sweep, course)
         trace, squares = _two_moments(covariances, course)
-        if math.isnan(squared[column]) or not trace > FAINT * course.size * len(sweep.total):
+        if not trace > least[column] * course.size * len(sweep.total):
             out[column] = np.nan
             continue
         statistic, scale = squared[column], course.null_scale
