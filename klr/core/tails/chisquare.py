@@ -1,6 +1,5 @@
 """The upper tail of a weighted sum of chi-squares, to small relative error however far out."""
 
-import cmath
 import math
 from typing import NamedTuple
 
@@ -43,21 +42,23 @@ def mixture_tail(weights: Array, degrees: Array, threshold: float, roughly: bool
     makes small p-values zero or negative. Below the mean it gives the lower tail, negated.
     `roughly` is to three digits or more, in a quarter of the time.
     """
-    largest = mean = 0.0
+    largest = mean = n_degrees = 0.0
     for k in range(len(weights)):
         largest, mean = max(largest, weights[k]), mean + weights[k] * degrees[k]
+        n_degrees += degrees[k]
     if largest <= 0 or threshold <= 1e-30 * largest:
         return 1.0
     if len(weights) == 1 and degrees[0] == 1:
         return max(math.erfc(math.sqrt(threshold / (2 * largest))), SMALLEST_PVALUE)
     x, upper = threshold / (2 * largest), threshold > mean
-    saddle, curvature = _saddle_point(weights, largest, degrees, x, upper)
+    saddle, curvature = _saddle_point(weights, largest, degrees, n_degrees, x, upper)
     width, integral = min(curvature**-0.5, abs(saddle), 1 - saddle), 0.0
     stride, negligible = _ROUGH if roughly else _FULL
     for node in range(stride // 2, len(_PATH), stride):
         point = saddle + width * _PATH[node]
         exponent = _log_generating(weights, degrees, point * (1 / largest)) - point * x
-        term = cmath.exp(exponent) / point * _PATH_STEP[node]
+        exponent -= _log(point)  # Numba is slow to compile a complex quotient or exponential
+        term = math.exp(exponent.real) * complex(math.cos(exponent.imag), math.sin(exponent.imag)) * _PATH_STEP[node]
         integral += term.imag
         if abs(term.real) + abs(term.imag) < negligible * abs(integral):
             break
@@ -92,9 +93,11 @@ def _log(value: complex) -> complex:
 
 
 @compiled
-def _saddle_point(weights: Array, unit: float, degrees: Array, x: float, upper: bool) -> tuple[float, float]:
+def _saddle_point(
+    weights: Array, unit: float, degrees: Array, n_degrees: float, x: float, upper: bool
+) -> tuple[float, float]:
     """Roughly minimise -sum(degrees log(1 - s weights / unit)) / 2 - s x - log|s|: any nearby point would do."""
-    low, high = (0.0, 1.0) if upper else (-(degrees.sum() / 2 + 1) / x, 0.0)
+    low, high = (0.0, 1.0) if upper else (-(n_degrees / 2 + 1) / x, 0.0)
     point, curvature = (low + high) / 2, 1.0
     for _ in range(200):
         slope, curvature = -x - 1 / point, 1 / point**2
