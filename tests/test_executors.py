@@ -50,3 +50,9 @@ def test_a_process_keeps_one_copy_of_what_is_shared(monkeypatch):
         return len(shared[os.getpid()])
 
     assert max(executors.run_tasks(note, range(12), 12, "screening", None, 2, shared={})) >= 5
+
+
+def test_a_worker_of_a_pool_starts_no_others(monkeypatch):
+    monkeypatch.setattr(executors, "_WORTH_PROCESSES_SECONDS", -1)
+    monkeypatch.setattr(executors, "current_process", lambda: SimpleNamespace(daemon=True))
+    assert set(executors.run_tasks(lambda _: os.getpid(), range(6), 6, "screening", None, 2)) == {os.getpid()}

@@ -53,8 +53,12 @@ def serves(plan: Plan) -> bool:
 
 
 def _serves_kernels(family: Family) -> bool:
-    return all(type(kernel) in _TIME_KERNELS for kernel in family.time_kernels) and all(
-        type(kernel) in _KERNELS and _sets_only(kernel, _KERNEL_FIELDS) for kernel in family.kernels
+    """Whitening makes many eigenvalues alike. The pass copes where they are few, as with the omnibus test's kernels."""
+    is_whitened = any(getattr(kernel, "whiten", None) for kernel in [*family.kernels, *family.time_kernels])
+    return (
+        all(type(kernel) in _TIME_KERNELS for kernel in family.time_kernels)
+        and all(type(kernel) in _KERNELS and _sets_only(kernel, _KERNEL_FIELDS) for kernel in family.kernels)
+        and (family.omnibus or not is_whitened)
     )
 
 
@@ -97,6 +101,8 @@ def solve(plan: Plan, numbers: Array, places: Array, rows: Rows) -> None:
                 cohort = plan.without(gaps[alike[0]]) if gaps[alike[0]].any() else plan.whole
                 thirds[alike] = _solve_cohort(cohort, numbers, alike, found)
             except (ValueError, MemoryError):  # the general solver meets the same fault, and names the column
+                for columns in found.values():
+                    columns.give_up(alike)
                 continue
             rows.put(alike, sizes(cohort.study) | {"note": plan.note(cohort.warnings)})
     tested = np.zeros(len(numbers), bool)

@@ -64,6 +64,11 @@ class Columns:
         if self._n_features >= max(_VALUES_IN_CACHE // len(distinct.place), _FEWEST_FEATURES):
             self.solve(cohort)
 
+    def give_up(self, columns: list[int]) -> None:
+        """After a fault in their cohort."""
+        self._columns, self._waiting, self._n_features = [], [], 0
+        self.pvalues[columns] = np.nan
+
     def solve(self, cohort: Cohort) -> None:
         columns, waiting, n_strong = np.array(self._columns), self._waiting, self._n_features
         self._columns, self._waiting, self._n_features = [], [], 0

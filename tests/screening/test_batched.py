@@ -15,6 +15,7 @@ from klr.data.table import Table
 from klr.formula.model import outcome_frame
 from klr.kernels import Constant, FlemingHarrington, Gaussian, Laplacian
 from klr.screening import batched, tasks
+from klr.screening.columns import Columns
 
 pytestmark = pytest.mark.filterwarnings("ignore::klr.KlrWarning")
 OUTCOME = "Surv(time, status)"
@@ -144,6 +145,31 @@ def test_columns_that_vary_mostly_between_strata(data, monkeypatch, shift):
     assert fast["pvalue"].tolist() == pytest.approx(slow["pvalue"].tolist(), rel=0.04)
 
 
+@pytest.mark.parametrize("options", [{"time_kernel": Gaussian(scale=0.1)}, {"kernel": Gaussian(scale=0.2)}])
+def test_narrow_kernels_with_many_like_eigenvalues(data, features, monkeypatch, options):
+    fast = klr.screen(OUTCOME, data, features, **options)
+    monkeypatch.setattr(batched, "serves", lambda plan: False)
+    slow = klr.screen(OUTCOME, data, features, **options)
+    assert fast["pvalue"].tolist() == pytest.approx(slow["pvalue"].tolist(), rel=0.04, abs=0)
+
+
+def test_a_fault_in_one_cohort_does_not_reach_the_next(data, analysed, monkeypatch):
+    x = np.random.default_rng(5).normal(size=(N, 3))
+    x[:, 1:] = x[:, 1:] > 0
+    x[0, :2] = x[1, 2] = np.nan
+    sound, solve, faults = klr.screen(OUTCOME, data, x), Columns.solve, [MemoryError()]
+
+    def fail_once(*given):
+        if faults:
+            raise faults.pop()
+        solve(*given)
+
+    monkeypatch.setattr(Columns, "solve", fail_once)
+    found = klr.screen(OUTCOME, data, x)
+    assert analysed == ["x1", "x2"]
+    assert found["pvalue"].tolist() == pytest.approx(sound["pvalue"].tolist(), rel=0.04)
+
+
 def test_distinct_values():
     for n_values in 1, 2, 3, 7, 64, 1000:
         column = np.random.default_rng(n_values).integers(n_values, size=300) - 2.5
@@ -164,6 +190,8 @@ def test_a_column_does_not_depend_on_its_neighbours(data, features):
         {"kernel": Laplacian()},
         {"kernel": "fisher"},
         {"time_kernel": Laplacian()},
+        {"kernel": Gaussian(whiten=0.01)},
+        {"time_kernel": Gaussian(whiten=0.01)},
         {"adaptive": [(Gaussian(), Constant()), (Laplacian(), Constant())]},
         {"null": "asymptotic"},
         {"null": "wild", "n_resamples": 99},

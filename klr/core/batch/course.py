@@ -75,9 +75,10 @@ def course_of(features: Array, sweep: Sweep, null_scale: float) -> Course:
                 whole[b, other] += sums[k, b, other]
                 by_bin[k, b, other] = sums[k, b, other] / max(masses[k], 1e-300)
             traces[k] += by_bin[k, b, b]
-    to_come, one = _hazard_to_come(features, sweep), np.ones((1, 1, 1))
+    to_come = _hazard_to_come(features, sweep)
     if width == 1:
-        return Course(True, to_come, one, one, one[0, 0], one[0], means, size, null_scale)
+        moments, traces, products = np.ones((1, 1, 1)), np.ones(1), np.ones((1, 1))
+        return Course(True, to_come, moments, moments, traces, products, means, size, null_scale)
     variances, axes = np.linalg.eigh(whole)
     fine, moments = _on_strong_axes(by_bin, variances, axes, _FAINT_AXIS)
     rough_moments = _on_strong_axes(by_bin, variances, axes, _ROUGHLY_FAINT_AXIS)[1]
@@ -96,7 +97,8 @@ def _hazard_to_come(features: Array, sweep: Sweep) -> Array:
                 event -= 1
                 hazard += sweep.mass[event] / sweep.total[event] * (features[event, 0] ** 2 if is_weight else 1.0)
             out[step] = hazard
-        hazard *= is_weight and not sweep.reset[sweep.piece_steps[piece]]
+        if not is_weight or sweep.reset[sweep.piece_steps[piece]]:
+            hazard = 0.0
     return out
 
 

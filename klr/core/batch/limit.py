@@ -17,6 +17,7 @@ from klr.core.tails.spectrum import rest_of_spectrum
 
 # For every p-value, and again for those that are small. Numba would compile once for each plain integer.
 _ROUGH_STEPS, _FINE_STEPS = np.int64(8), np.int64(14)
+_MOST_DEGREES = 20  # (tr V)^2 / tr V^2
 _ROUGHLY_SMALL = 1.1 * CORRECTED_BELOW
 _GOLDEN_RATIO = (5**0.5 - 1) / 2
 
@@ -27,7 +28,8 @@ def fill_pvalues(
 ) -> None:
     """Each column has a span of the lines of `features`, which are residuals, and its `squared` score.
 
-    A column gets NaN if its variance within risk sets is not above its `least`.
+    A column gets NaN if its variance within risk sets is not above its `least`, or if its p-value is small and
+    V has more like eigenvalues than the Lanczos steps can tell apart.
     """
     for column in range(len(spans)):
         own = features[spans[column, 0] : spans[column, 1]]
@@ -39,6 +41,9 @@ def fill_pvalues(
         statistic, scale = squared[column], course.null_scale
         variances, direction = _leading_spectrum(covariances, course.rough_moments, _ROUGH_STEPS)
         pvalue = _tail(variances, trace, squares, statistic / scale)
+        if pvalue < _ROUGHLY_SMALL and trace**2 > _MOST_DEGREES * squares:
+            out[column] = np.nan
+            continue
         if pvalue < _ROUGHLY_SMALL and len(course.moments) * len(own) > len(variances):
             variances, direction = _leading_spectrum(covariances, course.moments, _FINE_STEPS)
             pvalue = _tail(variances, trace, squares, statistic / scale)
@@ -52,7 +57,11 @@ def fill_pvalues(
 
 @compiled
 def _covariances(features: Array, sweep: Sweep, course: Course) -> Array:
-    """A, as k by r by r. These are the sums of `CovarianceSum`, with the steps innermost because r is small."""
+    """A, as k by r by r. These are the sums of `CovarianceSum`, with the steps innermost because r is small.
+
+    Each step adds g d_a d_b to the risk set's `squares`. A piece gives its bin the squares from before it times its
+    whole hazard, and `own`: what each of its steps has `added`, times the hazard still to come.
+    """
     rank, n_steps = len(features), len(sweep.row)
     deviations, gained, within = np.empty((rank, n_steps)), np.empty(n_steps), np.empty(n_steps)
     out = np.zeros((len(course.traces), rank, rank))

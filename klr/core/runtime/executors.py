@@ -4,6 +4,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import BrokenExecutor, CancelledError
+from multiprocessing import current_process
 from typing import Any, TypeVar
 from uuid import uuid4
 
@@ -41,7 +42,8 @@ def run_tasks(
         outputs = _in_order(_OnDask(executor, function), tasks, cancel=True)
     elif executor is None:
         n_processes = min(check_n_jobs(n_jobs), int(memory_budget() / _BYTES_A_PROCESS))
-        outputs = _on_local_cores(function, iter(tasks), total, n_processes)
+        may_start_others = not current_process().daemon  # as the worker of a multiprocessing.Pool may not
+        outputs = _on_local_cores(function, iter(tasks), total, n_processes if may_start_others else 1)
     elif hasattr(executor, "submit"):
         outputs = _in_order(_OnExecutor(executor, function), tasks, cancel=True)
     else:
