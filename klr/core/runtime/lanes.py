@@ -80,15 +80,6 @@ def _typed_store(_: Any, array: Any, offset: Any, vector: Any) -> Any:
     return (types.none(array, offset, vector), generate) if fits else None
 
 
-def _typed_prefetch(_: Any, array: Any, offset: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        byte = builder.bitcast(_address(context, builder, signature, arguments), ir.IntType(8).as_pointer())
-        builder.load_atomic(byte, "monotonic", 1)  # the compiler keeps it although its value is not used
-        return context.get_dummy_value()
-
-    return types.none(array, offset), generate
-
-
 def _typed_width(_: Any, array: Any) -> Any:
     count = _Vector(array.dtype).count
     return types.intp(array), lambda context, *_: context.get_constant(types.intp, count)
@@ -149,11 +140,6 @@ def zeros(array: Array) -> Array:
 @_compiled_as(_typed_load)
 def load(array: Array, offset: int) -> Array:
     return array.reshape(-1)[int(offset) :][: width(array)].copy()
-
-
-@_compiled_as(_typed_prefetch)
-def prefetch(array: Array, offset: int) -> None:
-    """Bring a vector into the cache."""
 
 
 @_compiled_as(_typed_store)

@@ -14,7 +14,7 @@ from itertools import pairwise
 import numpy as np
 
 from klr.core.runtime.jit import Array, compiled
-from klr.core.runtime.lanes import aligned_zeros, load, prefetch, store, zeros
+from klr.core.runtime.lanes import aligned_zeros, load, store, zeros
 
 BLOCK = 8  # features in one vector
 _GROUP = 4  # columns of W whose sums are in registers at once
@@ -22,7 +22,6 @@ _VALUES_WORTH_ROTATING = 1 << 15
 _NEGLIGIBLE_SQUARE = 1e-14  # of the features' variance, of which a Nystrom basis may miss 1e-6
 _NEGLIGIBLE_WEIGHT = 1e-9
 _SAMPLED_ROWS = 4096
-_ROWS_IN_CACHE = 1 << 15
 
 
 class FeatureTable:
@@ -142,17 +141,6 @@ def _keep_needed(needed: Array, rows: Array, first: bool, items: Array, counts: 
 
 
 @compiled
-def _read_ahead(block: Array, counts: Array) -> None:
-    """If most of a block is about to be looked up, reading it in order brings it into the cache sooner."""
-    n_lookups = 0
-    for count in counts:
-        n_lookups += count
-    if len(block) <= min(n_lookups, _ROWS_IN_CACHE):
-        for row in range(len(block)):
-            prefetch(block, row * BLOCK)
-
-
-@compiled
 def _add_products(
     blocks: Array,
     needed: Array,
@@ -169,7 +157,6 @@ def _add_products(
         if narrows[c]:
             _keep_needed(needed[c], rows, c == 0, items, counts)
         block = blocks[c]
-        _read_ahead(block, counts)
         for b in range(n_resamples):
             for g in range(len(coordinates) if counts[b] else 0):
                 s0 = s1 = s2 = s3 = zeros(sums)
@@ -203,7 +190,6 @@ def _add_running_squares(
         if narrows[c]:
             _keep_needed(needed[c], rows, c == 0, items, counts)
         block = blocks[c]
-        _read_ahead(block, counts)
         for b in range(len(rows)):
             running, total, label = zeros(sums), load(sums, b * BLOCK), -1
             for place in range(counts[b]):
