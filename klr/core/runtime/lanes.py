@@ -1,7 +1,7 @@
 """Short vectors that a compiled loop keeps in registers, which Numba's own vectoriser does not manage for sums.
 
 A vector holds 64 bytes: 8 doubles or 16 singles. LLVM splits it into whatever registers the processor has.
-Vectors are added, subtracted and multiplied with the usual operators, and multiplied by numbers. Offsets count
+Vectors are added and multiplied with the usual operators, and multiplied by numbers. Offsets count
 the elements of a C-contiguous array, and are not checked. With the compiler off, vectors are NumPy arrays.
 """
 
@@ -20,18 +20,12 @@ from klr.core.runtime.jit import Array
 BYTES = 64
 
 
-def aligned_empty(shape: tuple[int, ...], dtype: type = np.float64) -> Array:
+def aligned_zeros(shape: tuple[int, ...], dtype: type = np.float64) -> Array:
     """An array that begins on a cache line, so that no vector straddles two."""
     n_bytes = math.prod(shape) * np.dtype(dtype).itemsize
-    raw = np.empty(n_bytes + BYTES, np.uint8)
+    raw = np.zeros(n_bytes + BYTES, np.uint8)
     skip = -raw.ctypes.data % BYTES
     return raw[skip : skip + n_bytes].view(dtype).reshape(shape)
-
-
-def aligned_zeros(shape: tuple[int, ...], dtype: type = np.float64) -> Array:
-    out = aligned_empty(shape, dtype)
-    out.fill(0)
-    return out
 
 
 class _Vector(types.Type):
@@ -167,5 +161,4 @@ def _define(operation: Any, instruction: str) -> None:
 
 
 _define(operator.add, "fadd")
-_define(operator.sub, "fsub")
 _define(operator.mul, "fmul")

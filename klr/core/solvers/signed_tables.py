@@ -24,7 +24,7 @@ def are_faster(n_resamples: int) -> bool:
 
 
 def empty_tables(dtype: type) -> Array:
-    return lanes.aligned_empty((_TABLES * _SUMS + 2 * _HALF_SUMS, 2 * lanes.BYTES // np.dtype(dtype).itemsize), dtype)
+    return lanes.aligned_zeros((_TABLES * _SUMS + 2 * _HALF_SUMS, 2 * lanes.BYTES // np.dtype(dtype).itemsize), dtype)
 
 
 def add_signed_forms(tile: Array, left: Array, right: Array, triangular: bool, tables: Array, out: Array) -> None:
