@@ -1,6 +1,7 @@
 """Drawing a row from each event's risk set: uniformly, or in proportion to the rows' weights."""
 
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,6 +11,21 @@ from klr.core.solvers.hashing import split_mix, unit_uniform
 
 _DRAWS_AT_ONCE = 2048
 _CELLS_A_ROW = 4
+
+
+class _State(NamedTuple):
+    """What every way of drawing needs: where the hashes begin, a span's steps, and the risk set before them."""
+
+    key: np.uint64
+    first_event: int
+    first_resample: int
+    row: Array
+    weight: Array
+    reset: Array
+    emits: Array
+    members: Array
+    place: Array
+    size: int
 
 
 class RowSampler:
@@ -35,13 +51,13 @@ class RowSampler:
         risk, (steps, events) = self._risk, span
         out = np.empty((self._resamples.stop - self._resamples.start, span.n_events), np.uint32)
         sweep = (risk.row[steps], risk.weight[steps], risk.reset[steps], risk.emits[steps])
-        state = (self._key, events.start, self._resamples.start, *sweep, self._members, self._place, self._size)
+        state = _State(self._key, events.start, self._resamples.start, *sweep, self._members, self._place, self._size)
         if risk.row_weight is None:
-            self._size = _draw_uniformly(*state, risk.tied[events], self._positions, out)
+            self._size = _draw_uniformly(state, risk.tied[events], self._positions, out)
         elif self._rows_leave:
-            self._size = _draw_by_tree(*state, self._sums, self._targets, self._nodes, out)
+            self._size = _draw_by_tree(state, self._sums, self._targets, self._nodes, out)
         else:
-            self._size = _draw_by_guide(*state, self._sums, self._guide, self._grid, self._targets, out)
+            self._size = _draw_by_guide(state, self._sums, self._guide, self._grid, self._targets, out)
         return out
 
 
@@ -54,21 +70,8 @@ def whole_tie_spans(risk: RiskSets, n_events: int) -> list[Span]:
 
 
 @compiled
-def _draw_uniformly(
-    key: np.uint64,
-    first_event: int,
-    first_resample: int,
-    row: Array,
-    weight: Array,
-    reset: Array,
-    emits: Array,
-    members: Array,
-    place: Array,
-    size: int,
-    tied: Array,
-    positions: Array,
-    out: Array,
-) -> int:
+def _draw_uniformly(state: _State, tied: Array, positions: Array, out: Array) -> int:
+    key, first_event, first_resample, row, weight, reset, emits, members, place, size = state
     event, n_resamples = 0, out.shape[0]
     for step in range(len(row)):
         if reset[step]:
@@ -124,23 +127,9 @@ def _set_leaf(tree: Array, leaf: int | np.int64, value: float) -> None:
 
 
 @compiled
-def _draw_by_tree(
-    key: np.uint64,
-    first_event: int,
-    first_resample: int,
-    row: Array,
-    weight: Array,
-    reset: Array,
-    emits: Array,
-    members: Array,
-    place: Array,
-    size: int,
-    tree: Array,
-    targets: Array,
-    nodes: Array,
-    out: Array,
-) -> int:
+def _draw_by_tree(state: _State, tree: Array, targets: Array, nodes: Array, out: Array) -> int:
     """Inverse sampling in a binary tree whose leaves are the members' weights, and whose nodes are their sums."""
+    key, first_event, first_resample, row, weight, reset, emits, members, place, size = state
     event, leaves = 0, len(tree) // 2
     for step in range(len(row)):
         while reset[step] and size > 0:
@@ -175,29 +164,14 @@ def _draw_by_tree(
 
 
 @compiled
-def _draw_by_guide(
-    key: np.uint64,
-    first_event: int,
-    first_resample: int,
-    row: Array,
-    weight: Array,
-    reset: Array,
-    emits: Array,
-    members: Array,
-    place: Array,
-    size: int,
-    cumulative: Array,
-    guide: Array,
-    grid: Array,
-    targets: Array,
-    out: Array,
-) -> int:
+def _draw_by_guide(state: _State, cumulative: Array, guide: Array, grid: Array, targets: Array, out: Array) -> int:
     """The same draws as `_draw_by_tree` in constant time, where no row leaves.
 
     The range of the cumulative weights is cut into equal cells, and `guide` holds the first member in each. `grid`
     carries the cells a unit of weight, the cells filled, and the size at which they were cut. They are cut afresh
     whenever the risk set has doubled in size or in weight.
     """
+    key, first_event, first_resample, row, weight, reset, emits, members, _, size = state
     event, scale, filled, cut_at = 0, grid[0], int(grid[1]), int(grid[2])
     for step in range(len(row)):
         if reset[step]:
