@@ -10,6 +10,7 @@ span few directions of W, so each run of items has a small basis of its own.
 """
 
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,6 +23,17 @@ _VALUES_WORTH_ROTATING = 1 << 15
 _NEGLIGIBLE_SQUARE = 1e-14  # of the features' variance, of which a Nystrom basis may miss 1e-6
 _NEGLIGIBLE_WEIGHT = 1e-9
 _SAMPLED_ROWS = 4096
+
+
+class _Lookups(NamedTuple):
+    """A table's blocks, the rows to look up in them, and room for `_keep_needed`'s lists."""
+
+    blocks: Array
+    needed: Array
+    narrows: Array
+    rows: Array
+    items: Array
+    counts: Array
 
 
 class FeatureTable:
@@ -50,9 +62,7 @@ class FeatureTable:
 
     def add_products(self, rows: Array, weights: "ItemWeights", run: int, sums: Array) -> None:
         """Add one run of items to S. `rows` is resamples by that run's items."""
-        coordinates, axes = weights.runs[run]
-        items, counts = np.empty(rows.shape, np.uint32), np.empty(len(rows), np.int64)
-        _add_products(self._blocks, self._needed, self._narrows, rows, coordinates, axes, items, counts, sums)
+        _add_products(self._lookups(rows), *weights.runs[run], sums)
 
     def as_matrices(self, sums: Array) -> Array:
         """S as resamples by r by q."""
@@ -63,12 +73,13 @@ class FeatureTable:
 
         T starts afresh wherever the label `restart` changes.
         """
-        items, counts = np.empty(rows.shape, np.uint32), np.empty(len(rows), np.int64)
         sums = np.zeros((len(rows), BLOCK))
-        _add_running_squares(
-            self._blocks, self._needed, self._narrows, rows, sign, restart, weight, items, counts, sums
-        )
+        _add_running_squares(self._lookups(rows), sign, restart, weight, sums)
         return sums.sum(axis=1)
+
+    def _lookups(self, rows: Array) -> _Lookups:
+        items, counts = np.empty(rows.shape, np.uint32), np.empty(len(rows), np.int64)
+        return _Lookups(self._blocks, self._needed, self._narrows, rows, items, counts)
 
 
 class ItemWeights:
@@ -141,17 +152,8 @@ def _keep_needed(needed: Array, rows: Array, first: bool, items: Array, counts: 
 
 
 @compiled
-def _add_products(
-    blocks: Array,
-    needed: Array,
-    narrows: Array,
-    rows: Array,
-    coordinates: Array,
-    axes: Array,
-    items: Array,
-    counts: Array,
-    sums: Array,
-) -> None:
+def _add_products(lookups: _Lookups, coordinates: Array, axes: Array, sums: Array) -> None:
+    blocks, needed, narrows, rows, items, counts = lookups
     n_resamples, n_columns = sums.shape[1], sums.shape[2]
     for c in range(len(blocks)):
         if narrows[c]:
@@ -174,18 +176,8 @@ def _add_products(
 
 
 @compiled
-def _add_running_squares(
-    blocks: Array,
-    needed: Array,
-    narrows: Array,
-    rows: Array,
-    sign: Array,
-    restart: Array,
-    weight: Array,
-    items: Array,
-    counts: Array,
-    sums: Array,
-) -> None:
+def _add_running_squares(lookups: _Lookups, sign: Array, restart: Array, weight: Array, sums: Array) -> None:
+    blocks, needed, narrows, rows, items, counts = lookups
     for c in range(len(blocks)):
         if narrows[c]:
             _keep_needed(needed[c], rows, c == 0, items, counts)
