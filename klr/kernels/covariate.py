@@ -10,7 +10,7 @@ from klr.core.risk.covariance import information
 from klr.core.risk.coxfit import NullModel, varying_basis, whitening
 from klr.core.runtime.jit import Array
 from klr.core.runtime.memory import require_memory
-from klr.core.solvers.counted_distances import median_between_subjects
+from klr.core.solvers.distances import median_distance
 from klr.data.column import Column
 from klr.data.covariates import Covariates, Standardiser
 from klr.data.study import Study
@@ -158,9 +158,9 @@ def _radial(kernel: Radial, covariates: Covariates) -> RadialKernel:
 
 
 def _median(standardised: Array, counts: Array | None) -> float:
-    median = median_between_subjects(standardised, counts)
+    median = median_distance(standardised, counts)
     # Most values are then equal but for rounding error, as differences of measurements can be.
-    return median if median > 1e-12 else median_between_subjects(standardised.round(11), counts)
+    return median if median > 1e-12 else median_distance(standardised.round(11), counts)
 
 
 def _linear_encoder(covariates: Covariates) -> Encoder:

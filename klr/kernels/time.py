@@ -6,7 +6,7 @@ from klr.core.risk.hazard import hazard_steps, survival_levels
 from klr.core.risk.ranks import Ranks
 from klr.core.risk.sets import RiskSets
 from klr.core.runtime.jit import Array
-from klr.core.solvers.counted_distances import median_between_subjects
+from klr.core.solvers.distances import median_distance
 from klr.data.study import Study
 from klr.kernels.covariate import bandwidth_of, describe_radial
 from klr.kernels.grams import BoundKernel, FunctionKernel, InnerProductKernel, RadialKernel, check_function_kernel
@@ -46,7 +46,7 @@ def _bind(kernel: Constant | FlemingHarrington | Custom, study: Study) -> BoundK
 def median_time(study: Study, by_rank: bool) -> float:
     """The median distance between times. If all are the same, any bandwidth gives the same kernel."""
     counts = None if study.design.counts is None else study.design.counts[::-1]
-    return _MEDIAN_OF_SHARES if by_rank else median_between_subjects(study.stop[::-1, None], counts) or 1.0
+    return _MEDIAN_OF_SHARES if by_rank else median_distance(study.stop[::-1, None], counts) or 1.0
 
 
 class _RadialTimes:

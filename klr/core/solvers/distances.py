@@ -10,6 +10,7 @@ from klr.core.runtime.workers import slices
 EXACT_MEDIAN_ROWS = 2000
 _SAMPLED_PAIRS = 1 << 17
 _MAX_DISTINCT_COUNTED = 50_000
+_MOST_SUBJECTS = 2e9  # their pairs must fit a 64-bit integer
 _SECANT_STEPS = 8  # after these, the search is by steps that are sure to end
 
 
@@ -20,11 +21,14 @@ def squared_distances(left: Array, right: Array) -> Array:
     return out
 
 
-def median_distance(points: Array) -> float:
+def median_distance(points: Array, counts: Array | None = None) -> float:
     """The median of the non-zero distances between rows, or 0 if there is none.
 
     Exact for one column and up to 2,000 rows. Otherwise within 1 %, by a fixed sample of pairs.
+    With `counts`, it is that of the rows repeated so many times, and as exact as for that many distinct rows.
     """
+    if counts is not None:
+        return _median_between_subjects(points, counts)
     if points.shape[1] == 1:
         return _median_of_column(points[:, 0])
     if len(points) > EXACT_MEDIAN_ROWS:
@@ -37,6 +41,28 @@ def median_distance(points: Array) -> float:
     squares.partition(middle)  # at one place, NumPy's selection is vectorised
     lower = squares[middle] if n_positive % 2 else squares[:middle].max()
     return (math.sqrt(lower) + math.sqrt(squares[middle])) / 2
+
+
+def _median_between_subjects(points: Array, counts: Array) -> float:
+    if points.shape[1] == 1:
+        distinct, place = np.unique(points[:, 0], return_inverse=True)
+        sizes = np.ceil(np.bincount(place, counts) * min(_MOST_SUBJECTS / counts.sum(), 1.0)).astype(np.int64)
+        return median_gap(distinct, np.append(0, sizes.cumsum()))
+    if len(points) > EXACT_MEDIAN_ROWS:
+        size = max(len(points), 1 << 16)
+        return median_distance(points[counts.cumsum().searchsorted((np.arange(size) + 0.5) * counts.sum() / size)])
+    squares = squared_distances(points, points)
+    left, right = np.nonzero(np.triu(squares > 0))
+    order = np.argsort(squares[left, right])
+    return _weighted_median(squares[left, right][order], (counts[left] * counts[right])[order])
+
+
+def _weighted_median(squares: Array, n_pairs: Array) -> float:
+    """From rising squared distances, and how many pairs have each. It is 0 without any pair."""
+    if not n_pairs.any():
+        return 0.0
+    through = n_pairs.cumsum()
+    return float(np.sqrt(squares[[through.searchsorted(through[-1] / 2, side) for side in ("left", "right")]]).mean())
 
 
 def _median_of_column(values: Array) -> float:
@@ -103,11 +129,8 @@ def _counted_median(distinct: Array, counts: Array) -> float:
         bins = squared_distances(distinct[part], distinct).view(np.int64) >> shift
         histogram += np.bincount(bins.ravel(), np.outer(counts[part], counts).ravel(), len(histogram))
     histogram[0] = 0.0
-    cumulative = histogram.cumsum()
-    if cumulative[-1] == 0:
-        return 0.0
-    middle = np.array([cumulative.searchsorted(cumulative[-1] / 2, side) for side in ("left", "right")])
-    return float(np.sqrt(((middle << shift) + (1 << (shift - 1))).view(np.float64)).mean())
+    filled = np.flatnonzero(histogram)
+    return _weighted_median(((filled << shift) + (1 << (shift - 1))).view(np.float64), histogram[filled])
 
 
 @compiled
