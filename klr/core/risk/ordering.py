@@ -65,7 +65,4 @@ def _ranks(values: Array) -> Array:
     """Small non-negative integers in the order of the values."""
     if values.dtype.kind in "bi" or (0 <= values.min() <= values.max() < 1 << 20 and (values % 1 == 0).all()):
         return values.astype(np.int64)
-    order = values.argsort()
-    ordered, ranks = values[order], np.empty(len(values), np.int64)
-    ranks[order] = np.concatenate([[0], np.cumsum(ordered[1:] > ordered[:-1])])
-    return ranks
+    return np.unique(values, return_inverse=True)[1]

@@ -21,10 +21,11 @@ def padded(n_resamples: int) -> int:
     return -(-n_resamples // WORD) * WORD
 
 
-def sign_block(key: int, items: slice, resamples: slice) -> Array:
-    """Random signs, as items by resamples."""
-    out = np.empty((items.stop - items.start, resamples.stop - resamples.start))
-    _fill_signs(np.uint64(key), items.start, resamples.start // WORD, np.ones(len(out)), out)
+def sign_block(key: int | np.uint64, items: slice, resamples: slice, factor: Array | None = None) -> Array:
+    """Random signs, as items by resamples. Each item's are multiplied by its `factor`, in that precision."""
+    factor = np.ones(items.stop - items.start) if factor is None else factor
+    out = np.empty((len(factor), resamples.stop - resamples.start), factor.dtype)
+    _fill_signs(np.uint64(key), items.start, resamples.start // WORD, factor, out)
     return out
 
 
@@ -42,7 +43,7 @@ class Multipliers:
 
     def block(self, events: slice, resamples: slice, dtype: type) -> Array:
         """w = factor * s - basis @ along, as events by resamples."""
-        weights = self._signs(events, resamples, dtype)
+        weights = sign_block(self._key, events, resamples, self.factor[events].astype(dtype))
         if self.basis is not None:
             weights -= self.basis[events] @ self.along[:, resamples]
         return weights
@@ -52,18 +53,13 @@ class Multipliers:
         out = np.zeros((matrix.shape[1], n_resamples))
         for resamples in slices(n_resamples, 256):
             for events in slices(len(matrix), 256):
-                out[:, resamples] += matrix[events].T @ self._signs(events, resamples, np.float64)
+                out[:, resamples] += matrix[events].T @ sign_block(self._key, events, resamples, self.factor[events])
         return out
 
     def sign_bits(self, events: slice, resamples: slice) -> Array:
         """Bit e of entry [c, b] is set if event 64 c + e of `events` has a plus sign in resample b."""
         out = np.empty((padded(events.stop - events.start) // WORD, resamples.stop - resamples.start), np.uint64)
         _fill_sign_bits(self._key, events.start, resamples.start // WORD, np.empty((WORD, _SQUARES), np.uint64), out)
-        return out
-
-    def _signs(self, events: slice, resamples: slice, dtype: type) -> Array:
-        out: Array = np.empty((events.stop - events.start, resamples.stop - resamples.start), dtype)
-        _fill_signs(self._key, events.start, resamples.start // WORD, self.factor[events].astype(dtype), out)
         return out
 
 

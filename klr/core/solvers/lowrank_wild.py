@@ -9,7 +9,6 @@ matrix product with one block of multipliers serves the whole family.
 """
 
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
@@ -22,13 +21,6 @@ from klr.core.solvers.lowrank import VALUES_HELD, FeatureForm, in_passes
 _STEPS_A_SPAN = 1024
 _RESAMPLES_A_TASK = 256
 _NEGLIGIBLE_TIME_DIRECTION = 1e-7
-
-
-class _SpanTimes(NamedTuple):
-    """Events close in time span few time features, which shortens the costly product."""
-
-    values: Array  # events by time features
-    axes: Array  # an orthonormal basis of their rows
 
 
 def lowrank_wild(solver: FeatureForm, key: int, n_resamples: int) -> Resampled:
@@ -66,17 +58,18 @@ def _wild_scores(
         span = chunks[0].span
         if span.n_events == 0:
             continue
-        times = {t: _span_times(solver.times(t, span)) for t in {t for _, t in members.values()}}
-        products = []
+        times = {t: solver.times(t, span) for t in {t for _, t in members.values()}}
+        axes, products = {t: _spanned_axes(values) for t, values in times.items()}, []
         for member, (k, t) in members.items():
-            centred, (values, axes) = chunks[kernels.index(k)].centred, times[t]
+            centred, values = chunks[kernels.index(k)].centred, times[t]
             observed[member] += centred.T @ values
-            products.append((centred[:, :, None] * (values @ axes.T)[:, None, :]).reshape(span.n_events, -1))
-        add_part = partial(add, span.events, np.hstack(products), [times[t].axes for _, t in members.values()])
+            products.append((centred[:, :, None] * (values @ axes[t].T)[:, None, :]).reshape(span.n_events, -1))
+        add_part = partial(add, span.events, np.hstack(products), [axes[t] for _, t in members.values()])
         solver.workers.run(add_part, slices(batch.stop - batch.start, _RESAMPLES_A_TASK))
     return {member: (observed[member], resampled[member]) for member in members}
 
 
-def _span_times(values: Array) -> _SpanTimes:
-    _, sizes, axes = np.linalg.svd(values, full_matrices=False)
-    return _SpanTimes(values, axes[sizes >= _NEGLIGIBLE_TIME_DIRECTION * sizes[0]])
+def _spanned_axes(times: Array) -> Array:
+    """An orthonormal basis of these events' time features. Events close in time span few, which saves work."""
+    _, sizes, axes = np.linalg.svd(times, full_matrices=False)
+    return axes[sizes >= _NEGLIGIBLE_TIME_DIRECTION * sizes[0]]

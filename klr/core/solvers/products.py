@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from klr.core.risk.covariance import information
+from klr.core.risk.covariance import information, weighted_squares
 from klr.core.risk.coxfit import NullModel, whitening
 from klr.core.risk.influence import Products, unit_influence
 from klr.core.risk.sets import RiskSets
@@ -37,8 +37,7 @@ def score_of(risk: RiskSets, pairs: Products) -> Array:
 
 
 def _rotated(features: Array, mass: Array) -> tuple[Array, Array]:
-    scaled = features * np.sqrt(mass)[:, None]
-    sizes, axes = np.linalg.eigh(scaled.T @ scaled)
+    sizes, axes = np.linalg.eigh(weighted_squares(features, mass))
     return features @ np.ascontiguousarray(axes[:, ::-1]), sizes[::-1].clip(min=0)
 
 
