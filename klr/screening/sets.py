@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from klr.core.runtime.jit import Array
+from klr.core.runtime.workers import in_groups
 from klr.data.spelling import warn_of_twin_labels
 from klr.files.sets import read_sets
 from klr.screening.plan import Plan
@@ -22,15 +23,8 @@ def set_tasks(plan: Plan, source: Source, places: Array, sets: Any) -> tuple[int
     if isinstance(sets, str | os.PathLike):
         sets = read_sets(sets, set(source.names))
     found = _found(_checked(sets), source, places)
-    groups: list[list[FeatureSet]] = []
-    room = 0
-    for one in found:
-        if not groups or len(one.members) > room:
-            groups.append([])
-            room = task_size(plan, is_batched=False)
-        groups[-1].append(one)
-        room -= len(one.members)
-    return len(groups), (_task(plan, source, group) for group in groups)
+    groups = in_groups([len(one.members) for one in found], task_size(plan, is_batched=False))
+    return len(groups), (_task(plan, source, [found[place] for place in group]) for group in groups)
 
 
 def _task(plan: Plan, source: Source, sets: list[FeatureSet]) -> Task:

@@ -25,6 +25,19 @@ def slices(total: int, size: int) -> list[slice]:
     return [slice(begin, min(begin + size, total)) for begin in range(0, total, size)]
 
 
+def in_groups(sizes: list[int], most: int) -> list[list[int]]:
+    """Consecutive places whose sizes add up to at most `most`. A larger one stands alone."""
+    groups: list[list[int]] = []
+    held = most + 1
+    for place, size in enumerate(sizes):
+        if held + size > most:
+            groups.append([])
+            held = 0
+        groups[-1].append(place)
+        held += size
+    return groups
+
+
 def _with_serial_blas(function: Callable[[Task], Output], task: Task) -> Output:
     with serial_in_this_thread():
         return function(task)

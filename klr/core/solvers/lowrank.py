@@ -18,7 +18,7 @@ from klr.core.solvers.form import QuadraticForm
 
 _VALUES_A_SPAN = 1 << 20
 VALUES_A_TASK = 1 << 17
-VALUES_HELD = 1 << 25
+VALUES_HELD = 1 << 25  # in one pass, whose kernels share one set of draws
 
 
 class Chunk(NamedTuple):
@@ -89,16 +89,3 @@ def features_at(features: Features, items: Array, workers: Workers) -> Array:
 
     workers.run(fill, parts)
     return out
-
-
-def in_passes(sizes: list[int]) -> list[list[int]]:
-    """Group consecutive places so that each group's sizes can be held together, and share one set of draws."""
-    passes: list[list[int]] = []
-    held = VALUES_HELD + 1
-    for place, size in enumerate(sizes):
-        if held + size > VALUES_HELD:
-            passes.append([])
-            held = 0
-        passes[-1].append(place)
-        held += size
-    return passes

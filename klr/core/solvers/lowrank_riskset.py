@@ -13,11 +13,11 @@ import numpy as np
 
 from klr.core.risk.sets import RiskSets
 from klr.core.runtime.jit import Array
-from klr.core.runtime.workers import slices
+from klr.core.runtime.workers import in_groups, slices
 from klr.core.solvers.draws import draw_factors
 from klr.core.solvers.form import Resampled
 from klr.core.solvers.gathered import BLOCK, FeatureTable, ItemWeights
-from klr.core.solvers.lowrank import VALUES_HELD, FeatureForm, in_passes
+from klr.core.solvers.lowrank import VALUES_HELD, FeatureForm
 from klr.core.solvers.row_sampler import RowSampler, whole_tie_spans
 
 _EVENTS_A_SPAN = 1000  # not a power of two, at which the rows of a block of draws would share cache sets
@@ -31,7 +31,7 @@ def lowrank_riskset(solver: FeatureForm, key: int, n_resamples: int) -> Resample
     width = max(VALUES_HELD // n // BLOCK, 1) * BLOCK
     pieces = [(k, columns) for k, basis in enumerate(solver.features) for columns in slices(basis.rank, width)]
     squares = np.zeros((len(form.members), 1 + n_resamples))
-    for places in in_passes([n * (columns.stop - columns.start) for _, columns in pieces]):
+    for places in in_groups([n * (columns.stop - columns.start) for _, columns in pieces], VALUES_HELD):
         squares += _one_pass(solver, [pieces[place] for place in places], key, n_resamples)
     return Resampled(squares[:, 0] / n, squares[:, 1:] / n)
 

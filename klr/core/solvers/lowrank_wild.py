@@ -13,10 +13,10 @@ from functools import partial
 import numpy as np
 
 from klr.core.runtime.jit import Array
-from klr.core.runtime.workers import slices
+from klr.core.runtime.workers import in_groups, slices
 from klr.core.solvers.draws import Multipliers, padded
 from klr.core.solvers.form import Resampled
-from klr.core.solvers.lowrank import VALUES_HELD, FeatureForm, in_passes
+from klr.core.solvers.lowrank import VALUES_HELD, FeatureForm
 
 _STEPS_A_SPAN = 1024
 _RESAMPLES_A_TASK = 256
@@ -28,7 +28,7 @@ def lowrank_wild(solver: FeatureForm, key: int, n_resamples: int) -> Resampled:
     multipliers = Multipliers(form.risk, form.model, key, n_resamples)
     statistics, draws = np.empty(len(form.members)), np.empty((len(form.members), padded(n_resamples)))
     sizes = [sum(score.size for score in solver.zero_scores(k).values()) for k in range(len(form.kernels))]
-    for kernels in in_passes([size * n_resamples for size in sizes]):
+    for kernels in in_groups([size * n_resamples for size in sizes], VALUES_HELD):
         for batch in slices(padded(n_resamples), padded(VALUES_HELD // sum(sizes[k] for k in kernels) + 1)):
             for member, (observed, resampled) in _wild_scores(solver, kernels, multipliers, batch).items():
                 statistics[member], draws[member, batch] = map(solver.squared_norms, (observed, resampled))

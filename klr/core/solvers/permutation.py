@@ -16,11 +16,11 @@ import numpy as np
 from klr.core.risk.coxfit import RANK_TOLERANCE
 from klr.core.risk.sets import RiskSets
 from klr.core.runtime.jit import Array, compiled
-from klr.core.runtime.workers import slices
+from klr.core.runtime.workers import in_groups, slices
 from klr.core.solvers.draws import draw_permutations
 from klr.core.solvers.form import Resampled
 from klr.core.solvers.gathered import FeatureTable, ItemWeights
-from klr.core.solvers.lowrank import VALUES_A_TASK, FeatureForm, in_passes
+from klr.core.solvers.lowrank import VALUES_A_TASK, VALUES_HELD, FeatureForm
 
 _WORTH_TRIMMING = 8
 _NEGLIGIBLE = 1e-9
@@ -36,7 +36,7 @@ def permutation_null(
     risk = solver.form.risk
     values = np.empty((len(solver.form.members), n_resamples + 1))
     begins = np.zeros(risk.n_rows, np.int64) if stratum is None else stratum.searchsorted(stratum)
-    for kernels in in_passes([risk.n_rows * basis.rank for basis in solver.features]):
+    for kernels in in_groups([risk.n_rows * basis.rank for basis in solver.features], VALUES_HELD):
         members = [member for k in kernels for member, _ in solver.form.members_of(k)]
         values[members] = _one_pass(solver, {k: rescaled[k] for k in kernels}, begins, key, n_resamples)
     return Resampled(values[:, 0], values[:, 1:])
