@@ -61,7 +61,7 @@ def _bind(kernel: Single, covariates: Covariates, study: Study, model: NullModel
         case Radial() | Linear():
             return _reshaped(kernel, covariates)
         case Categorical():
-            return _categorical(covariates, kernel.between_levels)
+            return _categorical(covariates, kernel)
         case Fisher():
             return _fisher(covariates, study, model)
         case Custom():
@@ -118,11 +118,9 @@ def describe_radial(kernel: Radial, bandwidth: float) -> str:
     return f"{type(kernel).__name__} (bandwidth {bandwidth:.4g})"
 
 
-def _categorical(covariates: Covariates, between_levels: float) -> RadialKernel:
+def _categorical(covariates: Covariates, kernel: Radial | Categorical) -> RadialKernel:
     points = np.ascontiguousarray(covariates.values)
-    return RadialKernel(
-        "categorical", points, np.asarray, n_numeric=0, bandwidth=None, squared=True, between_levels=between_levels
-    )
+    return RadialKernel("categorical", points, np.asarray, kernel, n_numeric=0, bandwidth=None)
 
 
 def _radial(kernel: Radial, covariates: Covariates) -> RadialKernel:
@@ -130,7 +128,7 @@ def _radial(kernel: Radial, covariates: Covariates) -> RadialKernel:
     numeric = [place for place, flag in enumerate(is_level) if not flag]
     levels = [place for place, flag in enumerate(is_level) if flag]
     if not numeric:
-        return _categorical(covariates, kernel.between_levels)
+        return _categorical(covariates, kernel)
 
     def encoding() -> tuple[Encoder, Array]:
         standardise = Standardiser.fit(
@@ -146,15 +144,8 @@ def _radial(kernel: Radial, covariates: Covariates) -> RadialKernel:
     bandwidth = bandwidth_of(
         kernel, lambda: covariates.shared("median", lambda: _median(points[:, : len(numeric)], covariates.counts))
     )
-    return RadialKernel(
-        describe_radial(kernel, bandwidth) + (" x categorical" if levels else ""),
-        points,
-        encode,
-        n_numeric=len(numeric),
-        bandwidth=bandwidth,
-        squared=isinstance(kernel, Gaussian),
-        between_levels=kernel.between_levels,
-    )
+    description = describe_radial(kernel, bandwidth) + (" x categorical" if levels else "")
+    return RadialKernel(description, points, encode, kernel, n_numeric=len(numeric), bandwidth=bandwidth)
 
 
 def _median(standardised: Array, counts: Array | None) -> float:

@@ -14,6 +14,7 @@ from klr.core.runtime.jit import Array
 from klr.core.runtime.workers import slices
 from klr.core.solvers.distances import squared_distances
 from klr.core.solvers.form import Distinct, Index
+from klr.kernels.specs import Categorical, Laplacian, Radial
 
 Encoder = Callable[[Array], Array]
 _LINES_WORTH_BLAS, _COLUMNS_WORTH_BLAS = 64, 4
@@ -77,15 +78,15 @@ class RadialKernel(BoundKernel):
         description: str,
         points: Array,
         encode: Encoder,
+        kernel: Radial | Categorical,
         *,
         n_numeric: int,
         bandwidth: float | None,
-        squared: bool,
-        between_levels: float,
         unit: float = 1.0,
     ) -> None:
         """`unit` is the length, in the bandwidth's units, of 1 in `points`."""
         super().__init__(description, points, encode)
+        squared, between_levels = not isinstance(kernel, Laplacian), kernel.between_levels
         self.bandwidth, self._n_numeric, self._squared = bandwidth, n_numeric, squared
         inverse = 0.0 if bandwidth is None else min(unit / bandwidth, 1e100)
         self._rate = inverse**2 / 2 if squared else inverse
@@ -173,8 +174,10 @@ class ProductKernel(BoundKernel):
         return reduce(self.combine, (part.between(left[:, own], right[:, own]) for part, own in self._parts))
 
 
-def require_valid_kernel(sample: Array, what: str) -> None:
+def check_function_kernel(kernel: FunctionKernel, what: str) -> FunctionKernel:
     """A matrix that is no kernel would give a p-value that means nothing, without any other sign."""
+    items = np.linspace(0, kernel.size - 1, min(kernel.size, 256)).astype(np.int64)
+    sample = kernel.block(items, items)
     size = np.abs(sample).max()
     if np.abs(sample - sample.T).max() > 1e-6 * size:
         raise ValueError(f"{what} is not symmetric. A kernel gives the same value for (a, b) and (b, a).")
@@ -184,9 +187,4 @@ def require_valid_kernel(sample: Array, what: str) -> None:
             f"{what} is not positive semi-definite (it has an eigenvalue of {eigenvalues[0]:.3g}). "
             "If it holds distances, pass them as Precomputed(matrix, distances=True)."
         )
-
-
-def check_function_kernel(kernel: FunctionKernel, what: str) -> FunctionKernel:
-    sample = np.linspace(0, kernel.size - 1, min(kernel.size, 256)).astype(np.int64)
-    require_valid_kernel(kernel.block(sample, sample), what)
     return kernel

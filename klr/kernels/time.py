@@ -1,39 +1,40 @@
 """Bind a time kernel to a study's events. Encoders take a column of times."""
 
+from collections.abc import Callable
+from functools import cache, partial
+
 import numpy as np
 
 from klr.core.risk.hazard import hazard_steps, survival_levels
-from klr.core.risk.ranks import Ranks
 from klr.core.risk.sets import RiskSets
 from klr.core.runtime.jit import Array
 from klr.core.solvers.distances import median_distance
 from klr.data.study import Study
 from klr.kernels.covariate import bandwidth_of, describe_radial
-from klr.kernels.grams import BoundKernel, FunctionKernel, InnerProductKernel, RadialKernel, check_function_kernel
+from klr.kernels.grams import (
+    BoundKernel,
+    Encoder,
+    FunctionKernel,
+    InnerProductKernel,
+    RadialKernel,
+    check_function_kernel,
+)
 from klr.kernels.reshaping import whitened
-from klr.kernels.specs import Constant, Custom, FlemingHarrington, Gaussian, Radial, TimeKernel
+from klr.kernels.specs import Constant, Custom, FlemingHarrington, Radial, TimeKernel
 
 _MEDIAN_OF_SHARES = 1 - 0.5**0.5  # the median distance between two uniform numbers
 
 
 def bind_time_kernels(kernels: list[TimeKernel], study: Study) -> list[BoundKernel]:
-    scales: dict[bool, _RadialTimes] = {}
-    bound: list[BoundKernel] = []
-    for kernel in kernels:
-        if isinstance(kernel, Radial):
-            if (by_rank := bool(kernel.ranks)) not in scales:
-                scales[by_rank] = _RadialTimes(study, by_rank)
-            plain = scales[by_rank].bind(kernel)
-            bound.append(
-                plain if kernel.whiten is None else whitened(plain, kernel.whiten, study.event_counts, centred=False)
-            )
-        else:
-            bound.append(_bind(kernel, study))
-    return bound
+    scale = cache(partial(_time_scale, study))  # which the radial kernels share
+    return [_bind(kernel, study, scale) for kernel in kernels]
 
 
-def _bind(kernel: Constant | FlemingHarrington | Custom, study: Study) -> BoundKernel:
+def _bind(kernel: TimeKernel, study: Study, scale: Callable[[bool], tuple[Array, Encoder, float]]) -> BoundKernel:
     match kernel:
+        case Radial():
+            plain = _radial(kernel, *scale(bool(kernel.ranks)))
+            return plain if kernel.whiten is None else whitened(plain, kernel.whiten, study.event_counts, centred=False)
         case Constant():
             return InnerProductKernel("constant", np.ones((study.risk.n_events, 1)), np.ones_like)
         case FlemingHarrington():
@@ -49,30 +50,20 @@ def median_time(study: Study, by_rank: bool) -> float:
     return _MEDIAN_OF_SHARES if by_rank else median_distance(study.stop[::-1, None], counts) or 1.0
 
 
-class _RadialTimes:
-    """What the radial time kernels of one study share."""
+def _time_scale(study: Study, by_rank: bool) -> tuple[Array, Encoder, float]:
+    """The events' times or ranks in units of their median distance, the same for new times, and that unit."""
+    ranks, median = study.event_ranks if by_rank else None, median_time(study, by_rank)
 
-    def __init__(self, study: Study, by_rank: bool) -> None:
-        self._ranks = Ranks.of(study.event_times, study.event_counts) if by_rank else None
-        self._median = median_time(study, by_rank)
-        self._points = self._encode(study.event_times[:, None])
+    def encode(times: Array) -> Array:
+        return (times if ranks is None else np.interp(times, ranks.distinct, ranks.shares)) / median
 
-    def _encode(self, times: Array) -> Array:
-        ranks = self._ranks
-        return (times if ranks is None else np.interp(times, ranks.distinct, ranks.shares)) / self._median
+    return encode(study.event_times[:, None]), encode, median
 
-    def bind(self, kernel: Radial) -> RadialKernel:
-        bandwidth = bandwidth_of(kernel, lambda: self._median)
-        return RadialKernel(
-            describe_radial(kernel, bandwidth) + (" on ranks" if kernel.ranks else ""),
-            self._points,
-            self._encode,
-            n_numeric=1,
-            bandwidth=bandwidth,
-            squared=isinstance(kernel, Gaussian),
-            between_levels=kernel.between_levels,
-            unit=self._median,
-        )
+
+def _radial(kernel: Radial, points: Array, encode: Encoder, median: float) -> RadialKernel:
+    bandwidth = bandwidth_of(kernel, lambda: median)
+    description = describe_radial(kernel, bandwidth) + (" on ranks" if kernel.ranks else "")
+    return RadialKernel(description, points, encode, kernel, n_numeric=1, bandwidth=bandwidth, unit=median)
 
 
 def _fleming_harrington(kernel: FlemingHarrington, study: Study) -> InnerProductKernel:
