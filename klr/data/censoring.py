@@ -28,8 +28,8 @@ _CHANCE = 4.0  # a squared score statistic
 _LARGEST_LOG_HAZARD = 4.0  # of censoring, relative to the mean
 
 
-class _Events(NamedTuple):
-    """Being censored, or entering, as the event of a survival study."""
+class Events(NamedTuple):
+    """Being censored, entering, or ending in any way, as the event of a survival study."""
 
     start: Array | None
     stop: Array
@@ -58,11 +58,11 @@ def fit_censoring(
         return Censoring(np.zeros(n, np.int64), Process(np.ones(n), np.zeros(n)))
     # Censoring comes just after the events of its own time, and entry after both. Entries are read backwards in time.
     times = 2.0 * np.unique(stop if start is None else np.append(start, stop), return_inverse=True)[1]
-    kinds = [_Events(times[:n] + 1 if is_delayed else None, times[-n:] + censored, censored, weights)]
+    kinds = [Events(times[:n] + 1 if is_delayed else None, times[-n:] + censored, censored, weights)]
     if is_delayed:
         # Those who are there before anyone leaves are often one large tie, which would shrink the Cox coefficients.
         first_exit = times[n:][stratum.searchsorted(stratum, side="right") - 1]
-        kinds.append(_Events(-times[n:], -times[:n], times[:n] >= first_exit, weights))
+        kinds.append(Events(-times[n:], -times[:n], times[:n] >= first_exit, weights))
     classes, columns, numbers = classes_and_columns(n, n_censored, tested, known, bounded=is_delayed)
     if is_delayed and not any(_varies(kind, stratum, classes, columns) for kind in kinds):
         classes, columns, numbers = np.zeros(n, np.int64), [], []
@@ -109,7 +109,7 @@ def classes_and_columns(
     return classes, columns, numbers
 
 
-def _varies(kind: _Events, stratum: Array, classes: Array, columns: list[Array]) -> bool:
+def _varies(kind: Events, stratum: Array, classes: Array, columns: list[Array]) -> bool:
     """Whether the hazard of any class or column differs by more than chance, throughout or in its course over time."""
     if not kind.event.any():
         return False
@@ -121,7 +121,7 @@ def _varies(kind: _Events, stratum: Array, classes: Array, columns: list[Array])
     return bool(((courses @ risk.centre(values)) ** 2 > _CHANCE * np.maximum(variances, 1e-9)).any())
 
 
-def _spells(entries: _Events, cells: Array) -> Array:
+def _spells(entries: Events, cells: Array) -> Array:
     """Numbered within each cell. Between two spells none of its rows is at risk, so no weight carries over."""
     order, risk = entries._replace(event=np.ones(len(cells), bool)).risk_sets(cells)
     spells = np.empty(len(cells), np.int64)
@@ -130,7 +130,7 @@ def _spells(entries: _Events, cells: Array) -> Array:
     return spells
 
 
-def _jumps(kind: _Events, cells: Array, relative: Array, emptying: float) -> Array:
+def _jumps(kind: Events, cells: Array, relative: Array, emptying: float) -> Array:
     """Kaplan-Meier's steps, in units of the rows' relative hazards, shared among the tied rows."""
     jumps = np.zeros(len(cells))
     if kind.event.any():
@@ -142,7 +142,7 @@ def _jumps(kind: _Events, cells: Array, relative: Array, emptying: float) -> Arr
     return jumps
 
 
-def _relative_hazards(kind: _Events, cells: Array, columns: list[Array]) -> Array:
+def _relative_hazards(kind: Events, cells: Array, columns: list[Array]) -> Array:
     """Of mean 1, and 1 throughout where there are too few events to fit them."""
     relative = np.ones(len(cells))
     if not columns or kind.weights @ kind.event < _CENSORED_A_COEFFICIENT * len(columns):

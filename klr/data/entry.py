@@ -3,9 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from klr.core.risk.sets import build_risk_sets
 from klr.core.runtime.jit import Array
-from klr.data.censoring import classes_and_columns
+from klr.data.censoring import Events, classes_and_columns
 from klr.data.study import Study
 from klr.support.warnings import warn
 
@@ -39,14 +38,13 @@ def warn_of_entry(study: Study) -> None:
 
 def _last_thin_time(study: Study, stratum: Array, classes: Array) -> float | None:
     design = study.design
-    order = np.lexsort((design.ended, -design.stop, stratum))
-    design, stratum, classes = design.take(order), stratum[order], classes[order]
-    risk = build_risk_sets(design.stop, design.ended, stratum, design.start).with_case_weights(design.multiplicity)
+    order, risk = Events(design.start, design.stop, design.ended, design.multiplicity).risk_sets(stratum)
+    stratum, classes = stratum[order], classes[order]
     at_risk = (risk.mean(1.0 * (classes[risk.row, None] == np.unique(classes))) * risk.total[:, None]).round()
     later = pd.DataFrame(at_risk).groupby(stratum[risk.event_row]).cummax().to_numpy()
     is_thin = (at_risk < FEWEST_AT_RISK) & (later >= np.maximum(LATER_GROWTH * at_risk, FEWEST_AT_RISK))
     rows = risk.event_row[is_thin.any(axis=1) & ~study.event[order][risk.event_row]]
-    return float(design.stop[rows].max()) if len(rows) else None
+    return float(design.stop[order[rows]].max()) if len(rows) else None
 
 
 def _is_related(one: Array, other: Array, stratum: Array, counts: Array) -> bool:

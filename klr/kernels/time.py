@@ -5,7 +5,7 @@ from functools import cache, partial
 
 import numpy as np
 
-from klr.core.risk.hazard import hazard_steps, survival_levels
+from klr.core.risk.hazard import hazard_steps, sum_before, survival_levels
 from klr.core.risk.sets import RiskSets
 from klr.core.runtime.jit import Array
 from klr.core.solvers.distances import median_distance
@@ -81,14 +81,10 @@ def _fleming_harrington(kernel: FlemingHarrington, study: Study) -> InnerProduct
 
 def _survival_before(risk: RiskSets, times: Array, strata: Array) -> Array:
     """Kaplan-Meier just before each event, within its stratum. Events come latest first."""
-    closes_time = np.append((times[1:] != times[:-1]) | (strata[1:] != strata[:-1]), True)
     # A risk set that dies out makes the curve zero; 1e-30 stands in, so that logarithms can be summed.
-    steps = np.log(np.maximum(1 - risk.tied / risk.at_risk, 1e-30))[closes_time]
-    time_strata = strata[closes_time]
-    cumulative = np.cumsum(steps)
-    earliest = time_strata.searchsorted(time_strata, side="right") - 1
-    survival = np.exp(np.minimum(cumulative[earliest] - cumulative, 0.0))
-    return survival[np.cumsum(closes_time) - closes_time]
+    steps = np.log(np.maximum(1 - risk.tied / risk.at_risk, 1e-30))
+    first_of_tie = np.diff(risk.tie_numbers, prepend=-1) > 0
+    return np.exp(np.minimum(sum_before(times, strata, steps * first_of_tie), 0.0))
 
 
 def _pooled_survival(study: Study, times: Array) -> Array:

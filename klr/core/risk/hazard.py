@@ -31,3 +31,10 @@ def hazard_steps(start: Array | None, stop: Array, event: Array, weights: Array 
 def survival_levels(hazard: Array) -> Array:
     """Kaplan-Meier before the first step, and after each."""
     return np.cumprod(np.append(1, 1 - hazard))
+
+
+def sum_before(stop: Array, stratum: Array, jumps: Array) -> Array:
+    """For each row, the sum of the jumps at earlier times in its stratum. Rows are in a study's order."""
+    closes = np.append((np.diff(stop) != 0) | (np.diff(stratum) != 0), True)
+    cumulative = jumps.cumsum()
+    return cumulative[stratum.searchsorted(stratum, side="right") - 1] - cumulative[closes][closes.cumsum() - closes]

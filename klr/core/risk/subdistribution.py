@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from klr.core.risk.hazard import sum_before
 from klr.core.risk.sets import RiskSets
 from klr.core.runtime.jit import Array
 
@@ -62,7 +63,7 @@ def lingering(
             logs[own] = np.log(mean.clip(min=1e-300)) - earliest[period[own]] + hazard[row[own]]
         return logs * process.relative[row]
 
-    logs = log_factor(censoring.leaving, partial(_before, stop, stratum)).clip(max=0)
+    logs = log_factor(censoring.leaving, partial(sum_before, stop, stratum)).clip(max=0)
     if censoring.entering is not None and start is not None:
         logs += log_factor(censoring.entering, _before_by_entry(start, stop, stratum))
     level = np.exp(logs)
@@ -85,20 +86,13 @@ def _period_begins(risk: RiskSets, stratum: Array, weights: Array) -> Array:
     return firsts[(np.diff(period, prepend=-1) > 0) | (np.bincount(own)[own] <= PERIODS)]
 
 
-def _before(stop: Array, stratum: Array, jumps: Array) -> Array:
-    """For each row, the sum of the jumps at earlier times in its stratum."""
-    closes = np.append((np.diff(stop) != 0) | (np.diff(stratum) != 0), True)
-    cumulative = jumps.cumsum()
-    return cumulative[stratum.searchsorted(stratum, side="right") - 1] - cumulative[closes][closes.cumsum() - closes]
-
-
 def _before_by_entry(start: Array, stop: Array, stratum: Array) -> Callable[[Array], Array]:
-    """`_before`, for jumps at the rows' start times. Each moves to the latest row of its stratum that stops by then."""
+    """`sum_before`, for jumps at the rows' starts. Each moves to the latest row of its stratum that stops by then."""
     times, ranks = np.unique(np.append(start, stop), return_inverse=True)
     entries, exits = stratum * len(times) - ranks.reshape(2, -1)
     place = exits.searchsorted(entries)
     matters = np.append(stratum, -1)[place] == stratum
-    return lambda jumps: _before(stop, stratum, np.bincount(place[matters], jumps[matters], len(stop)))
+    return lambda jumps: sum_before(stop, stratum, np.bincount(place[matters], jumps[matters], len(stop)))
 
 
 def _inserted(risk: RiskSets, before: Array, row: Array, weight: Array) -> RiskSets:
