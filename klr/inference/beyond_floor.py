@@ -2,14 +2,13 @@
 
 import numpy as np
 
+from klr.core.tails.saddlepoint import CORRECTED_BELOW
 from klr.inference.choose_null import VERY_MANY_EVENTS
 from klr.inference.nulls import AsymptoticNull, Null, SaddlepointNull
 from klr.inference.nulls.robust import RobustTailNull
 from klr.inference.problem import Problem
 from klr.inference.pvalues import Significance
 from klr.inference.spread import Spread
-
-_CORRECTED_BELOW = 0.1
 
 
 def _cautious_tail(problem: Problem) -> Null:
@@ -38,6 +37,6 @@ def with_far_tail(problem: Problem, resampled: Significance) -> Significance:
 
 def with_corrected_tail(problem: Problem, limit: Significance) -> Significance:
     """The omnibus kernels stress thin tails, so their plain limit is too small far out unless events are very many."""
-    if limit.pvalues.min() > _CORRECTED_BELOW or problem.study.n_events >= VERY_MANY_EVENTS:
+    if limit.pvalues.min() > CORRECTED_BELOW or problem.study.n_events >= VERY_MANY_EVENTS:
         return limit
     return _cautious_tail(problem).significance(problem, exact=False)

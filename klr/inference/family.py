@@ -1,7 +1,7 @@
 """The kernel pairs that one test evaluates."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -134,9 +134,5 @@ def seeing_misfit(family: Family) -> Family:
             'already, so it cannot check that model. Use kernel="gaussian" or time_kernel="gaussian".'
         )
     total = sum(family.weights[member] for member in seeing)
-    return Family(
-        [family.pairs[i] for i in seeing],
-        [family.weights[i] / total for i in seeing],
-        family.adaptive,
-        omnibus=family.omnibus,
-    )
+    pairs, weights = [family.pairs[i] for i in seeing], [family.weights[i] / total for i in seeing]
+    return replace(family, pairs=pairs, weights=weights, is_default=False)

@@ -60,18 +60,13 @@ def most_cautious(significances: list[Significance], combined: bool) -> Signific
 
 
 def from_limits(
-    statistics: Array,
-    pvalues: Array,
-    mixtures: list[ChiSquareMixture],
-    magnitudes: Array,
-    weights: list[float],
-    combine: bool,
+    statistics: Array, pvalues: Array, mixtures: list[ChiSquareMixture], magnitudes: Array, family: Family
 ) -> Significance:
     varies = np.array([mixture.mean for mixture in mixtures]) > noise_floor(magnitudes)
     statistics, pvalues = np.maximum(statistics, 0.0), np.where(varies, pvalues, 1.0)
     statistic, pvalue, mixture = float(statistics[0]), float(pvalues[0]), mixtures[0]
-    if combine and varies.any():
-        pvalue = float(simes(pvalues[varies], np.array(weights)[varies]))
+    if family.adaptive and varies.any():
+        pvalue = float(simes(pvalues[varies], np.array(family.weights)[varies]))
         statistic, mixture = -np.log10(pvalue), ChiSquareMixture(np.array([0.5 / np.log(10)]), np.array([2.0]))
     return Significance(float(statistic), pvalue, np.empty(0), statistics, pvalues, bool(varies.any()), mixture)
 

@@ -27,7 +27,7 @@ class AsymptoticNull(Null):
             mixture = limit.mixture(exact_moments(form, member, problem.workers) if missing else None)
             mixtures.append(mixture._replace(weights=mixture.weights * problem.null_scales[member]))
             pvalues[member] = self.tail(problem, member, limit, mixtures[-1], statistics[member])
-        return from_limits(statistics, pvalues, mixtures, form.magnitudes, family.weights, family.adaptive)
+        return from_limits(statistics, pvalues, mixtures, form.magnitudes, family)
 
     def limits(self, problem: Problem) -> list[Limit]:
         return limits(problem.features, problem.fit.event_times, self.resolution)

@@ -56,9 +56,7 @@ class RobustAsymptoticNull(Null):
             mixtures.append(ChiSquareMixture(variances, np.ones(len(variances))))
             pvalues.append(mixtures[-1].tail(member.statistic - member.left_out))
         statistics = np.array([member.statistic for member in found.units.members])
-        return from_limits(
-            statistics, np.array(pvalues), mixtures, problem.form.magnitudes, family.weights, family.adaptive
-        )
+        return from_limits(statistics, np.array(pvalues), mixtures, problem.form.magnitudes, family)
 
 
 class RobustTailNull(RobustAsymptoticNull):
