@@ -5,7 +5,7 @@ import pytest
 
 import klr
 from klr.core.runtime.workers import slices
-from klr.core.solvers import lowrank, lowrank_riskset, lowrank_wild
+from klr.core.solvers import lowrank_riskset, lowrank_wild, permutation
 from klr.core.solvers.gathered import FeatureTable, ItemWeights
 from tests import oracle
 
@@ -50,7 +50,7 @@ def test_features_too_many_to_hold_give_the_same_resamples(monkeypatch, null, ad
     data = oracle.random_data(1, 200, "tied strata entry")
     options = {"adjust": adjust, "adjust_model": "cox", "null": null, "solver": "lowrank", "n_resamples": 150, "rng": 1}
     together = klr.adaptive_logrank(oracle.formula(data, "x + w"), data, **options)
-    for module in (lowrank, lowrank_riskset, lowrank_wild):
+    for module in (lowrank_riskset, lowrank_wild, permutation):
         monkeypatch.setattr(module, "VALUES_HELD", 2000)
     apart = klr.adaptive_logrank(oracle.formula(data, "x + w"), data, **options)
     np.testing.assert_allclose(apart.null_distribution, together.null_distribution)
