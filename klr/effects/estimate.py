@@ -1,7 +1,6 @@
 """The effect of one variable: observed over expected events in each window, with a simultaneous band."""
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -15,13 +14,6 @@ from klr.effects.shares import Tally, find_shares
 from klr.effects.windows import Windows
 
 MEASURES = ("observed", "expected", "ratio", "lower", "upper")
-
-
-class Arms(NamedTuple):
-    treatment: str  # the variable's name
-    treated: str
-    control: str
-    measure: str  # the kind of hazard ratio
 
 
 @dataclass(frozen=True)
@@ -39,7 +31,7 @@ class Effect:
     upper: Array
     reference: Array  # the ratio under the null hypothesis
     side: Array  # 1 where the ratio is significantly above it, -1 where below, and 0 elsewhere
-    arms: Arms | None = None  # those that the ratio compares, after an interaction test
+    treated: str | None = None  # the arm that the ratio compares with the control, after an interaction test
 
     def at(self, values: Array | None, times: Array | None) -> "Effect":
         """Only some of its windows. None keeps all."""

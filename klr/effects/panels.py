@@ -68,9 +68,9 @@ def _panel(effects: Effects, effect: Effect) -> Plain:
         panel |= {"axis": level_axis(variable.name, labels), "values": np.arange(len(values), dtype=float)}
     else:
         panel |= {"axis": value_axis(variable, values), "values": values}
-    if effect.arms and effects.treatment and len(effects.treatment.labels) > 2:
-        panel["axis"]["label"] += f", for {effect.arms.treated}"
-    panel["overall"] = effect.reference[:, 0] if effect.arms else np.empty(0)
+    if effects.treatment and len(effects.treatment.labels) > 2:
+        panel["axis"]["label"] += f", for {effect.treated}"
+    panel["overall"] = effect.reference[:, 0] if effects.treatment else np.empty(0)
     if effect.times is None:
         panel |= {name: panel[name][0] for name in (*_DRAWN, "significant", "marked")}
         if effect.grouped:
@@ -93,7 +93,7 @@ def _counts(effect: Effect) -> tuple[str, ...]:
     observed, decimals = effect.observed[0], count_decimals(effect.observed)
     own = 0 if decimals == 1 and np.allclose(observed, observed.round()) else decimals
     pairs = zip(observed, effect.expected[0], strict=True)
-    return tuple(f"{seen:.{own}f} / {due:.{decimals}f}" * (not effect.arms) for seen, due in pairs)
+    return tuple(f"{seen:.{own}f} / {due:.{decimals}f}" * (effect.treated is None) for seen, due in pairs)
 
 
 def _outline(side: Array, time_edges: Array, edges: Array) -> Array:

@@ -73,21 +73,18 @@ class Effects(Question):
         return [estimate_treatment(self.treatment, arm, *settings).at(values, times) for arm in arms]
 
     def table(self, variable: Any = None, by_time: bool = False, values: Any = None, times: Any = None) -> pd.DataFrame:
-        return effect_table(self.of(self.names(variable, values=values), by_time, values, times))
-
-
-def effect_table(effects: list[Effect]) -> pd.DataFrame:
-    return pd.concat([_table(effect) for effect in effects], ignore_index=True)
+        effects = self.of(self.names(variable, values=values), by_time, values, times)
+        return pd.concat([_table(effect) for effect in effects], ignore_index=True)
 
 
 def _table(effect: Effect) -> pd.DataFrame:
     variable, values = effect.variable, effect.values
     shown = as_shown(variable, values)
-    columns: dict[str, Any] = {} if effect.arms is None else {"arm": effect.arms.treated}
+    columns: dict[str, Any] = {} if effect.treated is None else {"arm": effect.treated}
     columns |= {"variable": variable.name, "value": np.tile(shown, len(effect.ratio))}
     if effect.times is not None:
         columns["time"] = np.repeat(effect.times, len(values))
     columns |= {name: getattr(effect, name).ravel() for name in MEASURES}
-    if effect.arms is not None:
+    if effect.treated is not None:
         columns["overall"] = effect.reference.ravel()
     return pd.DataFrame(columns | {"significant": effect.side.ravel() != 0})

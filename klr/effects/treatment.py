@@ -18,11 +18,11 @@ from klr.core.risk.covariance import information
 from klr.core.risk.coxfit import DivergenceError, NullModel, fit_null_model
 from klr.core.runtime.jit import Array
 from klr.data.column import Column
-from klr.data.covariates import Covariates, standardised
+from klr.data.covariates import standardised
 from klr.data.study import Study
 from klr.effects.baseline import Baseline
 from klr.effects.counts import Counts, WindowBlock, quotient
-from klr.effects.estimate import Arms, Effect
+from klr.effects.estimate import Effect
 from klr.effects.known_factors import curvature
 from klr.effects.local_ratio import LocalRatio
 from klr.effects.shares import Shares, Tally, find_shares, time_weights
@@ -39,7 +39,8 @@ class Treatment:
         self.members = arms.values[:, None] == arms.distinct()  # rows by arms
         strata = np.zeros(study.n, np.int64) if study.own_stratum is None else study.own_stratum
         # The arms join the covariates, so that each has its own censoring in Fine and Gray's weights.
-        order, pooled = replace(study, covariates=_beside(arms, study.covariates)).restratified(strata)
+        covariates = replace(study.covariates, variables=[arms, *study.covariates.variables])
+        order, pooled = replace(study, covariates=covariates).restratified(strata)
         with collect_warnings(pass_on=False):
             further, pooled = ordered_at_limit(pooled)
         self.order = order[further]
@@ -134,16 +135,12 @@ def estimate_treatment(
     reference = np.broadcast_to(treatment.overall(arm, periods), ratio.shape)
     side = side * (np.where(side > 0, ratio > reference, ratio < reference) & (reference > 0))
     where = (variable, windows.points, windows.width == 0, None if periods is None else periods.points)
-    arms = Arms(treatment.name, treatment.labels[arm], treatment.labels[0], treatment.measure)
-    return Effect(*where, local.observed, local.expected / constant, ratio, lower, upper, reference, side, arms)
+    treated = treatment.labels[arm]
+    return Effect(*where, local.observed, local.expected / constant, ratio, lower, upper, reference, side, treated)
 
 
 def _fewest(pair: Array, weights: Array, at_risk: Array) -> Array:
     return ((pair * at_risk) @ weights).min(axis=0)
-
-
-def _beside(arms: Column, covariates: Covariates) -> Covariates:
-    return replace(covariates, variables=[arms, *covariates.variables])
 
 
 def _odds(share: Array) -> Array:
