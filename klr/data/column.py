@@ -190,10 +190,9 @@ def _from_values(name: str, raw: Any) -> Column:
     if dtype is not None and not isinstance(dtype, np.dtype) and isinstance(raw, pd.Series | pd.Index):
         raw = raw.array
     if isinstance(raw, pd.api.extensions.ExtensionArray):
-        if hasattr(getattr(raw.dtype, "pyarrow_dtype", None), "ordered"):  # an Arrow dictionary
-            column = _from_arrow_dictionary(name, raw)
-            if column is not None:
-                return column
+        # Without an order, an Arrow dictionary is only a way of storing its values.
+        if getattr(getattr(raw.dtype, "pyarrow_dtype", None), "ordered", False):
+            return _from_categorical(name, pd.Categorical(raw.__arrow_array__().to_pandas()))
         if raw.dtype.kind in "iufb":
             values = raw.to_numpy(dtype=float, na_value=np.nan)
             if raw.dtype.kind == "b":
@@ -225,13 +224,6 @@ def _from_polars(name: str, series: Any) -> Any:
 def _storage(dtype: Any) -> Any:
     sparse = getattr(dtype, "subtype", float)
     return getattr(dtype, "numpy_dtype", sparse if dtype.kind == "f" else float)
-
-
-def _from_arrow_dictionary(name: str, array: Any) -> Column | None:
-    """Without an order, a dictionary is only a way of storing its values."""
-    if not array.dtype.pyarrow_dtype.ordered:
-        return None
-    return _from_categorical(name, pd.Categorical(array.__arrow_array__().to_pandas()))
 
 
 def _numbers(name: str, values: Array, stored: Array) -> Column:

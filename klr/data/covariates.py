@@ -64,11 +64,7 @@ class Covariates:
     counts: Array | None = None  # how many identical subjects each row stands for
 
     def __getitem__(self, name: str) -> Column:
-        return self._by_name[name]
-
-    @cached_property
-    def _by_name(self) -> dict[str, Column]:
-        return {variable.name: variable for variable in self.variables}
+        return self.variables[self._places[name]]
 
     @cached_property
     def sources(self) -> dict[str, Source]:
@@ -81,7 +77,7 @@ class Covariates:
 
     def source_named(self, argument: str, name: str) -> Source:
         """The source that the user chose with `argument`. A basis column's name stands for its variable."""
-        column = self._by_name.get(name) if isinstance(name, str) else None
+        column = self[name] if isinstance(name, str) and name in self._places else None
         name = column.basis.variable.name if column and column.basis else name
         check_choice(argument, name, list(self.sources))
         return self.sources[name]

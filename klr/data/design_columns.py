@@ -60,10 +60,6 @@ class DesignColumns:
     def columns(self) -> list[Column]:
         return [column for column in (self.cluster, self.weights, self.id) if column is not None]
 
-    @property
-    def names(self) -> set[str]:
-        return {column.name for column in self.columns}
-
     def with_weight(self, rows: Array) -> Array:
         """Those of `rows` whose weight is not zero. Bad weights are refused."""
         if self.weights is None:

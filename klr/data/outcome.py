@@ -73,12 +73,8 @@ class Surv:
             and "censored" not in status.name.lower()
         ):
             status = status.renamed("event")
-        if time2 is None:
-            self._outcome = make_outcome(_named("time", time), status, cause=cause, censored=censored)
-        else:
-            self._outcome = make_outcome(
-                _named("stop", time2), status, _named("start", time), cause=cause, censored=censored
-            )
+        stop, start = (_named("time", time), None) if time2 is None else (_named("stop", time2), _named("start", time))
+        self._outcome = make_outcome(stop, status, start, cause=cause, censored=censored)
 
     def __repr__(self) -> str:
         events = self._outcome.event.values
