@@ -127,9 +127,8 @@ class DistinctCells:
         if cells and all(str(cell).lower() in _TRUTHS for cell in cells):
             truths = self._spread({place: _TRUTHS[str(cell).lower()] for place, cell in self._present.items()})
             return (pd.array(truths, dtype="boolean") if None in truths else np.array(truths)).take(self._codes)
-        if cells and all(isinstance(cell, datetime.timedelta) for cell in cells):
-            return pd.to_timedelta(self._spread(self._present)).array.take(self._codes)
-        if len(cells) > _MOST_CODES_WITH_UNIT and all(_DAYS.fullmatch(str(cell)) for cell in cells):
+        are_days = len(cells) > _MOST_CODES_WITH_UNIT and all(_DAYS.fullmatch(str(cell)) for cell in cells)
+        if are_days or (cells and all(isinstance(cell, datetime.timedelta) for cell in cells)):
             return pd.to_timedelta(self._spread(self._present)).array.take(self._codes)
         dates = self.dates()
         return self._numbers_or_text(usual_mark) if dates is None else dates

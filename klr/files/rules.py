@@ -2,13 +2,13 @@
 
 import re
 from collections.abc import Collection, Iterable
-from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from klr.data.describe import is_number
 from klr.data.missing import FORMULA_ERRORS, means_missing
 from klr.files.settings import Settings, option
 from klr.support.messages import format_value, listing, suggestion
@@ -88,11 +88,7 @@ class ColumnRules:
 
 
 def _numbers(codes: Iterable[str]) -> list[float]:
-    numbers = []
-    for code in codes:
-        with suppress(ValueError):
-            numbers.append(float(code))
-    return numbers
+    return [float(code) for code in codes if is_number(code)]
 
 
 def rules_by_column(names: list[str], settings: Settings) -> dict[str, ColumnRules]:

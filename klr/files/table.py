@@ -111,19 +111,14 @@ class FileTable(LazyColumns):
             self._require(name)
             place, rules = self._places[name], self._rules[name]
         rules = replace(rules, as_text=True, settings=replace(rules.settings, case="keep"))
-        values = self._stored.fetch({place: rules})[place]()
-        return as_identifiers(values)
+        column = as_column("", self._stored.fetch({place: rules})[place]()).as_factor()
+        return [None if code != code else column.levels[int(code)] for code in column.values.tolist()]
 
     def rename(self, name: str, new: str) -> None:
         self._names = {new if one == name else one: None for one in self._names}
         self._places[new], self._rules[new] = self._places.pop(name), self._rules.pop(name)
         if name in self._repeated:
             self._repeated.add(new)
-
-
-def as_identifiers(values: Any) -> list[str | None]:
-    column = as_column("", values).as_factor()
-    return [None if code != code else column.levels[int(code)] for code in column.values.tolist()]
 
 
 def numbered(names: list[str]) -> list[str]:

@@ -19,7 +19,7 @@ def fields_at(data: bytes, at: int) -> Iterator[tuple[int, int, int, int]]:
         if header >> 4:
             number += header >> 4
         else:
-            doubled, at = _varint_at(data, at)
+            doubled, at = _read_size(array, at)
             number = doubled >> 1
         end = at if kind <= 2 else _checked(_skip(array, at, kind))
         yield number, kind, at, end
@@ -28,23 +28,23 @@ def fields_at(data: bytes, at: int) -> Iterator[tuple[int, int, int, int]]:
 
 def item_edges(data: bytes, at: int) -> Array:
     """Where each item of the list that begins here begins, and where the last ends."""
-    count, kind, at = data[at] >> 4, data[at] & 15, at + 1
+    count, kind, at, array = data[at] >> 4, data[at] & 15, at + 1, np.frombuffer(data, np.uint8)
     if count == 15:
-        count, at = _varint_at(data, at)
+        count, at = _read_size(array, at)
     edges = np.full(_checked(count if count < len(data) else -1) + 1, at)
-    _skip_each(np.frombuffer(data, np.uint8), kind, edges)
+    _skip_each(array, kind, edges)
     _checked(edges.min())
     return edges
 
 
 def binary_at(data: bytes, at: int) -> bytes:
-    size, at = _varint_at(data, at)
+    size, at = _read_size(np.frombuffer(data, np.uint8), at)
     return data[at : at + size]
 
 
 def integer_at(data: bytes, at: int) -> int:
     """Which is not negative."""
-    return _varint_at(data, at)[0] >> 1
+    return _read_size(np.frombuffer(data, np.uint8), at)[0] >> 1
 
 
 def struct(fields: dict[int, Field]) -> bytes:
@@ -65,13 +65,6 @@ def integer(value: int) -> Field:
 
 def _varint(value: int) -> bytes:
     return bytes([value]) if value < 128 else bytes([value & 127 | 128]) + _varint(value >> 7)
-
-
-def _varint_at(data: bytes, at: int) -> tuple[int, int]:
-    value = shift = 0
-    while data[at] > 127:
-        value, shift, at = value | (data[at] & 127) << shift, shift + 7, at + 1
-    return value | data[at] << shift, at + 1
 
 
 def _checked(position: int) -> int:

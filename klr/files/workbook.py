@@ -5,7 +5,7 @@ import re
 import warnings
 from collections import defaultdict
 from collections.abc import Generator, Iterable, Iterator
-from contextlib import AbstractContextManager, closing
+from contextlib import closing
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -18,6 +18,7 @@ from klr.files.typed import explained
 from klr.support.extras import require
 
 _MERGED = re.compile(rb"<(?:\w+:)?mergeCell\s+ref=[\"']([A-Z]+\d+:[A-Z]+\d+)")
+_UNREADABLE = "This is not an Excel workbook that can be read", "Save it as .xlsx without a password, or as CSV."
 _BLOCK = 1 << 20
 _ROWS_LOOKED_AT = 1000
 
@@ -31,16 +32,16 @@ class _Merged(NamedTuple):
 def open_workbook(content: Content, settings: Settings) -> Stored:
     is_xlsx = content.head.startswith(b"PK")
     library = require("openpyxl" if is_xlsx else "xlrd", "excel", "Reading Excel files")
-    with _explained():
+    with explained(*_UNREADABLE):
         book = _Xlsx(library, content) if is_xlsx else _Xls(library, content)
         tables = [] if settings.sheet else [name for name in book.visible if _holds_a_table(book.cells(name))]
     choices = book.names if settings.sheet else tables or book.names[:1]
     name = chosen_table(choices, settings.sheet, "workbook", "sheet")
-    with _explained():
+    with explained(*_UNREADABLE):
         merged = book.merged(name)
 
     def rows(width: int) -> Generator[Row, None, None]:
-        with _explained():
+        with explained(*_UNREADABLE):
             yield from _rows(book.cells(name), merged, width)
 
     with closing(rows(0)) as first_rows:
@@ -49,12 +50,6 @@ def open_workbook(content: Content, settings: Settings) -> Stored:
     layout = find_layout([Row(row.line, _padded(row.cells, width)) for row in head], None, settings)
     # As in a sheet that is read whole, cells to the right of the last name are remarks.
     return stored_rows(lambda: rows(width), layout._replace(n_cells=1 << 20), None)
-
-
-def _explained() -> AbstractContextManager[None]:
-    return explained(
-        "This is not an Excel workbook that can be read", "Save it as .xlsx without a password, or as CSV."
-    )
 
 
 def _holds_a_table(rows: Iterable[Iterable[Any]]) -> bool:
