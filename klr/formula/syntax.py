@@ -32,26 +32,8 @@ class Node:
     def error(self, message: str) -> ValueError:
         return error_at(self.source, self.position, message)
 
-    # Parsed formulas are reused, so what each small test asks of them is worked out once.
-    def __hash__(self) -> int:
-        return self._hash
-
-    @cached_property
-    def _hash(self) -> int:
-        return hash((self.kind, self.text, self.arguments, self.keyword))
-
     def names(self) -> set[str]:
-        return set(self._names)
-
-    @cached_property
-    def _names(self) -> set[str]:
-        found, pending = set(), [self]
-        while pending:
-            node = pending.pop()
-            pending.extend(node.arguments)
-            if node.kind == "name":
-                found.add(node.text)
-        return found
+        return {self.text} if self.kind == "name" else {name for part in self.arguments for name in part.names()}
 
     @cached_property
     def label(self) -> str:
