@@ -12,7 +12,7 @@ from klr.data.causes import describe_causes
 from klr.data.column import Column
 from klr.data.covariates import check_covariates
 from klr.data.describe import describe_rows
-from klr.data.designs import describe_design, design_of, label_keys, require_sound_design, warn_of_design
+from klr.data.designs import describe_design, design_of, label_keys, warn_of_design
 from klr.data.doubts import voice_doubts
 from klr.data.frame import ModelFrame
 from klr.data.outcome import Outcome, merge_rounding
@@ -39,7 +39,6 @@ def build_study(
     rows = frame.design.with_weight(complete)
     n_used, weights = len(rows), frame.design.weights_of(rows)
     n_given = int(weights.sum()) if weights is not None and frame.design.weight_type == "frequency" else n_used
-    require_sound_design(frame)
     whole = len(rows) == len(outcome.stop.values)
 
     def used(column: Column) -> Array:

@@ -25,15 +25,11 @@ def label_keys(column: Column | None, rows: Array) -> Array | None:
     return column.values if is_exact else column.as_factor().label_order()
 
 
-def require_sound_design(frame: ModelFrame) -> None:
-    design, outcome = frame.design, frame.outcome
-    if design.incidence and outcome.rival is None:
-        raise ValueError('competing="incidence" needs `cause`, the status of the event whose incidence is tested.')
-
-
 def design_of(frame: ModelFrame, rows: Array, start: Array | None, stop: Array, event: Array) -> Design:
     """`rows` are places in the data, for which the other arrays have an entry each."""
     columns, rival = frame.design, frame.outcome.rival
+    if columns.incidence and rival is None:
+        raise ValueError('competing="incidence" needs `cause`, the status of the event whose incidence is tested.')
     subject, cluster = (
         None if column is None else pd.factorize(label_keys(column, rows))[0]
         for column in (columns.id, columns.cluster)
