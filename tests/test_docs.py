@@ -81,7 +81,7 @@ def test_the_readme_lists_every_page():
 
 def test_there_is_one_version():
     files = [ROOT / "CITATION.cff", ROOT / "r-wrapper" / "DESCRIPTION", *PAGES]
-    pattern = r"(?:^[Vv]ersion:|klr|Upgrading to) (\d+\.\d+\.\d+)"
+    pattern = r"(?:^[Vv]ersion:|klr|Upgrading to)[\s>]+(\d+\.\d+\.\d+)"
     found = {version for file in files for version in re.findall(pattern, file.read_text(), re.MULTILINE)}
     assert found == {klr.__version__}
 
