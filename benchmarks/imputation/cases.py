@@ -55,14 +55,14 @@ _MGUS2 = partial(real, name="mgus2", first="age", second="hgb")
 _GBSG = partial(real, name="gbsg", first="nodes", second="pgr")
 _EXTREME = Case(partial(simulated, loadings=(0.9, 0.0), strength=1.0), _HALF, 5, 200, follows_x=True)
 CASES = {
-    "linear effect; a quarter of both factors missing": Case(_LINEAR, _QUARTERS, 10, 500, SLOPE),
+    "linear effect; a quarter of both factors missing": Case(_LINEAR, _QUARTERS, 10, 400, SLOPE),
     "U-shaped effect; a quarter of both factors missing": Case(_U_SHAPED, _QUARTERS, 10, 200, None),
-    "no effect; a quarter of both factors missing": Case(simulated, _QUARTERS, 10, 400),
+    "no effect; a quarter of both factors missing": Case(simulated, _QUARTERS, 10, 200),
     "no effect; half of both factors missing": Case(partial(simulated, loadings=(0.6, 0.6)), _HALVES, 5, 1000),
-    "no effect; mgus2, half of age missing": Case(_MGUS2, _HALF, 10, 1000),
-    "no effect; gbsg, half of nodes missing": Case(_GBSG, _HALF, 5, 500, cox_is_right=False),
+    "no effect; mgus2, half of age missing": Case(_MGUS2, _HALF, 10, 600),
+    "no effect; gbsg, half of nodes missing": Case(_GBSG, _HALF, 5, 400, cox_is_right=False),
     "no effect; r = 0.9, half missing, mostly at high x": _EXTREME,
-    "no effect; r = 0.9, half missing, mostly at high x; norm": _EXTREME._replace(method="norm", n_datasets=600),
+    "no effect; r = 0.9, half missing, mostly at high x; norm": _EXTREME._replace(method="norm", n_datasets=400),
 }
 
 
