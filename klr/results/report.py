@@ -81,12 +81,12 @@ def _lines(result: "KernelLogrankResult") -> list[tuple[str, str]]:
         *([("Status", result.event_coding)] if result.event_coding else []),
         *([("Design", result.design)] if result.design else []),
         ("p-value", _describe_pvalue(result)),
+        ("Statistic", f"{result.statistic:.4g}"),
     ]
     members = result._members
     if result.kernel not in ("adaptive", "omnibus"):
-        lines += [("Statistic", f"{result.statistic:.4g}"), ("Kernel", result.kernel)]
-        lines.append(("Time kernel", result.time_kernel))
-    else:  # whose statistic only ranks the resamples, and would be taken for a chi-square
+        lines += [("Kernel", result.kernel), ("Time kernel", result.time_kernel)]
+    else:
         lines += [
             ("" if place else "Components", f"p = {one['pvalue']:<8.3g} {one['kernel']}; time: {one['time_kernel']}")
             for place, one in enumerate(members)
