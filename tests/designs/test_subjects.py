@@ -10,7 +10,7 @@ import pytest
 import klr
 from klr.effects import shares
 from klr.estimates.curves import group_curves
-from klr.screening import general
+from klr.screening import batched, general
 from klr.storage.plain import stored_study
 
 SPLIT = "Surv(start, time, status) ~ x"
@@ -91,6 +91,7 @@ def test_splitting_follow_up_changes_nothing(options):
 
 
 def test_nor_does_it_change_a_screen_which_stays_on_the_compiled_pass(monkeypatch):
+    monkeypatch.setattr(batched, "FEWEST_COLUMNS", 1)
     data = cohort().assign(gappy=lambda d: d["x"].where(d["id"] % 7 > 0))
     options = {"features": ["x", "arm", "gappy"], "adjust": "z", "n_jobs": 1}
     whole = klr.screen("Surv(time, status)", data, **options)
