@@ -18,7 +18,7 @@ from benchmarks.speed.cases import OUTCOME, sample
 from benchmarks.speed.timing import Measured, Settings, median_seconds, row
 from benchmarks.speed.yardsticks import coxph_seconds
 
-N, WIDTH, WIDTH_IN_R = 500, 2000, 200
+N, WIDTH, WIDTH_IN_R, ROUNDS = 500, 2000, 200, 3
 KNOWN = ["x0", "x1", "x2"]
 TESTS = {"default": False, "omnibus": "omnibus"}
 _LOOPS = """
@@ -55,23 +55,32 @@ def screening(settings: Settings) -> None:
         "genotypes": rng.binomial(2, 0.2, normal.shape),
         "with gaps": gappy,
     }
-    rows, without_gaps = [], dict[str, float]()
-    for shape, features in shapes.items():
-        cox = _cox_seconds(data, features[:, :WIDTH_IN_R])
-        for adjusted, adaptive in product((False, True) if shape in ("normal", "with gaps") else (False,), TESTS):
-            options: dict[str, Any] = {"adaptive": TESTS[adaptive], "adjust": KNOWN if adjusted else None}
-            run = partial(klr.screen, OUTCOME, data, n_jobs=1, **options)
-            run(features=features[:, :40])
-            own = features[:, :100] if adjusted and features is gappy else features
-            each, test = (
-                median_seconds(partial(run, features=own), 1) / own.shape[1],
-                adaptive + ", adjusted" * adjusted,
-            )
-            rows.append(row(f"{shape}, {test}", Measured(each), "coxph", cox[int(adjusted)]))
-            if features is gappy:
-                rows.append(row(f"{shape}, {test}", Measured(each), "without gaps", without_gaps[test]))
-            without_gaps.setdefault(test, each)
+    # The cases take turns, because a shared machine's speed drifts.
+    rounds = [{shape: _seconds_a_feature(data, shapes[shape], shape) for shape in shapes} for _ in range(ROUNDS)]
+    seconds = {
+        shape: {test: np.median([one[shape][test] for one in rounds], axis=0) for test in rounds[0][shape]}
+        for shape in shapes
+    }
+    rows = []
+    for shape, tests in seconds.items():
+        for test, (own, cox) in tests.items():
+            rows.append(row(f"{shape}, {test}", Measured(own), "coxph", cox))
+            if shape == "with gaps":
+                rows.append(row(f"{shape}, {test}", Measured(own), "without gaps", seconds["normal"][test][0]))
     print_table(rows)
+
+
+def _seconds_a_feature(data: pd.DataFrame, features: np.ndarray, shape: str) -> dict[str, tuple[float, float]]:
+    """For each test: of `screen`, and of `coxph`."""
+    cox, found = _cox_seconds(data, features[:, :WIDTH_IN_R]), {}
+    for adjusted, test in product((False, True) if shape in ("normal", "with gaps") else (False,), TESTS):
+        options: dict[str, Any] = {"adaptive": TESTS[test], "adjust": KNOWN if adjusted else None}
+        run = partial(klr.screen, OUTCOME, data, n_jobs=1, **options)
+        run(features=features[:, :40])
+        own = features[:, :100] if adjusted and shape == "with gaps" else features
+        each = median_seconds(partial(run, features=own), 0.5) / own.shape[1]
+        found[test + ", adjusted" * adjusted] = each, cox[int(adjusted)]
+    return found
 
 
 def genotypes(settings: Settings) -> None:
