@@ -47,6 +47,9 @@ SWITCHES: dict[str, dict[str, Any]] = {
     "censoring: Cox model": _NO_COX_PART,
     "censoring: quantile classes": _NO_QUANTILES,
     "censoring: both": _NO_COX_PART | _NO_QUANTILES,
+    "the weights' influence": {
+        "klr.core.risk.fitted_weights.FittedWeights.influence": lambda _, h, values, *r: 0 * values
+    },
     "leverage: all": {"klr.core.solvers.leverage.LARGEST": 0.0},
     "leverage: known factors": {"klr.inference.robust_units.RobustUnits._fits": _giving([])},
     "leverage: an interaction's hazard": {
@@ -113,6 +116,7 @@ STUDIES = {
     ),
     **_of_designs("incidence, x is the date of entry", "score", *CENSORING),
     "incidence, censoring jumps with x": Study(Case(two_batches, PLAIN, INCIDENCE), "score", CENSORING[:2]),
+    **_of_designs("incidence, delayed entry, one group dies sooner", "omnibus", "the weights' influence"),
     **_of_designs("20 matched pairs of clusters", "score", "leverage: all"),
     **_of_designs("15 clusters, adjusted in a right Cox model", "score", "leverage: known factors"),
     "15 clusters, four known factors in a Cox model": Study(

@@ -181,6 +181,19 @@ def on_the_age_scale(rng: Generator, *, since: float) -> Columns:
     return {name: column.to_numpy() for name, column in columns.items()} | {"x": _covariate(rng, "arms", len(data))}
 
 
+def dying_sooner(rng: Generator) -> Columns:
+    """mgus2's ages at entry from 60 on, and its anaemic patients. These die sooner, and progress as often as others."""
+    data = survival_data("mgus2").dropna(subset="hgb").query("age + ptime / 12 > 60")
+    start, x = data["age"].clip(60, 85).to_numpy(float), (data["hgb"] <= 12).to_numpy(float)
+    time, status = np.zeros(len(x)), np.zeros(len(x), int)
+    while (unseen := time <= start).any():
+        status[unseen] = np.where(rng.random(unseen.sum()) < 0.16, 1, 2)
+        shape, scale = np.array([(1.5, 13), (1.6, 18), (1.1, 8.5)])[(status == 2) * (1 + x).astype(int)][unseen].T
+        time[unseen] = 60 + scale * rng.weibull(shape)
+    until = start + rng.uniform(5, 25, len(x))
+    return {"start": start, "time": np.minimum(time, until), "status": status * (time <= until), "x": x}
+
+
 def _entering(**settings: Any) -> Case:
     return Case(partial(entering, **settings), DELAYED, INCIDENCE)
 
@@ -248,6 +261,7 @@ CASES: dict[str, Case] = {
     "incidence, one arm enters later": _entering(n=300, kind="arms", entry="later"),
     "incidence, entry rises a little with x": _entering(n=200, kind="normal", entry="a little later"),
     "incidence, entry rises steeply with x": _entering(n=300, kind="normal", entry="later"),
+    "incidence, delayed entry, one group dies sooner": Case(dying_sooner, DELAYED, INCIDENCE),
     "incidence, mgus2 from age 55": Case(partial(on_the_age_scale, since=55), DELAYED, INCIDENCE | {"id": "id"}),
     "incidence, mgus2 from birth": Case(partial(on_the_age_scale, since=0), DELAYED, INCIDENCE | {"id": "id"}),
 }

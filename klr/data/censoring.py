@@ -12,9 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from klr.core.risk.coxfit import DivergenceError, fit_null_model
+from klr.core.risk.fitted_weights import Process
 from klr.core.risk.ranks import Ranks, cosines
 from klr.core.risk.sets import RiskSets, build_risk_sets
-from klr.core.risk.subdistribution import Censoring, Process
+from klr.core.risk.subdistribution import Censoring
 from klr.core.runtime.jit import Array
 from klr.data.covariates import Covariates
 
@@ -55,7 +56,7 @@ def fit_censoring(
     n, n_censored = len(stop), float(weights @ censored)
     is_delayed = start is not None and bool(start.max() >= stop.min())
     if n_censored == 0 and not is_delayed:
-        return Censoring(np.zeros(n, np.int64), Process(np.ones(n), np.zeros(n)))
+        return Censoring(np.zeros(n, np.int64), None)
     # Censoring comes just after the events of its own time, and entry after both. Entries are read backwards in time.
     times = 2.0 * np.unique(stop if start is None else np.append(start, stop), return_inverse=True)[1]
     kinds = [Events(times[:n] + 1 if is_delayed else None, times[-n:] + censored, censored, weights)]
@@ -77,9 +78,9 @@ def fit_censoring(
         classes = _cells(classes, _spells(kinds[1], _cells(stratum, classes)))
 
     cells = _cells(stratum, classes)
-    leaving = Process(relative[0], _jumps(kinds[0], cells, relative[0], _LARGEST_JUMP))
+    leaving = _process(kinds[0], cells, relative[0], _LARGEST_JUMP) if n_censored else None
     # The first entries of a spell come before all its competing events, and so change no weight.
-    entering = Process(relative[1], -_jumps(kinds[1], cells, relative[1], 0.0)) if is_delayed else None
+    entering = _process(kinds[1], cells, relative[1], 0.0, sign=-1) if is_delayed else None
     return Censoring(classes, leaving, entering)
 
 
@@ -130,16 +131,15 @@ def _spells(entries: Events, cells: Array) -> Array:
     return spells
 
 
-def _jumps(kind: Events, cells: Array, relative: Array, emptying: float) -> Array:
-    """Kaplan-Meier's steps, in units of the rows' relative hazards, shared among the tied rows."""
-    jumps = np.zeros(len(cells))
-    if kind.event.any():
-        order, risk = kind.risk_sets(cells)
-        left = 1 - risk.tied / risk.at_risk
-        steps = np.where(left > _ROUNDING, -np.log(left.clip(min=_ROUNDING)), emptying)
-        steps *= risk.at_risk / risk.weighted(relative[order]).total
-        jumps[order[risk.event_row]] = steps / np.bincount(risk.tie_numbers)[risk.tie_numbers]
-    return jumps
+def _process(kind: Events, cells: Array, relative: Array, emptying: float, sign: int = 1) -> Process:
+    """Its jumps are Kaplan-Meier's steps, in units of the rows' relative hazards, shared among the tied rows."""
+    order, risk = kind.risk_sets(cells)
+    left, weighted, jumps = 1 - risk.tied / risk.at_risk, risk.weighted(relative[order]), np.zeros(len(cells))
+    steps = np.where(left > _ROUNDING, -np.log(left.clip(min=_ROUNDING)), emptying)
+    steps *= risk.at_risk / weighted.total
+    jumps[order[risk.event_row]] = steps / np.bincount(risk.tie_numbers)[risk.tie_numbers]
+    sensitivity = (left > _ROUNDING) / (left.clip(min=_ROUNDING) * weighted.total)
+    return Process(relative, sign * jumps, order, weighted, sign * sensitivity)
 
 
 def _relative_hazards(kind: Events, cells: Array, columns: list[Array]) -> Array:

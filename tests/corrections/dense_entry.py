@@ -5,6 +5,24 @@ import numpy as np
 from tests.corrections.dense import RiskSets, indicators, is_group, rank
 
 
+class WithFittedWeights(RiskSets):
+    """Each of `fits` has log Y's derivative (jumps by events by rows), and the rows' influence (jumps by rows)."""
+
+    def __init__(self, data, at_risk, fits, hazard=None):
+        super().__init__(data, at_risk=at_risk, hazard=hazard)
+        self.fits = fits
+
+    def under(self, predictor):
+        return WithFittedWeights(self.data, self.Y, self.fits, np.exp(predictor))
+
+    def row_scores(self, phi, psi):
+        rows, centred = super().row_scores(phi, psi), phi - (self.p @ phi)[:, None]
+        for slopes, influence in self.fits:
+            q = -np.einsum("sij,ij,ijr,iq->srq", slopes, self.event_w[:, None] * self.p, centred, psi, optimize=True)
+            rows += np.tensordot(influence.T, q, 1)
+        return rows
+
+
 def processes(data, cells):
     """The risk sets of censoring, and of entry. Times are whole numbers."""
     censored = data["status"] == 0
@@ -42,7 +60,8 @@ def incidence_risk_sets(data, tested, known=()):
         cells = q * cells + (q * rank(data[name])).astype(int)
     cells = 100 * cells + spells(data, cells)
 
-    at_risk, logs = plain.Y.astype(float), np.zeros(plain.Y.shape)
+    at_risk, logs, fits = plain.Y.astype(float), np.zeros(plain.Y.shape), []
+    lingers = plain.same_stratum & (plain.times[:, None] > time) & (data["status"] == 2).to_numpy()
     for risk, r, sign, emptying in zip(processes(data, cells), hazards, (-1, 1), (30, 0), strict=True):
         when, cell = (np.floor(risk.times) if sign < 0 else -risk.times), cells[risk.event]
         tied = (when[:, None] == when) & (cell[:, None] == cell)
@@ -51,5 +70,7 @@ def incidence_risk_sets(data, tested, known=()):
         steps = np.where(left > 1e-9, -np.log(left.clip(min=1e-9)), emptying) * size / (risk.Y @ (plain.w * r))
         since = (cell[:, None] == cells) & (when[:, None] >= time)
         logs += sign * r * ((when < plain.times[:, None]) * steps / tied.sum(axis=1) @ since)
-    lingers = plain.same_stratum & (plain.times[:, None] > time) & (data["status"] == 2).to_numpy()
-    return RiskSets(data, at_risk=np.where(lingers, np.exp(logs), at_risk))
+        slopes = sign * r * lingers * since[:, None] * (when[:, None] < plain.times)[:, :, None]
+        sensitivity = (left > 1e-9) / (left.clip(min=1e-9) * (risk.Y @ (plain.w * r)))
+        fits.append((slopes, risk.under(np.log(r)).C * sensitivity[:, None]))
+    return WithFittedWeights(data, np.where(lingers, np.exp(logs), at_risk), fits)

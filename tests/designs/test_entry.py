@@ -1,13 +1,21 @@
 """The incidence with delayed entry, against R's finegray and dense matrices."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.stats import chi2
 
 import klr
+from benchmarks.corrections import SWITCHES
 from benchmarks.design_cases import DELAYED, INCIDENCE, entering
 from benchmarks.designs import cells_of
-from tests.corrections.dense import RiskSets, cox_columns
+from klr.core.risk.influence import Products, row_influence
+from klr.core.risk.likelihood import PartialLikelihood
+from klr.estimates.fit import periods_of
+from klr.estimates.ratios import HazardRatios
+from tests.corrections.dense import cox_columns
 from tests.corrections.dense_entry import incidence_risk_sets
 from tests.corrections.dense_robust import Robust
 from tests.corrections.studies import SCORE, call, linear, study
@@ -32,27 +40,48 @@ def mgus2(since=0):
     return pd.DataFrame(times | {"status": status, "x": 1 * (data["sex"] == "M")}).query("time > start")
 
 
-def test_mgus2_on_the_age_scale_is_finegrays(rscript):
+def test_mgus2_on_the_age_scale_is_finegrays_but_for_the_weights_influence(rscript, monkeypatch):
     pvalue, ratio = rscript(FINE_GRAY, d=mgus2())
     result = klr.kernel_logrank(DELAYED, mgus2(), **SCORE_TEST)
-    assert result.pvalue == pytest.approx(pvalue, abs=0.003)  # the weights are constant within periods
     assert result.hazard_ratio()["hazard_ratio"].item() == pytest.approx(ratio, rel=0.01)
+    monkeypatch.setattr(*SWITCHES["the weights' influence"].copy().popitem())
+    as_known = klr.kernel_logrank(DELAYED, mgus2(), **SCORE_TEST)
+    assert as_known.pvalue == pytest.approx(pvalue, abs=0.003)  # the weights are constant within periods
+    assert result.pvalue == pytest.approx(as_known.pvalue, abs=0.003)  # the sexes enter alike
 
 
-def test_groups_that_enter_differently_get_their_own_weights():
+def test_groups_that_enter_differently_get_their_own_weights_and_a_variance_that_allows_for_them():
     """Within a group, G H is in proportion to the number at risk over the chance of being event-free."""
     data = drawn(entry="later")
     data = data.assign(start=np.floor(data["start"] * 8), time=np.ceil(data["time"] * 8).clip(upper=13))
-    plain, times = RiskSets(data), np.arange(1, 14)
-    at_risk = plain.Y.astype(float)
-    for _, own in data.groupby("x"):
-        sizes = np.array([((own["start"] < t) & (own["time"] >= t)).sum() for t in times])
-        ends = np.array([((own["status"] > 0) & (own["time"] == t)).sum() for t in times])
-        observed = pd.Series(sizes / np.append(1, (1 - ends / sizes).cumprod()[:-1]), times)
-        for row, time in own["time"][own["status"] == 2].items():
-            at_risk[plain.times > time, row] = observed[plain.times[plain.times > time]] / observed[time]
-    expected = Robust(RiskSets(data, at_risk=at_risk), *linear(data, ["x"])).uncorrected_pvalue
+    start, time, status, x = (data[name].to_numpy() for name in ("start", "time", "status", "x"))
+    times = np.arange(1, 14)[:, None]
+    at_risk, ends = (start < times) & (times <= time), (time == times) & (status > 0)
+
+    def score(weights):
+        shares = at_risk * weights
+        for own in x == 0, x == 1:
+            sizes = at_risk @ (weights * own)
+            observed = sizes / np.append(1, (1 - ends @ (weights * own) / sizes).cumprod()[:-1])
+            lingers = own & (status == 2) & (times > time)
+            shares += lingers * weights * observed[:, None] / observed[time.astype(int) - 1]
+        means = shares @ x / shares.sum(axis=1)
+        return (weights * (status == 1)) @ (x - means[time.astype(int) - 1])
+
+    influence = np.array([score(1 + step) - score(1 - step) for step in 1e-5 * np.eye(len(data))]) / 2e-5
+    expected = chi2.sf(score(np.ones(len(data))) ** 2 / (influence @ influence), 1)
     assert klr.kernel_logrank(DELAYED, data, **SCORE_TEST).pvalue == pytest.approx(expected, rel=1e-6)
+
+
+def test_a_hazard_ratios_limits_allow_for_the_weights_as_the_test_does():
+    """Without ties, Efron's likelihood has the test's score."""
+    own = HazardRatios(klr.kernel_logrank(DELAYED, drawn(entry="later"), **SCORE_TEST)._model).study
+    x = own.covariates.variables[0].values[:, None]
+    likelihood = PartialLikelihood(periods_of(own, 3), x, np.zeros(1, int), np.ones((3, 1)))
+    risk = own.risk.weighted(np.exp(0.4 * x[:, 0]))
+    pairs = Products.of(x, risk.mean(x[risk.row]))
+    assert likelihood.row_scores(np.array([0.4])) == pytest.approx(row_influence(risk, pairs), abs=1e-9)
+    assert not np.allclose(row_influence(risk, pairs), row_influence(replace(risk, weights_influence=None), pairs))
 
 
 @pytest.mark.parametrize(

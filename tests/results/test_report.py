@@ -12,12 +12,10 @@ def test_the_report_says_whether_it_counts_rows_or_subjects(lung):
     assert "228 subjects, 165 events" in str(klr.kernel_logrank(formula, split, id="id", rng=1))
 
 
-def test_only_a_single_test_shows_its_statistic(lung):
-    single, combined = (
-        test("Surv(time, status) ~ age", lung, rng=1) for test in (klr.kernel_logrank, klr.omnibus_logrank)
-    )
-    assert f"Statistic      {single.statistic:.4g}" in str(single)
-    assert "Statistic" not in str(combined)
+def test_every_report_shows_its_statistic_as_the_releases_did(lung):
+    for test in klr.kernel_logrank, klr.omnibus_logrank:
+        result = test("Surv(time, status) ~ age", lung, rng=1)
+        assert f"Statistic      {result.statistic:.4g}" in str(result)
 
 
 def test_a_plot_by_time_says_what_its_pvalue_tests(lung):

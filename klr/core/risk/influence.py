@@ -50,11 +50,18 @@ def unit_influence(
     """Units by coordinates: the sum of factor_j xi_j over the rows j of each `unit`.
 
     xi has two parts, from the row's `own_event` and from its `exposure` to all events. Either can be left out.
+    A whole xi includes the row's influence through any fitted weights.
     """
     out = np.zeros((int(unit.max()) + 1, pairs.size))
     steps = (risk.row, risk.weight * exposure, risk.reset, risk.emits, risk.event_weight, risk.total)
     values, means, times, widths = map(np.ascontiguousarray, pairs)
     _add_scores(*steps, values, means, times, widths, unit, factor, float(own_event), out)
+    if own_event and exposure and risk.weights_influence is not None:
+        hazards, add = risk.case_weight * risk.row_weight, summing(unit)
+        for b in np.flatnonzero(widths):
+            width, end, rates = widths[b], widths[: b + 1].sum(), risk.event_weight * times[:, b] / risk.total
+            rows = risk.weights_influence(hazards, values[:, :width], means[:, :width], rates)
+            out[:, end - width : end] += add @ (factor[:, None] * rows)
     return out
 
 

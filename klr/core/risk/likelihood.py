@@ -52,6 +52,7 @@ class Period:
         is_chosen = np.zeros(risk.n_events)
         is_chosen[events] = 1.0
         is_used = risk.exposure(is_chosen * risk.total / risk.event_weight) > 1e-9 * risk.case_weight
+        self._risk = risk
         self.rows, place = np.flatnonzero(is_used), is_used.cumsum() - 1
         self.events, self.event_row, self.weight = events, place[risk.event_row[events]], risk.event_weight[events]
         opens = np.diff(risk.tie_numbers[events], prepend=-1) > 0
@@ -136,6 +137,20 @@ class Period:
         scores[self.event_row] += self.weight[:, None] * (design[self.event_row] - (of_events / mass)[self.tie])
         return scores
 
+    def weights_influence(self, design: Array, ties: Ties) -> Array:
+        """All rows by columns: their influence on the score through fitted weights, as under Breslow's ties."""
+        risk = self._risk
+        if risk.weights_influence is None:
+            return np.zeros((1, design.shape[1]))
+        hazards, means, rates = (
+            np.zeros(risk.n_rows),
+            np.zeros((risk.n_events, design.shape[1])),
+            np.zeros(risk.n_events),
+        )
+        hazards[self.rows] = risk.case_weight[self.rows] * ties.relative
+        means[self.events], rates[self.events] = ties.mean[self.tie], self.weight / ties.total[self.tie]
+        return risk.weights_influence(hazards, design, means, rates)
+
     def jump_influence(self, ties: Ties, slopes: Array) -> Array:
         """Rows by columns: the influence on the baseline hazard's jumps, which are added with these `slopes`."""
         slopes = slopes * ((1 + 2 * ties.first / self.mass) / ties.total)[:, None]  # to first order in the ties
@@ -181,5 +196,7 @@ class PartialLikelihood:
         """Rows by coefficients."""
         scores = np.zeros((len(self.design), len(self.columns)))
         for p, (period, course) in enumerate(zip(self.periods, self.courses, strict=True)):
-            scores[period.rows] += period.row_scores(*self.in_period(p, coefficients))[:, self.columns] * course
+            design, ties = self.in_period(p, coefficients)
+            scores[period.rows] += period.row_scores(design, ties)[:, self.columns] * course
+            scores += period.weights_influence(self.design, ties)[:, self.columns] * course
         return scores

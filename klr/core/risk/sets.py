@@ -11,10 +11,11 @@ Strata, delayed entry and adjustment only change the list of steps, so no solver
 Under case weights w, row i of C is multiplied by the w of its event's row, and r_j by w_j.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -50,6 +51,7 @@ class RiskSets:
     row_weight: Array | None = None  # r
     case_weights: Array | None = None  # w
     plain_weight: Array | None = None  # `weight` before any relative hazards
+    weights_influence: Callable[[Array, Array, Array, Array], Array] | None = None  # `FittedWeights.influence`
 
     @property
     def n_rows(self) -> int:
@@ -179,7 +181,7 @@ class RiskSets:
         tied = np.bincount(self.tie_numbers, weights[self.event_row])[self.tie_numbers]
         return replace(risk, at_risk=risk.total, tied=tied, row_weight=np.ones(self.n_rows), case_weights=weights)
 
-    def _with_steps(self, weight: Array, **changes: Array) -> "RiskSets":
+    def _with_steps(self, weight: Array, **changes: Any) -> "RiskSets":
         total, ones = np.empty((self.n_events, 1)), np.ones((len(weight), 1))
         _sweep(ones, weight, self.reset, self.emits, ones.ravel(), 0.0, 1.0, np.zeros(1), total)
         return replace(self, weight=weight, total=total.ravel(), **changes)

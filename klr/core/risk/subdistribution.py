@@ -9,10 +9,11 @@ event times, and otherwise errs by about 1 / PERIODS^2.
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from klr.core.risk.fitted_weights import FittedWeights, Process
 from klr.core.risk.hazard import sum_before
 from klr.core.risk.sets import RiskSets
 from klr.core.runtime.jit import Array
@@ -20,16 +21,9 @@ from klr.core.runtime.jit import Array
 PERIODS = 32
 
 
-class Process(NamedTuple):
-    """Its factor in G_j(t-) is exp(-relative_j * cumulative_c(t-)), for row j of class c. One entry a row in each."""
-
-    relative: Array
-    jumps: Array  # what the row adds to its class's cumulative hazard, if it is censored; or takes off as it enters
-
-
 class Censoring(NamedTuple):
     classes: Array  # for each row, numbered from 0
-    leaving: Process
+    leaving: Process | None  # None if no row is censored
     entering: Process | None = None
 
 
@@ -63,10 +57,16 @@ def lingering(
             logs[own] = np.log(mean.clip(min=1e-300)) - earliest[period[own]] + hazard[row[own]]
         return logs * process.relative[row]
 
-    logs = log_factor(censoring.leaving, partial(sum_before, stop, stratum)).clip(max=0)
-    if censoring.entering is not None and start is not None:
-        logs += log_factor(censoring.entering, _before_by_entry(start, stop, stratum))
-    level = np.exp(logs)
+    level, leaving, entering = np.ones(len(row)), censoring.leaving, censoring.entering
+    if leaving is not None:
+        level = np.exp(log_factor(leaving, partial(sum_before, stop, stratum)).clip(max=0))
+    if entering is not None and start is not None:
+        at_entry = _n_stopping_after(start, stop, stratum)
+        level *= np.exp(log_factor(entering, _before_by_entry(at_entry, stop, stratum)))
+        # Without delayed entry, taking the weights as known only makes the test a little conservative.
+        processes = [(entering, at_entry), *([(leaving, _n_stopping_after(stop, stop, stratum))] if leaving else [])]
+        fitted = FittedWeights(_changes(risk, row, low, high, level), risk.event_row, censoring.classes, processes)
+        risk = replace(risk, weights_influence=fitted.influence)
 
     # The sweep runs backwards: a row gains each period's change of weight, and gives all back at its own time.
     added = np.where(afresh[low], level, np.diff(level, prepend=0.0))
@@ -86,13 +86,25 @@ def _period_begins(risk: RiskSets, stratum: Array, weights: Array) -> Array:
     return firsts[(np.diff(period, prepend=-1) > 0) | (np.bincount(own)[own] <= PERIODS)]
 
 
-def _before_by_entry(start: Array, stop: Array, stratum: Array) -> Callable[[Array], Array]:
-    """`sum_before`, for jumps at the rows' starts. Each moves to the latest row of its stratum that stops by then."""
-    times, ranks = np.unique(np.append(start, stop), return_inverse=True)
-    entries, exits = stratum * len(times) - ranks.reshape(2, -1)
-    place = exits.searchsorted(entries)
+def _n_stopping_after(times: Array, stop: Array, stratum: Array) -> Array:
+    """For each row's time, the place of the latest row of its stratum that stops by then, or else of the next one."""
+    distinct, ranks = np.unique(np.append(times, stop), return_inverse=True)
+    own, exits = stratum * len(distinct) - ranks.reshape(2, -1)
+    return exits.searchsorted(own)
+
+
+def _before_by_entry(place: Array, stop: Array, stratum: Array) -> Callable[[Array], Array]:
+    """`sum_before`, for jumps at the rows' starts. Each moves to the row at its `place`."""
     matters = np.append(stratum, -1)[place] == stratum
     return lambda jumps: sum_before(stop, stratum, np.bincount(place[matters], jumps[matters], len(stop)))
+
+
+def _changes(risk: RiskSets, row: Array, low: Array, high: Array, level: Array) -> Any:
+    """Events + 1 by rows, for rows that have a `level` at the events from `low` up to `high`."""
+    from scipy import sparse
+
+    places = np.append(low, high), np.append(row, row)
+    return sparse.csc_array((np.append(level, -level), places), (risk.n_events + 1, risk.n_rows))
 
 
 def _inserted(risk: RiskSets, before: Array, row: Array, weight: Array) -> RiskSets:
