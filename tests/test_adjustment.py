@@ -28,7 +28,7 @@ def test_a_model_that_does_not_converge_names_the_cause(lung):
         )
     with pytest.raises(ValueError, match="does not converge"):
         klr.kernel_logrank("Surv(time, status) ~ sex", data.drop_duplicates("time"), adjust="ranked")
-    with pytest.warns(klr.KlrWarning, match="coefficient of the Cox model is infinite"):
+    with pytest.warns(klr.KlrWarning, match="coefficient of the Cox model is infinite.*'spared, "):
         assert klr.cox_test("Surv(time, status) ~ spared", data).pvalue < 1e-6
 
 

@@ -17,6 +17,7 @@ from klr.results.pooled import disagreement, mean_of
 from klr.results.report import describe_gaps, describe_imputations, describe_sample, format_lines
 from klr.storage.plain import Plain
 from klr.storage.version import FORMAT_VERSION, require_known_format
+from klr.support.messages import listing
 from klr.support.types import Adjust, Data, Formula
 from klr.support.warnings import collect_warnings, warn
 
@@ -123,8 +124,11 @@ def _test(frame: ModelFrame) -> CoxTestResult:
         raise ValueError(
             "No covariate varies within a risk set. Check that the strata or `adjust` do not hold them already."
         )
-    if not all(row["std_error"] for row in full.rows):
-        warn("A coefficient of the Cox model is infinite, as when a level has no events. The p-value is rough.")
+    if infinite := [f"{row['term']}, {row['contrast']}" for row in full.rows if not row["std_error"]]:
+        warn(
+            f"A coefficient of the Cox model is infinite, as when a level has no events: that of {listing(infinite)}. "
+            "The p-value is rough. Merge rare levels."
+        )
     return CoxTestResult(
         "Cox likelihood-ratio test",
         frame.formula,

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from klr.adjustment.limit import at_limit
 from klr.api.logrank import result_of
 from klr.core.runtime.progress import track
 from klr.data.build import build_study
@@ -149,8 +150,8 @@ def pairwise_logrank(
                     line |= {field: getattr(result, field) for field in _FIELDS}
                     line |= _estimates(result, first, second)
                 except ValueError as error:
-                    errors.append(error)
-                    warn(f"not compared. {error}")
+                    errors.extend([] if "pvalue" in line else [error])
+                    warn(f"{'no hazard ratio' if 'pvalue' in line else 'not compared'}. {error}")
             for message in messages:
                 warn(f"{first!r} against {second!r}: {message}")
             return line
@@ -176,9 +177,11 @@ def _estimates(result: KernelLogrankResult, first: str, second: str) -> dict[str
 
     ratios = HazardRatios(result._model)
     (groups,) = ratios.variables.values()
+    with collect_warnings(pass_on=False):  # the test has given them already
+        studies = [at_limit(one) for one in ratios.studies]
     # The imputations' events, observed and expected, are added up.
-    in_second = np.hstack([one.covariates.variables[0].values for one in ratios.studies]) == groups.levels.index(second)
-    events = np.hstack([baseline_of(one).events_by_row() for one in ratios.studies])
+    in_second = np.hstack([one.covariates.variables[0].values for one in studies]) == groups.levels.index(second)
+    events = np.hstack([baseline_of(one).events_by_row() for one in studies])
     direction, ratio = direction_and_size(in_second[None] * 1.0, *events)
     headline = line_of(ratios, ratios.shown(groups.name, reference=first))
     return {"direction": direction[0], "ratio": ratio[0]} | dict(zip(HEADLINE, headline, strict=True))

@@ -105,6 +105,13 @@ def warn_of_what_was_imputed(frames: Sequence[ModelFrame]) -> None:
     if len(frames) == 1:
         warn("There is only one imputation, so its guesses count as observed values. Give several, such as 20.")
         return
+    gaps = [_n_incomplete(frame) for frame in frames]
+    if min(gaps) < max(gaps):
+        warn(
+            f"One imputation has gaps in {max(gaps):,} rows, and another in {min(gaps):,}. If the original data are "
+            "among them, leave them out: they count as an imputation, which makes the pooled result wrong."
+        )
+        return
     if _differ([frame.outcome.columns for frame in frames]):
         warn(
             "The imputations differ in their times, events or number of rows. Pooling is for copies of the same "
@@ -120,6 +127,11 @@ def warn_of_what_was_imputed(frames: Sequence[ModelFrame]) -> None:
         )
         return
     _warn_of_guessed_confounders(frames)
+
+
+def _n_incomplete(frame: ModelFrame) -> int:
+    has_gap = np.any([np.isnan(one.values) for one in frame.columns], axis=0)
+    return frame.n_already_dropped + int(np.count_nonzero(has_gap if frame.subset is None else has_gap & frame.subset))
 
 
 def _warn_of_guessed_confounders(frames: Sequence[ModelFrame]) -> None:

@@ -46,5 +46,5 @@ def warn_of_stacked_rows(column: Column, stop: Array) -> None:
         warn(
             f"The rows seem to be {len(held):,} imputed copies of {n_patients:,} patients, numbered by "
             f"{column.name!r}. Each copy counted as new patients, so the p-value is far too small. To pool the "
-            f"imputations, give imputation={column.name!r}."
+            f"imputations, give imputation={column.name!r}; in the shell, --imputation."
         )

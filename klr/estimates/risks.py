@@ -233,7 +233,7 @@ class Risks(Question):
             raise ValueError(
                 f"Follow-up{f' of {who}' if who else ''} ends at {self.time_name} {last:.15g}, and the data cannot "
                 f"tell the risk at {times.max():.15g}. The last usable time is {usable:.15g}."
-                + " Or leave that group out, with the `values` of absolute_risk()."
+                + " All groups are followed that long. Or leave groups out, with the `values` of absolute_risk()."
                 * is_grouping(variable)
             )
         design = study.design.take(np.flatnonzero(rows))

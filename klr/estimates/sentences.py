@@ -173,6 +173,9 @@ class Words:
 
     def _where_flagged(self, values: Array, found: Limits, null: Array | float, subject: str) -> list[str]:
         labels = [self._label(value) for value in values]
+        # The curve leaves out the extremes, so a stretch that reaches its end may well go on.
+        labels[0] += " (where the curve starts)" * bool(values[0] > self._variable.values.min())
+        labels[-1] += " (where the curve ends)" * bool(values[-1] < self._variable.values.max())
         sides = _sides(found, null, labels)
         if not sides:
             return []

@@ -73,6 +73,8 @@ def summarise(
     if times is not None:
         risks = Risks(model, level, start)
         sentences += risk_sentences(risks, risks.checked_times("times", times), reference)
+    if start is not None:
+        sentences.append("the hazard ratios and the test use all follow-up, before that time too")
     sentences.append(_verdict(ratios, pvalue, n_resamples))
     if stands_out:
         sentences.append("a single interval can exclude 1 all the same, since only the test allows for all comparisons")

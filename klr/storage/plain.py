@@ -170,8 +170,8 @@ def plain_studies(model: Plain) -> list[Plain]:
 def require_one_study(model: Plain, what: str) -> None:
     if model.get("other_imputations"):
         raise ValueError(
-            f"{what} cannot be pooled over imputations. Use hazard_ratio() or plot_hazard_ratio(), or test one "
-            "imputation alone to look at it."
+            f"{what} cannot be pooled over imputations. Use hazard_ratio() or plot_hazard_ratio(), which the shell "
+            "has as --hazard-ratio and --plot-hazard-ratio; or test one imputation alone to look at it."
         )
 
 

@@ -47,7 +47,11 @@ imputed_tables <- function(data, imputation, variables) {
     }
     data <- unname(unclass(mice::complete(data, "all")))
   }
-  if (is_imputed(data) && !any(variables %in% names(data))) stats::setNames(unclass(data), seq_along(data))
+  if (!is_imputed(data) || any(variables %in% names(data))) {
+    return(NULL)
+  }
+  if (inherits(data, "mild")) data <- data[names(data) != "0"] # mice's name for the original data
+  stats::setNames(unclass(data), seq_along(data))
 }
 
 unstacked <- function(data, imputation) {

@@ -129,9 +129,12 @@ check_cox <- function(formula, data = NULL, subset = NULL, na.action = getOption
                       n_resamples = 9999, rng = NULL, solver = "auto", n_jobs = NULL,
                       cluster = NULL, weights = NULL, weight_type = NULL, cause = NULL, censored = NULL,
                       competing = "hazard", id = NULL, imputation = NULL) {
-  frame <- if (inherits(formula, "coxph")) {
-    if (!is.null(substitute(imputation)) || is_imputed(data)) {
-      klr_stop("A fitted model holds one data set. To pool imputations, give check_cox() the model's formula.")
+  frame <- if (inherits(formula, c("coxph", "mira"))) {
+    if (!is.null(substitute(imputation)) || is_imputed(data) || inherits(formula, "mira")) {
+      klr_stop(
+        "A fitted model holds one data set. To pool imputations, give check_cox() the model's formula as `formula`, ",
+        "and the imputations as `data`."
+      )
     }
     columns_of_fit(formula, data, parent.frame(), design_arguments(environment()))
   } else {

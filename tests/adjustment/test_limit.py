@@ -92,3 +92,13 @@ def test_what_follows_a_test(test):
     assert "Oslo" in str(whole)
     assert "x" in str(whole.summary())
     assert whole.plot_curves("x").has_data()
+
+
+def test_pairwise_tests_have_their_estimates_at_the_limit():
+    data = sites(3).assign(arm=np.arange(160) % 3)
+    whole, rest = (
+        klr.pairwise_logrank("Surv(time, status) ~ arm", one, adjust="z + site", **SCORE_TEST)
+        for one in (data, data[3:])
+    )
+    for column in ("pvalue", "ratio", "hazard_ratio"):
+        assert whole[column].to_numpy() == pytest.approx(rest[column].to_numpy(), rel=0.01)

@@ -10,6 +10,13 @@ from tests.test_markup import TYPESET, runs_of_text
 QUICK = {"n_resamples": 199, "rng": 1}
 
 
+def test_a_later_start_is_said_not_to_apply_to_the_ratios(colon):
+    result = klr.kernel_logrank("Surv(time, status) ~ rx", colon, **QUICK)
+    said = "The hazard ratios and the test use all follow-up, before that time too."
+    assert said in result.summary(times=1826, start=365).sentences
+    assert said not in result.summary(times=1826).sentences
+
+
 def test_the_summary_leads_with_the_hazard_ratio(colon):
     result = klr.kernel_logrank("Surv(time, status) ~ rx", colon[colon["rx"] != "Lev"], rng=1)
     summary = result.summary(times=1826)
@@ -41,7 +48,10 @@ def test_a_region_is_claimed_only_from_the_band():
     table = result.hazard_ratio(values=[30, 32, 33, 46])
     assert (table["band_lower"] > 1).tolist() == [True, True, False, False]
     assert table["lower"][2] > 1
-    assert "was higher than at the median where age was 30 to 32." in result.summary().sentences[1]
+    assert (
+        "was higher than at the median where age was 30 (where the curve starts) to 32."
+        in result.summary().sentences[1]
+    )
 
 
 def test_crossing_hazards_are_told_by_both_ends_before_any_average():

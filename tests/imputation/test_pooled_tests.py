@@ -105,6 +105,8 @@ def test_warnings(imputations):
         assert klr.kernel_logrank(f"{F} + ns(marker, 2)", imputations, **QUICK).warnings
     with pytest.warns(klr.KlrWarning, match="only one imputation"):
         test(imputations[:1])
+    with pytest.warns(klr.KlrWarning, match="gaps in 40 rows, and another in 0. If the original data"):
+        test([imputations[0].assign(z=imputations[0].z[40:]), *imputations], adjust="z")
     with pytest.warns(klr.KlrWarning, match="differ in their times, events or number of rows"):
         test([imputations[0][:70], imputations[0][70:]])
     spelt = imputations[1].assign(grade=imputations[1].grade.replace("low", "NA"))
