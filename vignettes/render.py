@@ -1,7 +1,7 @@
 """Run the examples in Markdown pages: python -m vignettes.render PAGE...
 
 Blocks marked python, r or sh are run in order in an empty folder, and a text block right after one is its
-output. Neighbouring blocks of one language share a process. Files saved under figures/ go beside the page.
+output. Neighbouring blocks of one language share a process. A saved file that the page shows goes to its figures/.
 """
 
 import os
@@ -29,7 +29,6 @@ def languages(page: str) -> set[str]:
 
 def render(page: str, folder: Path, environment: Mapping[str, str]) -> str:
     """The page with fresh output."""
-    (folder / "figures").mkdir()
     path = os.pathsep.join([str(Path(sys.executable).parent), environment["PATH"]])
     settings = {**environment, "PATH": path, "RETICULATE_PYTHON": sys.executable, "MPLBACKEND": "agg"}
     outputs: list[str] = []
@@ -52,6 +51,6 @@ if __name__ == "__main__":
     for file in map(Path, sys.argv[1:]):
         with tempfile.TemporaryDirectory() as scratch:
             file.write_text(render(file.read_text(), Path(scratch), os.environ))
-            for figure in Path(scratch, "figures").iterdir():
-                (file.parent / "figures").mkdir(exist_ok=True)
-                shutil.copy(figure, file.parent / "figures")
+            for figure in Path(scratch).glob("*.png"):
+                if f"](figures/{figure.name})" in file.read_text():
+                    shutil.copy(figure, file.parent / "figures")
