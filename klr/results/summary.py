@@ -70,11 +70,11 @@ def summarise(
         stands_out = found_no_effect and some_limits_exclude_1(ratios, reference)
     except (TooManyLevelsError, UnlikeImputationsError) as error:
         sentences, stands_out = [str(error).removesuffix(".")], False
+    if start is not None:
+        sentences.append("the hazard ratios and the test use all follow-up, and only the risks start later")
     if times is not None:
         risks = Risks(model, level, start)
         sentences += risk_sentences(risks, risks.checked_times("times", times), reference)
-    if start is not None:
-        sentences.append("the hazard ratios and the test use all follow-up, before that time too")
     sentences.append(_verdict(ratios, pvalue, n_resamples))
     if stands_out:
         sentences.append("a single interval can exclude 1 all the same, since only the test allows for all comparisons")

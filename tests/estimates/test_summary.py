@@ -12,7 +12,7 @@ QUICK = {"n_resamples": 199, "rng": 1}
 
 def test_a_later_start_is_said_not_to_apply_to_the_ratios(colon):
     result = klr.kernel_logrank("Surv(time, status) ~ rx", colon, **QUICK)
-    said = "The hazard ratios and the test use all follow-up, before that time too."
+    said = "The hazard ratios and the test use all follow-up, and only the risks start later."
     assert said in result.summary(times=1826, start=365).sentences
     assert said not in result.summary(times=1826).sentences
 
