@@ -78,7 +78,7 @@ def fit_censoring(
         classes = _cells(classes, _spells(kinds[1], _cells(stratum, classes)))
 
     cells = _cells(stratum, classes)
-    leaving = _process(kinds[0], cells, relative[0], _LARGEST_JUMP) if n_censored else None
+    leaving = _process(kinds[0], cells, relative[0], _LARGEST_JUMP)
     # The first entries of a spell come before all its competing events, and so change no weight.
     entering = _process(kinds[1], cells, relative[1], 0.0, sign=-1) if is_delayed else None
     return Censoring(classes, leaving, entering)
@@ -131,8 +131,10 @@ def _spells(entries: Events, cells: Array) -> Array:
     return spells
 
 
-def _process(kind: Events, cells: Array, relative: Array, emptying: float, sign: int = 1) -> Process:
+def _process(kind: Events, cells: Array, relative: Array, emptying: float, sign: int = 1) -> Process | None:
     """Its jumps are Kaplan-Meier's steps, in units of the rows' relative hazards, shared among the tied rows."""
+    if not kind.event.any():
+        return None
     order, risk = kind.risk_sets(cells)
     left, weighted, jumps = 1 - risk.tied / risk.at_risk, risk.weighted(relative[order]), np.zeros(len(cells))
     steps = np.where(left > _ROUNDING, -np.log(left.clip(min=_ROUNDING)), emptying)

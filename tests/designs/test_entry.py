@@ -114,6 +114,21 @@ def test_entry_at_the_origin_changes_nothing():
     assert delayed.pvalue == plain.pvalue
 
 
+def test_strata_that_each_enter_at_once_have_no_weights_for_entry():
+    plain = drawn().assign(start=0.0, centre=np.arange(300) % 2)
+    plain["time"] = plain["time"].mask(plain["status"] == 0, 5.0)  # so that no model of censoring matters
+    shifted = plain.assign(start=10.0 * plain["centre"], time=plain["time"] + 10 * plain["centre"])
+    one, other = (klr.kernel_logrank(f"{DELAYED} + strata(centre)", data, **SCORE_TEST) for data in (plain, shifted))
+    assert one.pvalue == pytest.approx(other.pvalue)
+
+
+def test_frequency_weights_are_rows_written_out():
+    data = drawn(entry="later").assign(count=1 + np.arange(300) % 3)
+    counted = klr.kernel_logrank(DELAYED, data, weights="count", weight_type="frequency", **SCORE_TEST)
+    written_out = klr.kernel_logrank(DELAYED, data.loc[data.index.repeat(data["count"])], **SCORE_TEST)
+    assert counted.pvalue == pytest.approx(written_out.pvalue)
+
+
 def test_split_rows_are_joined_and_changing_covariates_refused():
     data = drawn().assign(id=np.arange(300))
     middle = (data["start"] + data["time"]) / 2

@@ -20,9 +20,7 @@ class Process(NamedTuple):
     """Its factor in G_j(t-) is exp(-relative_j * cumulative_c(t-)), for row j of class c."""
 
     relative: Array  # one entry a row
-    jumps: (
-        Array  # likewise: what it adds to its class's cumulative hazard, if it is censored; or takes off as it enters
-    )
+    jumps: Array  # what each row adds to its class's cumulative hazard, if it is censored; or takes off as it enters
     order: Array  # of the rows in `risk`
     risk: RiskSets  # in which being censored, or entering, is the event
     sensitivity: Array  # for each such event, its jump's derivative by one more of them

@@ -142,11 +142,8 @@ class Period:
         risk = self._risk
         if risk.weights_influence is None:
             return np.zeros((1, design.shape[1]))
-        hazards, means, rates = (
-            np.zeros(risk.n_rows),
-            np.zeros((risk.n_events, design.shape[1])),
-            np.zeros(risk.n_events),
-        )
+        hazards, rates = np.zeros(risk.n_rows), np.zeros(risk.n_events)
+        means = np.zeros((risk.n_events, design.shape[1]))
         hazards[self.rows] = risk.case_weight[self.rows] * ties.relative
         means[self.events], rates[self.events] = ties.mean[self.tie], self.weight / ties.total[self.tie]
         return risk.weights_influence(hazards, design, means, rates)
