@@ -52,7 +52,7 @@ class Period:
         is_chosen = np.zeros(risk.n_events)
         is_chosen[events] = 1.0
         is_used = risk.exposure(is_chosen * risk.total / risk.event_weight) > 1e-9 * risk.case_weight
-        self._risk = risk
+        self.whole_risk = risk
         self.rows, place = np.flatnonzero(is_used), is_used.cumsum() - 1
         self.events, self.event_row, self.weight = events, place[risk.event_row[events]], risk.event_weight[events]
         opens = np.diff(risk.tie_numbers[events], prepend=-1) > 0
@@ -139,9 +139,8 @@ class Period:
 
     def weights_influence(self, design: Array, ties: Ties) -> Array:
         """All rows by columns: their influence on the score through fitted weights, as under Breslow's ties."""
-        risk = self._risk
-        if risk.weights_influence is None:
-            return np.zeros((1, design.shape[1]))
+        risk = self.whole_risk
+        assert risk.weights_influence is not None
         hazards, rates = np.zeros(risk.n_rows), np.zeros(risk.n_events)
         means = np.zeros((risk.n_events, design.shape[1]))
         hazards[self.rows] = risk.case_weight[self.rows] * ties.relative
@@ -195,5 +194,6 @@ class PartialLikelihood:
         for p, (period, course) in enumerate(zip(self.periods, self.courses, strict=True)):
             design, ties = self.in_period(p, coefficients)
             scores[period.rows] += period.row_scores(design, ties)[:, self.columns] * course
-            scores += period.weights_influence(self.design, ties)[:, self.columns] * course
+            if period.whole_risk.weights_influence is not None:
+                scores += period.weights_influence(self.design, ties)[:, self.columns] * course
         return scores
