@@ -18,7 +18,7 @@ from klr.data.frame import ModelFrame
 from klr.data.outcome import Outcome, merge_rounding
 from klr.data.status import no_events, tallies
 from klr.data.study import Study
-from klr.data.table import require_same_length
+from klr.data.table import has_gap
 from klr.design.follow_up import chains
 from klr.support.messages import listing
 
@@ -148,10 +148,7 @@ def _whole_follow_up(frame: ModelFrame, rows: Array, start: Array) -> tuple[Arra
 
 def _complete_rows(frame: ModelFrame) -> tuple[Array, int]:
     columns = frame.columns
-    missing = np.zeros(len(columns[0].values), bool)
-    for column in columns:
-        require_same_length(columns[0], column)
-        missing |= np.isnan(column.values)
+    missing = has_gap(columns)
     n_chosen = len(missing) if frame.subset is None else int(np.count_nonzero(frame.subset))
     rows = np.flatnonzero(~missing if frame.subset is None else frame.subset & ~missing)
     if n_chosen + frame.n_already_dropped == 0:

@@ -12,7 +12,7 @@ from klr.core.runtime.jit import Array
 from klr.data.column import Column
 from klr.data.describe import describe_rows
 from klr.data.frame import ModelFrame, Terms
-from klr.data.table import Table, as_table, is_table
+from klr.data.table import Table, as_table, has_gap, is_table
 from klr.support.messages import listing
 from klr.support.warnings import collect_warnings, warn
 
@@ -130,8 +130,8 @@ def warn_of_what_was_imputed(frames: Sequence[ModelFrame]) -> None:
 
 
 def _n_incomplete(frame: ModelFrame) -> int:
-    has_gap = np.any([np.isnan(one.values) for one in frame.columns], axis=0)
-    return frame.n_already_dropped + int(np.count_nonzero(has_gap if frame.subset is None else has_gap & frame.subset))
+    missing = has_gap(frame.columns)
+    return frame.n_already_dropped + int(np.count_nonzero(missing if frame.subset is None else missing & frame.subset))
 
 
 def _warn_of_guessed_confounders(frames: Sequence[ModelFrame]) -> None:
@@ -182,7 +182,7 @@ def worth_imputing(frame: ModelFrame) -> int:
     if not known:
         return 0
     others = replace(frame, adjust=Terms()).columns
-    in_known, in_others = (np.any([np.isnan(one.values) for one in part], axis=0) for part in (known, others))
+    in_known, in_others = has_gap(known), has_gap(others)
     chosen = np.ones(len(in_known), bool) if frame.subset is None else frame.subset
     count = int(np.count_nonzero(in_known & ~in_others & chosen))
     return count if count > _MANY_DROPPED * np.count_nonzero(chosen) else 0

@@ -121,6 +121,15 @@ def table_of_arrays(values: Any, prefix: str) -> Table:
     return Table({name_of(values, prefix): values})
 
 
+def has_gap(columns: list[Column]) -> Array:
+    """For each row, whether any of the columns lacks its value."""
+    missing = np.zeros(len(columns[0].values), bool)
+    for column in columns:
+        require_same_length(columns[0], column)
+        missing |= np.isnan(column.values)
+    return missing
+
+
 def require_same_length(first: Column, second: Column) -> None:
     if len(first.values) != len(second.values):
         raise ValueError(
