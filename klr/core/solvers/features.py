@@ -71,9 +71,8 @@ def complete_features(kernel: Gram, max_rank: int | None = None) -> Features:
     table, size = kernel.finite_features, kernel.size
     if table is None:
         diagonal = np.concatenate([kernel.block(part, part).diagonal() for part in slices(size, 64)])
-        table = _pivoted_cholesky(kernel, np.arange(size), np.ones(size), _EXACT, max_rank or size, diagonal)[
-            1
-        ].T.copy()
+        _, factor, _ = _pivoted_cholesky(kernel, np.arange(size), np.ones(size), _EXACT, max_rank or size, diagonal)
+        table = factor.T.copy()
     return Features(table.__getitem__, table.shape[1], 0.0)
 
 

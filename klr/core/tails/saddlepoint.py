@@ -82,9 +82,10 @@ def _jumps(solver: FeatureForm, member: int, direction: Array, event_times: Arra
     bin_of = time_bins(event_times, COARSE.n_bins, risk.event_weight)
     mass = (np.arange(bin_of.max() + 1)[:, None] == bin_of) * risk.event_weight
     times = mass @ solver.times(t, risk.whole) / mass.sum(axis=1, keepdims=True)
+    at_risk = AtRisk.of(risk)
 
     def along(features: Array, by_bin: Array) -> tuple[Array, Array]:
-        return jumps_along(AtRisk.of(risk), *_with_means(risk, features), bin_of, by_bin)
+        return jumps_along(at_risk, *_with_means(risk, features), bin_of, by_bin)
 
     values = solver.evaluate(solver.features[k], np.arange(risk.n_rows)) @ (direction @ times.T)
     expected, jumps = along(values, np.eye(len(times)))
