@@ -1,11 +1,7 @@
 """`screen` on one core, against loops over R's Cox fits."""
 
-import shutil
-import subprocess
-import tempfile
 from functools import partial
 from itertools import product
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,7 +12,7 @@ import klr
 from benchmarks.markdown import print_table
 from benchmarks.speed.cases import OUTCOME, sample
 from benchmarks.speed.timing import Measured, Settings, median_seconds, row
-from benchmarks.speed.yardsticks import coxph_seconds
+from benchmarks.speed.yardsticks import coxph_seconds, seconds_in_r
 
 N, WIDTH, WIDTH_IN_R, ROUNDS = 500, 2000, 200, 3
 KNOWN = ["x0", "x1", "x2"]
@@ -36,12 +32,7 @@ _LOOPS = """
 
 def _cox_seconds(data: pd.DataFrame, features: np.ndarray) -> np.ndarray:
     """For a feature: unadjusted and adjusted."""
-    if shutil.which("Rscript") is None:
-        return np.full(2, np.nan)
-    with tempfile.TemporaryDirectory() as folder:
-        data.join(pd.DataFrame(features).add_prefix("f")).to_csv(file := Path(folder) / "data.csv", index=False)
-        printed = subprocess.check_output(["Rscript", "-e", _LOOPS, str(file)], text=True)
-    return np.array(printed.split(), float)
+    return seconds_in_r(_LOOPS, data.join(pd.DataFrame(features).add_prefix("f")), 2)
 
 
 def screening(settings: Settings) -> None:

@@ -1,11 +1,7 @@
 """Many columns at once: sets of genes, `by_term`, and many known factors."""
 
-import shutil
-import subprocess
-import tempfile
 import warnings
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -14,6 +10,7 @@ import klr
 from benchmarks.markdown import print_table
 from benchmarks.speed.cases import OUTCOME, Call, sample
 from benchmarks.speed.timing import Measured, Settings, median_seconds, row
+from benchmarks.speed.yardsticks import seconds_in_r
 from klr.support.types import Adaptive
 
 GENES, SETS = 20, 40
@@ -32,11 +29,7 @@ _ONE_FIT = """
 
 def _cox_seconds(data: pd.DataFrame) -> float:
     """Of one fit of all columns, repeated often enough for R's clock."""
-    if shutil.which("Rscript") is None:
-        return np.nan
-    with tempfile.TemporaryDirectory() as folder:
-        data.to_csv(file := Path(folder) / "data.csv", index=False)
-        return float(subprocess.check_output(["Rscript", "-e", _ONE_FIT, str(file)]))
+    return seconds_in_r(_ONE_FIT, data).item()
 
 
 def _sets() -> list[dict[str, str]]:

@@ -43,6 +43,15 @@ def algorithm_1(data: pd.DataFrame) -> float:
     return float((1 + (draws >= events @ form @ events).sum()) / (1 + RESAMPLES))
 
 
+def seconds_in_r(script: str, data: pd.DataFrame, count: int = 1) -> np.ndarray:
+    """The `count` times that a script prints for these data, which it gets as a CSV file. They are NaN without R."""
+    if shutil.which("Rscript") is None:
+        return np.full(count, np.nan)
+    with tempfile.TemporaryDirectory() as folder:
+        data.to_csv(file := Path(folder) / "data.csv", index=False)
+        return np.array(subprocess.check_output(["Rscript", "-e", script, str(file)], text=True).split(), float)
+
+
 def coxph_seconds(data: pd.DataFrame, *, pspline: bool = False, clustered: bool = False) -> float:
     """R's fit of all covariates, or of a spline of the first, without the time that it takes to hand them over.
 
